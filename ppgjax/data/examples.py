@@ -24,7 +24,7 @@ from ppgjax.errors import InputError
 log = logging.getLogger(__name__)
 
 # Raise this when the same files and settings start to give other examples.
-PREPARATION = 2
+PREPARATION = 3
 COMPLETE = "complete"
 NOT_FINGERPRINTED = ("path", "split", "validation", "test", "folds", "fold", "exclude", "workers", "beam")
 

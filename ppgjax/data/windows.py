@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -50,9 +49,10 @@ def stretches(recording: Recording, channels: Sequence[str], fs: float) -> Itera
     whole = np.logical_and.reduce([np.isfinite(recording.signals[channel]) for channel in channels])
     joins = np.array(recording.joins, dtype=int)
     for first, last in runs(whole).tolist():
-        for start, stop in pairwise([first, *joins[(joins > first) & (joins < last)].tolist(), last]):
-            signals = {name: _at_rate(name, recording.signals[name][start:stop], recording.fs, fs) for name in channels}
-            yield Window(signals, fs, start / recording.fs)
+        edges = [first, *joins[(joins > first) & (joins < last)].tolist(), last]
+        blocks = {name: _at_rate(recording, name, edges, fs) for name in channels}
+        for number, start in enumerate(edges[:-1]):
+            yield Window({name: blocks[name][number] for name in channels}, fs, start / recording.fs)
 
 
 def spread(count: int, most: int | None) -> list[int]:
@@ -65,7 +65,12 @@ def spread(count: int, most: int | None) -> list[int]:
     return [position * count // taken for position in range(taken)]
 
 
-def _at_rate(channel: str, x: np.ndarray, fs: float, new_fs: float) -> np.ndarray:
-    # Exports round the sensor's counts, which would break the ties that visibility graphs depend on. Pressure
-    # is only ever a label.
-    return snap(x) if fs == new_fs and channel != "abp" else resample(x, fs, new_fs)
+def _at_rate(recording: Recording, channel: str, edges: list[int], fs: float) -> list[np.ndarray]:
+    """A channel's blocks. Those that need no resampling go back onto the sensor's counts, whose ties graphs need."""
+    whole, inner = recording.signals[channel][edges[0] : edges[-1]], np.subtract(edges[1:-1], edges[0])
+    if fs != recording.fs or channel == "abp":  # Pressure is only ever a label.
+        return [resample(block, recording.fs, fs) for block in np.split(whole, inner)]
+    # One search for all blocks is quicker. But copies of a PPG block must stay identical, whatever surrounds them.
+    if channel != "ppg" and len(inner) and (snapped := snap(whole)) is not whole:
+        return np.split(snapped, inner)
+    return [snap(block) for block in np.split(whole, inner)]

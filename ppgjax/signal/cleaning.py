@@ -1,5 +1,7 @@
 """The measures by which VGTL-net discards signals."""
 
+import functools
+
 import numpy as np
 from jaxtyping import Float
 
@@ -13,9 +15,10 @@ def sample_entropy(x: Float[np.ndarray, " n"], order: int = 2, tolerance: float 
     0.0
     """
     centred = (x - x.mean()).astype(np.float32)
-    near = np.abs(np.subtract.outer(centred, centred)) <= tolerance * centred.std()
+    apart = np.subtract.outer(centred, centred)
+    near = np.abs(apart, out=apart) <= tolerance * centred.std()
     n = max(len(x) - order, 0)
-    alike = np.logical_and.reduce([near[lag : lag + n, lag : lag + n] for lag in range(order)])
+    alike = functools.reduce(np.logical_and, (near[lag : lag + n, lag : lag + n] for lag in range(order)))
     shorter, longer = np.count_nonzero(alike) - n, np.count_nonzero(alike & near[order:, order:]) - n
     return float(np.log(shorter / longer)) if longer else np.inf
 
@@ -26,5 +29,5 @@ def longest_plateau(x: Float[np.ndarray, " n"]) -> int:
     >>> longest_plateau(np.array([1.0, 2.0, 2.0, 2.0, 1.0]))
     3
     """
-    changes = np.flatnonzero(np.diff(x, prepend=np.nan, append=np.nan))
-    return int(np.diff(changes).max())
+    ends = np.concatenate([[-1], np.flatnonzero(x[1:] != x[:-1]), [len(x) - 1]])
+    return int((ends[1:] - ends[:-1]).max())

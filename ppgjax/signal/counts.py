@@ -86,6 +86,9 @@ def _count(gaps: np.ndarray, step: float, noise: float, error: float) -> np.ndar
     for _ in range(6):
         multiples = np.rint(gaps / step)
         sure = (noise + multiples * error < step / 2) | (multiples == multiples.min())
-        stretches = np.count_nonzero(np.diff(sure, prepend=False) & sure)  # Within one, the errors cancel.
-        step, error = gaps[sure].sum() / multiples[sure].sum(), stretches * noise / multiples[sure].sum()
+        stretches = sure[0] + np.count_nonzero(sure[1:] > sure[:-1])  # Within one, the errors cancel.
+        spanned, before = multiples[sure].sum(), (step, error)
+        step, error = gaps[sure].sum() / spanned, stretches * noise / spanned
+        if (step, error) == before:
+            break
     return np.cumulative_sum(np.rint(gaps / step), include_initial=True)

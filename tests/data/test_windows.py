@@ -24,3 +24,16 @@ def test_resampled_windows_keep_their_time():
 def test_a_missing_channel_is_named():
     with pytest.raises(InputError, match="no ECG channel"):
         next(stretches(Recording({"ppg": np.zeros(9)}, 1), ["ppg", "ecg"], 1.0))
+
+
+def test_blocks_return_to_the_counts_and_copies_of_a_ppg_block_stay_identical():
+    counts = np.random.default_rng(0).integers(1000, 1300, (3, 1000))
+
+    def blocks(chosen):
+        printed = np.round(counts[chosen].ravel() / 1023, 4)
+        return list(stretches(Recording({"ppg": printed, "ecg": printed}, 125, joins=(1000,)), ["ppg", "ecg"], 125.0))
+
+    (_, one), (other, _) = blocks([0, 1]), blocks([1, 2])
+    np.testing.assert_array_equal(one.signals["ppg"], other.signals["ppg"])
+    for x in (one.signals["ppg"], one.signals["ecg"], other.signals["ecg"]):
+        assert np.ptp(x / counts[1]) < 1e-15
