@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ppgjax import signal, vg
+    from ppgjax.calibration import Reading
     from ppgjax.data.readers import read
     from ppgjax.data.recording import Recording
     from ppgjax.errors import InputError
     from ppgjax.experiment import train
+    from ppgjax.profiles import Profile
     from ppgjax.run import load
     from ppgjax.scoring import evaluate
 
-__all__ = ["InputError", "Recording", "evaluate", "load", "read", "signal", "train", "vg"]
+__all__ = ["InputError", "Profile", "Reading", "Recording", "evaluate", "load", "read", "signal", "train", "vg"]
 
 _HOMES = {
     "InputError": "errors",
+    "Profile": "profiles",
+    "Reading": "calibration",
     "Recording": "data.recording",
     "evaluate": "scoring",
     "load": "run",

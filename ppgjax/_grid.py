@@ -23,7 +23,7 @@ def whole_numbers(x: Rows, bits: int, detrend: bool) -> Int32[np.ndarray, "rows 
 
 def _fill(counts: np.ndarray, x: np.ndarray, bits: int, order: int) -> None:
     """Try the ways from quick to thorough, each on the rows that are left."""
-    todo = np.arange(len(x))
+    pending = np.arange(len(x))
     for method in (_as_given, _plain_counts, _sensor_counts, _counts_after_cancellation):
         with np.errstate(all="ignore"):  # A way that overflows on a row does not fit it.
             found, fits = method(x, order)
@@ -31,11 +31,11 @@ def _fill(counts: np.ndarray, x: np.ndarray, bits: int, order: int) -> None:
                 continue
             found = found - found.min(axis=1, keepdims=True)
             fits &= found.max(axis=1) < 2**bits
-            counts[todo] = found
-        x, todo = x[~fits], todo[~fits]
-        if not len(todo):
+            counts[pending] = found
+        x, pending = x[~fits], pending[~fits]
+        if not len(pending):
             return
-    counts[todo] = _fine_grid(x, bits, detrend=order == 2)
+    counts[pending] = _fine_grid(x, bits, detrend=order == 2)
 
 
 def _as_given(x: Rows, order: int) -> tuple[Rows, Bool[np.ndarray, " rows"]]:
@@ -75,12 +75,12 @@ def _counts_after_cancellation(x: Rows, order: int) -> tuple[Rows, Bool[np.ndarr
 def common_step(sizes: Rows, noise: PerRow) -> PerRow:
     """The largest step of which all sizes in a row are multiples, to within the noise. Infinity if there is none."""
     step = np.where(sizes > noise, sizes, np.inf).min(axis=1, keepdims=True)
-    error, todo = noise.copy(), np.flatnonzero(np.isfinite(step))
-    while len(todo):
-        step[todo], error[todo], settled = _refine(sizes[todo], noise[todo], step[todo], error[todo])
-        lost = step[todo, 0] < 8 * noise[todo, 0]
-        step[todo[lost]] = np.inf
-        todo = todo[~(settled | lost)]
+    error, pending = noise.copy(), np.flatnonzero(np.isfinite(step))
+    while len(pending):
+        step[pending], error[pending], settled = _refine(sizes[pending], noise[pending], step[pending], error[pending])
+        lost = step[pending, 0] < 8 * noise[pending, 0]
+        step[pending[lost]] = np.inf
+        pending = pending[~(settled | lost)]
     return step
 
 

@@ -13,10 +13,12 @@ from ml_collections import ConfigDict
 
 from ppgjax import config as configs
 from ppgjax import scoring, stages, storage
+from ppgjax.data import mixing
 from ppgjax.data.examples import Examples, prepare
 from ppgjax.data.sources import Source, open_source
 from ppgjax.data.splits import split
 from ppgjax.errors import InputError
+from ppgjax.evaluation import intervals
 from ppgjax.run import Run
 from ppgjax.tasks import make_task
 from ppgjax.tasks.base import FittedTask, Task
@@ -45,16 +47,22 @@ def train(config: ConfigDict, workdir: str | os.PathLike[str]) -> Run:
         if earlier and earlier.fingerprint != examples.fingerprint:
             raise InputError(f"the data's files differ from those that {folder} was trained on; use another --workdir")
         table = deal(task, source, examples)
+        for entry in config.data.get("also", ()):
+            examples, table = _add_training_set(entry, task, examples, table)
+        if earlier and set(storage.load_split(folder).digest) != set(table.digest):
+            raise InputError(f"the examples differ from those that {folder} was trained on; use another --workdir")
         targets = task.targets(table[table.part == "train"])
         manifest = storage.Manifest(config, targets, examples.fingerprint, source.simulated)
         if isinstance(task, FittedTask):
-            model, summary = None, _fit(task, examples, table, manifest, folder)
+            model, learnt = None, _fit(task, examples, table, manifest, folder)
         else:
             model = Model(task, targets)
-            summary = _train(model, examples, table, manifest, folder)
+            learnt = {"training": _train(model, examples, table, manifest, folder)}
         trained = restore(folder, model)
         if mesh.anyone(not (folder / "metrics.json").exists()):
-            scoring.score(trained, config.data.name, source, examples, summary, folder)
+            if model:
+                learnt["intervals"] = scoring.validation_intervals(trained, examples, table[table.part == "validation"])
+            scoring.score(trained, config.data.name, source, examples, learnt, folder)
     return Run(trained)
 
 
@@ -70,6 +78,17 @@ def deal(task: Task, source: Source, examples: Examples) -> pd.DataFrame:
     if isinstance(task, FittedTask) and not source.neighbours_related:
         parts = parts.replace("validation", "train")
     return table.assign(part=parts)
+
+
+def _add_training_set(entry: str, task: Task, examples: Examples, table: pd.DataFrame) -> tuple[Examples, pd.DataFrame]:
+    name, _, path = entry.partition("=")
+    if not path:
+        raise InputError(f"data.also takes NAME=PATH for each further data set, such as wfdb=cinc2015, not {entry!r}")
+    config = mixing.for_other_set(task.config, name, path)
+    if (source := open_source(config.data)).simulated or name == task.config.data.name:
+        raise InputError(f"data.also takes real data sets other than data.name, whose people could recur; not {name}")
+    more = prepare(source, task, config)
+    return mixing.with_training(examples, table, name, more, task.select(more.table))
 
 
 def _train(
@@ -98,11 +117,12 @@ def _fit(
     targets: Sequence[Target] = manifest.targets
     training, start = task.thin(table[table.part == "train"]), time.monotonic()
     held_out = table.loc[table.part == "test", IDENTITY]
-    weights, summary = task.fit(examples.inputs(training.index.to_numpy()), training, targets, held_out)
+    weights, summary, errors = task.fit(examples.inputs(training.index.to_numpy()), training, targets, held_out)
     if mesh.is_leader():
         storage.save_fitted(folder, weights)
     mesh.barrier()
-    return {"seconds": time.monotonic() - start} | summary
+    summary = {"seconds": time.monotonic() - start} | summary
+    return {"training": summary, "intervals": intervals.fit(errors, training.subject)}
 
 
 def _begin(folder: Path, manifest: storage.Manifest, table: pd.DataFrame) -> None:

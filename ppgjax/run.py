@@ -6,17 +6,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from ppgjax import calibration
+from ppgjax.calibration import Reading
 from ppgjax.data.recording import Recording
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
+from ppgjax.evaluation import intervals
+from ppgjax.profiles import Profile
 from ppgjax.tasks.targets import Waveform
 from ppgjax.trained import Trained, restore
 
 DECIMALS = 4
 FACES = "no model here was validated on faces; do not trust an estimate from a video"
+CALIBRATED = "calibrated estimates stay near the cuff reading, and can miss a real change; measure again with the cuff"
 
 
 class Run:
@@ -31,37 +35,61 @@ class Run:
         """The contents of metrics.json; empty while training is unfinished."""
         return self._trained.metrics
 
-    def predict(self, recording: Recording) -> pd.DataFrame:
+    def calibrate(self, readings: Sequence[Reading], method: str = "offset") -> Profile:
+        """A profile for `predict`, from one person's cuff readings. `method` is "offset" or "head"."""
+        profile = calibration.calibrate(self._trained, readings, method)
+        for doubt in self._doubts() + [FACES] * any(reading.recording.camera for reading in readings):
+            warnings.warn(doubt, stacklevel=2)
+        return profile
+
+    def predict(self, recording: Recording, profile: Profile | None = None) -> pd.DataFrame:
         """A row a window: `start` and `end` in seconds, `quality`, and the estimates in physical units.
 
-        A window whose quality is not "ok" gets no estimate. `attrs["summary"]` sums the rows up in a sentence. A
-        waveform's cells are arrays, which start `lag` seconds into the window at `fs` Hz: see `attrs["waveforms"]`.
-        Warns if the run has not been shown to work on real people whom it has not seen.
+        A window whose quality is not "ok" gets no estimate. A number has its 90% interval in `<name>_low` and
+        `<name>_high`. `attrs["summary"]` sums the rows up in a sentence. A waveform's cells are arrays, which start
+        `lag` seconds into the window at `fs` Hz: see `attrs["waveforms"]`. A profile adjusts the pressures, but not
+        a waveform. Warns if the run has not been shown to work on real people whom it has not seen.
         """
         if not isinstance(recording, Recording):
             raise InputError("predict takes a Recording; make one with ppgjax.read(path) or ppgjax.Recording")
+        self._check(profile)
         windows = self._trained.task.windows(recording)
-        for doubt in self._doubts() + [FACES] * recording.camera:
+        for doubt in self._doubts() + [FACES] * recording.camera + [CALIBRATED] * bool(profile):
             warnings.warn(doubt, stacklevel=2)
         rows = pd.DataFrame([(window.start, window.end) for window in windows], columns=["start", "end"])
         rows["quality"] = self._trained.task.flags(recording, windows)
-        estimates = self._estimate(windows, np.flatnonzero(rows.quality == "ok"))
+        usable = rows.index[rows.quality == "ok"]
+        estimates = self._estimate([windows[row] for row in usable], profile).set_axis(usable)
         table = rows.join(estimates.astype(dict.fromkeys(estimates.select_dtypes("float32"), float))).round(DECIMALS)
         table.attrs["summary"] = self._summary(table)
         waveforms = (target for target in self._trained.manifest.targets if isinstance(target, Waveform))
         table.attrs["waveforms"] = {target.name: {"fs": target.fs, "lag": target.lag} for target in waveforms}
         return table
 
-    def _estimate(self, windows: Sequence[Window], usable: np.ndarray) -> pd.DataFrame:
-        def prepare(rows: np.ndarray) -> dict[str, np.ndarray]:
-            distinct, places = np.unique(rows, return_inverse=True)  # Padding is not worth preparing.
-            arrays = self._trained.task.prepare([windows[row] for row in distinct])
-            return {name: array[places] for name, array in arrays.items()}
+    def _check(self, profile: Profile | None) -> None:
+        if profile is None:
+            if self._trained.task.needs_profile:
+                raise InputError("this run estimates changes, and needs a profile; make one with `ppgjax calibrate`")
+        elif not isinstance(profile, Profile):
+            raise InputError("predict takes a Profile; read one with ppgjax.Profile.load(path)")
+        elif profile.run != self._trained.digest:
+            raise InputError(f"the profile was made for other weights than those of {self.folder}; calibrate again")
+        elif set(profile.adjustments) != set(calibration.pressure_targets(self._trained)):
+            raise InputError("the profile does not adjust each of this run's pressures; calibrate again")
 
-        if not len(usable):
-            names = self.metrics.get("columns", [target.name for target in self._trained.manifest.targets])
-            return pd.DataFrame(columns=names, dtype=float)
-        return pd.concat(estimates for estimates, _ in self._trained.estimates(prepare, usable)).set_axis(usable)
+    def _estimate(self, windows: Sequence[Window], profile: Profile | None) -> pd.DataFrame:
+        run, metrics = self._trained, self.metrics
+        if windows:
+            estimates = run.estimate(windows)
+            if profile:
+                estimates = profile.adjust(estimates, run.hidden(windows) if profile.method == "head" else {})
+            estimates = run.pooled(estimates, pd.DataFrame({"record": "", "start": [w.start for w in windows]}))
+        else:
+            names = metrics.get("columns", [target.name for target in run.manifest.targets])
+            estimates = pd.DataFrame(columns=names, dtype=float)
+        anchored = calibration.pressure_targets(run) if profile else {}
+        bounds = {anchored.get(name, name): interval for name, interval in metrics.get("intervals", {}).items()}
+        return intervals.with_bounds(estimates.rename(columns=anchored), bounds)
 
     def _summary(self, table: pd.DataFrame) -> str:
         usable = table[table.quality == "ok"]

@@ -14,22 +14,21 @@ import pandas as pd
 from ppgjax import spreadsheet, storage
 from ppgjax.data.examples import Examples, prepare
 from ppgjax.data.fingerprint import digest
+from ppgjax.data.mixing import for_other_set
 from ppgjax.data.sources import open_source
 from ppgjax.data.sources.base import Source
 from ppgjax.data.splits import PARTS
 from ppgjax.data.windows import spread
 from ppgjax.errors import InputError
-from ppgjax.evaluation import report, scores, waveforms
+from ppgjax.evaluation import intervals, report, scores, waveforms
 from ppgjax.evaluation.summary import Metrics
-from ppgjax.tasks.targets import Waveform
+from ppgjax.tasks.targets import Number, Waveform
 from ppgjax.trained import Trained, restore
 from ppgjax.training import mesh
 
 log = logging.getLogger(__name__)
 
 EXAMPLES_SHOWN = 4
-# Another data set is read whole, and not with the options that suited the training files.
-AS_SAVED = {"max_examples": 0, "fs": 0.0, "ppg": "", "ecg": "", "abp": "", "polarity": "auto", "table": ""}
 
 
 def evaluate(
@@ -52,21 +51,30 @@ def evaluate(
         raise InputError(f"{', '.join(reading)} can only be set for another data set; give --dataset")
     if out and dataset and (Path(out) / "config.json").exists():
         raise InputError(f"{out} is a run folder, whose own scores would be overwritten; choose another --out")
-    config = copy.deepcopy(restored.manifest.config)
-    if dataset:
-        config.data.update({"name": dataset, "path": ""} | AS_SAVED | reading)
+    config = restored.manifest.config
+    config = for_other_set(config, dataset, "", **reading) if dataset else copy.deepcopy(config)
     config.data.path = os.fspath(path or config.data.path)
     source = open_source(config.data)
     examples = prepare(source, restored.task, config)
     if not dataset and examples.fingerprint != restored.manifest.fingerprint:
         raise InputError(f"the files differ from those that {run} was trained on; give --dataset to score them as new")
-    return score(restored, config.data.name, source, examples, restored.metrics["training"], Path(out) if out else None)
+    return score(restored, config.data.name, source, examples, restored.metrics, Path(out) if out else None)
 
 
-def score(
-    run: Trained, dataset: str, source: Source, examples: Examples, training: dict[str, Any], out: Path | None
-) -> Metrics:
-    """Score the examples that the run has not learnt from, and write the results to `out`."""
+def validation_intervals(run: Trained, examples: Examples, validation: pd.DataFrame) -> intervals.Intervals:
+    """Conformal intervals for the run's numbers, from its errors on the validation examples."""
+    if not (names := [target.name for target in run.manifest.targets if isinstance(target, Number)]):
+        return {}
+    batches = (estimates[names] for estimates, _ in run.estimates(examples.inputs, validation.index.to_numpy()))
+    estimates = run.pooled(pd.concat(batches, ignore_index=True), validation)
+    return intervals.fit(estimates - validation[names].to_numpy(float), validation.subject)
+
+
+def score(run: Trained, dataset: str, source: Source, examples: Examples, learnt: Metrics, out: Path | None) -> Metrics:
+    """Score the examples that the run has not learnt from, and write the results to `out`.
+
+    `learnt` has what was settled without them: `training`, and the `intervals`.
+    """
     split, table = storage.load_split(run.folder), run.task.select(examples.table)
     own = examples.fingerprint == run.manifest.fingerprint
     test, estimates, rivals = _estimate(run, examples, _own_test(table, split) if own else _unseen(table, split))
@@ -79,15 +87,17 @@ def score(
         "simulated": source.simulated or run.manifest.simulated,
         "subjects_inferred": source.neighbours_related,
         **scores.score(run.manifest.targets, test, estimates, parts["train"], run.task.demographics, rivals),
+        "intervals": intervals.tested(learnt.get("intervals", {}), test, estimates),
         "counts": {part: {"examples": len(rows), "subjects": rows.subject.nunique()} for part, rows in parts.items()},
         "test_set": digest(sorted(test.digest.tolist())),
         "dropped": dict.fromkeys(run.task.rules, 0) | dict(examples.tally.dropped.most_common()),
         "skipped": examples.tally.skipped,
         "columns": list(estimates),
-        "training": training,
+        "training": learnt["training"],
     }
     if out and mesh.is_leader():
-        _write(out, run, metrics, examples, _predictions(run, test, estimates))
+        bounded = intervals.with_bounds(estimates, metrics["intervals"])
+        _write(out, run, metrics, examples, _predictions(run, test, bounded))
     mesh.barrier()
     return metrics
 
@@ -105,7 +115,7 @@ def _estimate(
         for name, guesses in run.task.baselines(inputs).items():
             rivals[name].append(pd.DataFrame({target: list(values) for target, values in guesses.items()}))
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in rivals.items()}
-    return test.assign(**references), pd.concat(estimates, ignore_index=True), joined
+    return test.assign(**references), run.pooled(pd.concat(estimates, ignore_index=True), test), joined
 
 
 def _own_test(table: pd.DataFrame, split: pd.DataFrame) -> pd.DataFrame:

@@ -136,7 +136,4 @@ def _overlap(one: Window, other: Window) -> float:
 
 
 def _estimates(run: Trained, windows: Sequence[Window], targets: list[str]) -> list[np.ndarray]:
-    if not windows:
-        return []
-    batches = run.estimates(lambda rows: run.task.prepare([windows[row] for row in rows]), np.arange(len(windows)))
-    return [row for estimates, _ in batches for row in estimates[targets].to_numpy(float)]
+    return list(run.estimate(windows)[targets].to_numpy(float)) if windows else []

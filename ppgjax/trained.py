@@ -1,17 +1,24 @@
 """A run folder brought back into memory, for scoring and prediction alike."""
 
-from collections.abc import Iterator
+import functools
+import hashlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 from ppgjax import storage
 from ppgjax.data.batches import Fetch
+from ppgjax.data.windows import Window
+from ppgjax.errors import InputError
+from ppgjax.signal.pooling import moving_mean
 from ppgjax.tasks import make_task
 from ppgjax.tasks.base import Arrays, FittedTask, Task
+from ppgjax.tasks.targets import Number
 from ppgjax.training import checkpoints
 from ppgjax.training.model import Model
 
@@ -30,6 +37,47 @@ class Trained:
     def metrics(self) -> dict[str, Any]:
         path = self.folder / "metrics.json"
         return storage.read_json(path) if path.exists() else {}
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Names these weights, wherever the folder has been moved."""
+        content = hashlib.sha256()
+        for array in jax.tree.leaves(self.weights):
+            content.update(np.asarray(array).tobytes())
+        return content.hexdigest()[:16]
+
+    def estimate(self, windows: Sequence[Window]) -> pd.DataFrame:
+        """A row for each of one or more windows, each estimated on its own."""
+        batches = self.estimates(self._preparing(windows), np.arange(len(windows)))
+        return pd.concat((estimates for estimates, _ in batches), ignore_index=True)
+
+    def hidden(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
+        """For each target, what its head's last layer reads of these windows."""
+        if not (self.model and self.model.has_heads):
+            raise InputError(f"{self.manifest.config.task.name} has no head to adapt; calibrate it with an offset")
+        batches = self.model.hidden(self.weights, self._preparing(windows), np.arange(len(windows)))
+        by_target = zip(self.model.targets, zip(*batches, strict=True), strict=True)
+        return {target.name: np.concatenate(parts).astype(float) for target, parts in by_target}
+
+    def pooled(self, estimates: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
+        """Numbers averaged over `pooling.seconds` of their recording. `places` has each row's `record` and `start`."""
+        span = self.manifest.config.get("pooling", {}).get("seconds", 0)
+        names = [target.name for target in self.manifest.targets if isinstance(target, Number)]
+        if not (span and names):
+            return estimates
+        values, seconds = estimates[names].to_numpy(float, copy=True), places.start.to_numpy(float)
+        for rows in places.groupby("record").indices.values():
+            rows = rows[np.argsort(seconds[rows])]
+            values[rows] = moving_mean(values[rows], seconds[rows], span)
+        return estimates.assign(**dict(zip(names, values.T, strict=True)))
+
+    def _preparing(self, windows: Sequence[Window]) -> Fetch:
+        def prepare(rows: np.ndarray) -> dict[str, np.ndarray]:
+            distinct, places = np.unique(rows, return_inverse=True)  # Padding is not worth preparing.
+            arrays = self.task.prepare([windows[row] for row in distinct])
+            return {name: array[places] for name, array in arrays.items()}
+
+        return prepare
 
     def estimates(self, fetch: Fetch, rows: np.ndarray) -> Iterator[tuple[pd.DataFrame, Arrays]]:
         """For each batch of these rows, the estimates in physical units and the inputs."""

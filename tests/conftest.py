@@ -24,6 +24,7 @@ TINY = {
     "task.fs": 25.0,
     "task.samples": 32,
     "model.head": (16,),
+    "pooling.seconds": 0.0,
 }
 
 
@@ -60,6 +61,14 @@ def tiny_run(tiny, tmp_path_factory):
     import ppgjax
 
     return ppgjax.train(tiny(), tmp_path_factory.mktemp("tiny"))
+
+
+@pytest.fixture(scope="session")
+def pooled_run(tiny, tmp_path_factory):
+    """The weights of `tiny_run`, with estimates pooled over 3 s."""
+    import ppgjax
+
+    return ppgjax.train(tiny(pooling__seconds=3.0), tmp_path_factory.mktemp("pooled"))
 
 
 @pytest.fixture

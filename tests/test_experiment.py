@@ -21,7 +21,7 @@ def test_the_run_folder_agrees_with_itself(tiny_run):
     predictions = pd.read_csv(tiny_run.folder / "predictions.csv")
     assert sum(map(len, splits.values())) == len(set().union(*splits.values())) == 30
     assert sorted(set(predictions.subject)) == splits["test"]
-    assert list(predictions) == ["subject", "record", "start", "sbp", "sbp_pred", "dbp", "dbp_pred"]
+    assert list(predictions)[:7] == ["subject", "record", "start", "sbp", "sbp_pred", "dbp", "dbp_pred"]
     assert metrics["test"]["sbp"]["mae"] == pytest.approx((predictions.sbp - predictions.sbp_pred).abs().mean())
     training = pd.read_parquet(tiny_run.folder / "examples.parquet").query("subject in @splits['train']")
     baseline = (predictions.dbp - training.dbp.mean()).abs().mean()

@@ -14,13 +14,36 @@ from ppgjax.data.simulator import simulate
 
 
 @pytest.mark.filterwarnings("ignore:this run")
-def test_predictions_are_those_that_were_scored(tiny_run):
-    scored = pd.read_csv(tiny_run.folder / "predictions.csv")
+@pytest.mark.parametrize("fixture", ["tiny_run", "pooled_run"])
+def test_predictions_are_those_that_were_scored(request, fixture):
+    run = request.getfixturevalue(fixture)
+    scored = pd.read_csv(run.folder / "predictions.csv")
     recordings = {recording.name: recording for recording in (simulate(0, number, 4.0) for number in range(30))}
     name = scored.record.iloc[0]
-    predicted = ppgjax.load(tiny_run.folder).predict(recordings[name]).set_index("start")
+    predicted = ppgjax.load(run.folder).predict(recordings[name]).set_index("start")
     scored = scored[scored.record == name].set_index("start")
-    np.testing.assert_allclose(predicted.loc[scored.index, ["sbp", "dbp"]], scored[["sbp_pred", "dbp_pred"]], atol=1e-3)
+    ours, theirs = predicted.loc[scored.index, ["sbp", "dbp", "sbp_low"]], scored[["sbp_pred", "dbp_pred", "sbp_low"]]
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:this run")
+def test_pooling_is_a_centred_moving_mean(tiny_run, pooled_run):
+    plain, pooled = (run.predict(simulate(5, 0, 30.0)).dropna() for run in (tiny_run, pooled_run))
+    peer = plain.set_index(pd.to_timedelta(plain.start, "s")).sbp.rolling("3s", center=True).mean()
+    np.testing.assert_allclose(pooled.sbp, peer, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:this run")
+def test_the_interval_comes_from_validation_subjects_and_is_tested_on_others(tiny_run):
+    validation = pd.read_parquet(tiny_run.folder / "examples.parquet").query("part == 'validation'")
+    recordings = [each for each in (simulate(0, n, 4.0) for n in range(30)) if each.name in set(validation.record)]
+    predicted = pd.concat(tiny_run.predict(each).assign(record=each.name) for each in recordings)
+    both = validation.merge(predicted, on=["record", "start"])
+    interval, scored = tiny_run.metrics["intervals"]["sbp"], pd.read_csv(tiny_run.folder / "predictions.csv")
+    assert len(both) == 9  # Nine errors make the largest of them the 90% bound.
+    assert interval["half_width"] == pytest.approx((both.sbp_x - both.sbp_y).abs().max(), abs=1e-3)
+    assert interval["coverage"] == pytest.approx(scored.sbp.between(scored.sbp_low, scored.sbp_high).mean())
+    assert f"covers {interval['coverage']:.0%}" in (tiny_run.folder / "report.html").read_text()
 
 
 @pytest.mark.filterwarnings("ignore:this run")
@@ -40,7 +63,7 @@ def test_bad_windows_get_no_number_and_none_spans_a_gap(tiny_run):
 @pytest.mark.filterwarnings("ignore:this run")
 def test_a_recording_with_no_usable_window_has_the_same_columns(tiny_run):
     table = tiny_run.predict(Recording({"ppg": np.ones(500), "ecg": np.ones(500)}, 50))
-    assert list(table) == ["start", "end", "quality", "sbp", "dbp"]
+    assert list(table) == ["start", "end", "quality", "sbp", "dbp", "sbp_low", "sbp_high", "dbp_low", "dbp_high"]
     assert table.sbp.isna().all()
 
 

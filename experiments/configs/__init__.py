@@ -18,6 +18,8 @@ NAMES = (
     "apg_lstm",
     "ppg2abp",
     "features_bp",
+    "resnet_bp",
+    "change_bp",
 )
 
 

@@ -19,6 +19,7 @@ def base_config() -> ConfigDict:
                 "folds": 0,
                 "fold": 0,
                 "exclude": "",
+                "also": (),
                 "max_examples": 0,
                 "workers": 1,
                 "beam": (),
@@ -34,6 +35,7 @@ def base_config() -> ConfigDict:
                 "seconds": 30.0,
                 "seed": 0,
             },
+            "pooling": {"seconds": 0.0},
             "train": {
                 "epochs": 50,
                 "batch_size": 64,

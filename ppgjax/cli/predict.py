@@ -21,20 +21,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run folder")
     parser.add_argument("files", metavar="FILE", nargs="+", help="recordings")
     parser.add_argument("--waveform", type=Path, metavar="OUT.csv", help="write the estimated waveform here")
+    parser.add_argument("--profile", metavar="PROFILE", help="calibrate with a file from `ppgjax calibrate`")
     add_reading_options(parser)
     add_person_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """A bad file does not cost the other files their rows; the command fails at the end."""
+    if arguments.waveform and arguments.profile:
+        raise InputError("a profile adjusts the pressures but not the waveform; leave out --waveform or --profile")
     if arguments.waveform and arguments.waveform.resolve() in [Path(file).resolve() for file in arguments.files]:
         raise InputError(f"--waveform would overwrite the recording {arguments.waveform}; choose another name")
     keep_compiled_programs()
     restored = ppgjax.load(arguments.run)
+    profile = ppgjax.Profile.load(arguments.profile) if arguments.profile is not None else None
     failures: list[str] = []
     for number, file in enumerate(arguments.files):
         try:
-            table = restored.predict(with_person(read_file(file, arguments), arguments))
+            table = restored.predict(with_person(read_file(file, arguments), arguments), profile)
         except InputError as error:
             failures.append(str(error))
             continue
@@ -45,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
             _write_waveform(table, arguments.waveform, first)
         print(spreadsheet.to_csv(table.drop(columns=list(table.attrs["waveforms"])), header=first), end="")
     if failures:
-        raise InputError(" | ".join(failures))
+        raise InputError(" | ".join(dict.fromkeys(failures)))
 
 
 def _write_waveform(table: pd.DataFrame, out: Path, first: bool) -> None:

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 # Raise this when the same files and settings start to give other examples.
 PREPARATION = 3
 COMPLETE = "complete"
-NOT_FINGERPRINTED = ("path", "split", "validation", "test", "folds", "fold", "exclude", "workers", "beam")
+NOT_FINGERPRINTED = ("path", "split", "validation", "test", "folds", "fold", "exclude", "also", "workers", "beam")
 
 
 @dataclass(frozen=True, eq=False)

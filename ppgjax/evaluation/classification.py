@@ -11,6 +11,7 @@ from ppgjax.evaluation.bootstrap import Bootstrap, ratio, summarise
 from ppgjax.tasks.targets import Category
 
 BASELINE = "majority"
+BINS = 10
 
 
 def errors(target: Category, truth: pd.Series, estimates: pd.DataFrame) -> np.ndarray:
@@ -35,13 +36,24 @@ def _against_rest(
     target: Category, positive: int, truth: pd.Series, estimates: pd.DataFrame, bootstrap: Bootstrap
 ) -> dict[str, np.ndarray]:
     actual, called = (labels.to_numpy() == target.classes[positive] for labels in (truth, estimates[target.name]))
-    hits = bootstrap.mean(actual & called)
+    hits, probability = bootstrap.mean(actual & called), estimates[target.probability_columns[positive]].to_numpy()
     return {
         "f1": ratio(2 * hits, bootstrap.mean(actual) + bootstrap.mean(called)),
         "sensitivity": ratio(hits, bootstrap.mean(actual)),
         "specificity": ratio(bootstrap.mean(~actual & ~called), bootstrap.mean(~actual)),
-        "auroc": _auroc(actual, estimates[target.probability_columns[positive]].to_numpy(), bootstrap),
+        "auroc": _auroc(actual, probability, bootstrap),
+        "ece": _calibration_error(actual, probability, bootstrap),
     }
+
+
+def probability_bins(probability: np.ndarray) -> np.ndarray:
+    return np.minimum((probability * BINS).astype(int), BINS - 1)
+
+
+def _calibration_error(actual: np.ndarray, probability: np.ndarray, bootstrap: Bootstrap) -> np.ndarray:
+    """How far the mean probability lies from the class's frequency, averaged over bins by their size."""
+    bins = probability_bins(probability)
+    return np.sum([np.abs(bootstrap.mean((probability - actual) * (bins == each))) for each in range(BINS)], axis=0)
 
 
 def _auroc(actual: np.ndarray, probability: np.ndarray, bootstrap: Bootstrap) -> np.ndarray:

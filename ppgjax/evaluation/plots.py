@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
 from ppgjax.data.windows import spread
+from ppgjax.evaluation.classification import probability_bins
 from ppgjax.evaluation.summary import HEADINGS, baseline_words
 from ppgjax.tasks.targets import Category, Number, Waveform
 
@@ -61,17 +62,28 @@ def agreement(target: Number, predictions: pd.DataFrame, scores: dict[str, Any])
 
 
 def discrimination(target: Category, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
-    """The confusion matrix and ROC curves."""
-    figure, (confusion, roc) = panels(2)
+    """The confusion matrix, ROC curves, and whether a probability means what it says."""
+    figure, (confusion, roc, reliability) = panels(3, 3.2)
     _draw_confusion(confusion, np.array(scores["confusion"]), scores["classes"])
     for name, column in zip(target.classes, target.probability_columns, strict=True):
         actual = predictions[target.name] == name
         if actual.nunique() == 2 and scores["positive"] in (None, name):
             roc.plot(*roc_curve(actual, predictions[column])[:2], label=f"class {name}")
+            _draw_reliability(reliability, actual, predictions[column])
     roc.plot([0, 1], [0, 1], linestyle=":", label="chance", **GUIDE)
     roc.set(title="ROC", xlabel="1 − specificity", ylabel="sensitivity")
     roc.legend(frameon=False, loc="lower right")
+    reliability.plot([0, 1], [0, 1], linestyle=":", **GUIDE)
+    reliability.set(title="Reliability", xlabel="probability given", ylabel="share that was the class")
     return figure
+
+
+def _draw_reliability(axes: Axes, actual: pd.Series, probability: pd.Series) -> None:
+    """A dot for each tenth of the probabilities, whose area shows how many examples it holds."""
+    bins = pd.DataFrame({"given": probability, "actual": actual}).groupby(probability_bins(probability.to_numpy()))
+    means = bins.mean()
+    (line,) = axes.plot(means.given, means.actual, linewidth=1)
+    axes.scatter(means.given, means.actual, 4 + 200 * bins.size() / len(actual), line.get_color())
 
 
 def _draw_confusion(axes: Axes, counts: np.ndarray, classes: Sequence[str]) -> None:

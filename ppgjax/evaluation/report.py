@@ -53,7 +53,7 @@ def _section(metrics: summary.Metrics, target: Target, predictions: pd.DataFrame
     unit = getattr(target, "unit", "")
     return {
         "title": f"{target.name} ({unit})" if unit else target.name,
-        "remark": summary.positive_class(metrics, target.name),
+        "remark": summary.positive_class(metrics, target.name) or summary.interval_words(metrics, target.name),
         "table": summary.table(metrics, target.name),
         "figure": _embed(PLOTS[type(target)](target, predictions, metrics["test"][target.name])),
     }

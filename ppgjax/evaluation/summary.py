@@ -19,6 +19,7 @@ HEADINGS = {
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",
     "auroc": "AUROC",
+    "ece": "Calibration error",
 }
 
 
@@ -75,6 +76,17 @@ def positive_class(metrics: Metrics, target: str) -> str:
     return f"The positive class is {scores['positive']}."
 
 
+def interval_words(metrics: Metrics, target: str) -> str:
+    if not (interval := metrics.get("intervals", {}).get(target)):
+        return ""
+    bounds = interval["coverage_ci"]
+    covered = f"{interval['coverage']:.0%}" + (f" [{bounds[0]:.0%}, {bounds[1]:.0%}]" if bounds else "")
+    return (
+        f"The {interval['level']:.0%} interval, fitted on held-out examples of {interval['subjects']} subjects, is "
+        f"{interval['width']:.1f} wide (±{interval['half_width']:.1f}) and covers {covered} of the test examples."
+    )
+
+
 def as_text(metrics: Metrics) -> str:
     lines = [headline(metrics), *caveats(metrics)]
     for target, verdict in metrics["verdicts"].items():
@@ -82,5 +94,6 @@ def as_text(metrics: Metrics) -> str:
             "",
             f"{verdict['text']} {positive_class(metrics, target)}".strip(),
             table(metrics, target).to_string(),
+            *filter(None, [interval_words(metrics, target)]),
         ]
     return "\n".join(lines)

@@ -1,5 +1,6 @@
 """What every image network has in common."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -36,9 +37,9 @@ class Backbone(nnx.Module):
         embedding = self.embed(((rows - mean) / std).astype(images.dtype).reshape(images.shape), key)
         return embedding if self.fc is None else self.fc(embedding)
 
+    @abstractmethod
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
         """The input of the ImageNet layer, from normalised images."""
-        raise NotImplementedError
 
     def check(self, images: Array) -> None:
         """Refuse images that this network cannot take."""

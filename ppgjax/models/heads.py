@@ -1,10 +1,12 @@
 """What stands on a backbone: a head for each target, or a second network."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float
 
@@ -24,10 +26,13 @@ class Mlp(nnx.Module):
         )
 
     def __call__(self, x: Float[Array, "batch features"]) -> Float[Array, "batch outputs"]:
-        *hidden, last = self.layers
-        for layer in hidden:
+        return self.layers[-1](self.hidden(x))
+
+    def hidden(self, x: Float[Array, "batch features"]) -> Float[Array, "batch width"]:
+        """What the last layer reads."""
+        for layer in self.layers[:-1]:
             x = jax.nn.relu(layer(x))
-        return last(x)
+        return x
 
 
 class Network(nnx.Module):
@@ -42,6 +47,25 @@ class Network(nnx.Module):
         features = self.backbone(x, key)
         return [head(features) for head in self.heads]
 
+    def hidden(self, x: Array) -> list[Array]:
+        """What each head's last layer reads."""
+        features = self.backbone(x, None)
+        return [head.hidden(features) for head in self.heads]
+
+
+class Committee(nnx.Module):
+    """Networks whose estimates are averaged. In training they stand side by side, so that each has its own loss."""
+
+    def __init__(self, members: Sequence[Network]) -> None:
+        self.members = nnx.List(members)
+
+    def __call__(self, x: Array, key: Array | None = None) -> list[Array]:
+        by_head = zip(*(member(x, key) for member in self.members), strict=True)
+        return [jnp.stack(each).mean(axis=0) if key is None else jnp.concatenate(each, axis=1) for each in by_head]
+
+    def hidden(self, x: Array) -> list[Array]:
+        return [jnp.concatenate(each, axis=1) for each in zip(*(m.hidden(x) for m in self.members), strict=True)]
+
 
 class Stacked(nnx.Module):
     """A network to train, on what frozen networks make of the input.
@@ -53,9 +77,9 @@ class Stacked(nnx.Module):
         self.frozen = nnx.List(frozen)
         self.top = top
 
+    @abstractmethod
     def features(self, x: Array) -> Array:
         """The input of `top`. The trainer computes it once for each example."""
-        raise NotImplementedError
 
     def __call__(self, x: Array, key: Array | None = None) -> list[Array]:
         return self.top(self.features(x), key)

@@ -17,6 +17,8 @@ TASKS = {
     "apg_lstm": "ApgLstm",
     "ppg2abp": "Ppg2Abp",
     "features_bp": "FeaturesBp",
+    "resnet_bp": "ResnetBp",
+    "change_bp": "ChangeBp",
 }
 
 

@@ -32,11 +32,13 @@ class Task(ABC):
         demographics: The labels that a baseline may use in place of the signal.
         rules: Reasons for dropping windows that the report counts even when they drop none.
         unwatched: Targets that have no say in the validation loss.
+        needs_profile: The estimates are changes, and mean nothing until a calibration anchors them.
     """
 
     demographics: tuple[str, ...] = ("age", "sex", "height", "weight")
     rules: tuple[str, ...] = ()
     unwatched: tuple[str, ...] = ()
+    needs_profile = False
 
     def __init__(self, config: ConfigDict) -> None:
         self.config = config
@@ -142,8 +144,11 @@ class FittedTask(Task):
     @abstractmethod
     def fit(
         self, inputs: Arrays, training: pd.DataFrame, targets: Sequence[Target], held_out: pd.DataFrame
-    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        """The weights, and what metrics.json says of the fit. `held_out` has no labels, and is for guards alone."""
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any], pd.DataFrame]:
+        """The weights, what metrics.json says of the fit, and each training row's errors when its subject is left out.
+
+        `held_out` has no labels, and is for guards alone.
+        """
 
     @abstractmethod
     def estimate(self, weights: Arrays, inputs: Arrays, targets: Sequence[Target]) -> pd.DataFrame:

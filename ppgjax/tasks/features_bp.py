@@ -24,7 +24,7 @@ from ppgjax.signal.features import FEATURES, measure
 from ppgjax.signal.features.measurement import personal_quantities
 from ppgjax.signal.filters import bandpass
 from ppgjax.tasks.base import Arrays, FittedTask
-from ppgjax.tasks.labels import FROM_ABP, read_number
+from ppgjax.tasks.labels import channels_for, read_number
 from ppgjax.tasks.targets import Number, Target
 
 NAMES = tuple(feature.name for feature in FEATURES)
@@ -72,7 +72,7 @@ class FeaturesBp(FittedTask):
         return outside
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
-        return ("abp",) if "abp" in recording.signals and set(FROM_ABP) & set(self.settings.targets) else ()
+        return channels_for(recording, self.settings.targets)
 
     def cut(self, stretch: Window) -> list[Window]:
         """What is left at the end counts if it is half a window."""
@@ -133,7 +133,7 @@ class FeaturesBp(FittedTask):
 
     def fit(
         self, inputs: Arrays, training: pd.DataFrame, targets: Sequence[Target], held_out: pd.DataFrame
-    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any], pd.DataFrame]:
         if empty := [name for name in self.settings.extra if self._table(inputs)[name].isna().all()]:
             raise InputError(f"no training example has a label {empty[0]!r}; correct task.extra")
         if self.settings.runs:
@@ -146,7 +146,8 @@ class FeaturesBp(FittedTask):
         fit = fit_ensemble(self._evidence(inputs, targets), y, training.subject.to_numpy(str), model, self.config.seed)
         members = [*model.learners, *self.settings.runs]
         scales = dict(zip(self.settings.targets, scale.tolist(), strict=True))
-        return dict(fit.model), summarise(fit, model, members, self.config.fitted.columns, scales)
+        errors = pd.DataFrame(fit.residuals * scale, columns=list(scales))
+        return dict(fit.model), summarise(fit, model, members, self.config.fitted.columns, scales), errors
 
     def estimate(self, weights: Arrays, inputs: Arrays, targets: Sequence[Target]) -> pd.DataFrame:
         mean, scale = _scaling(targets)

@@ -20,7 +20,7 @@ from ppgjax.signal.filters import bandpass
 from ppgjax.signal.hilbert import instantaneous, spectrum
 from ppgjax.tasks import crops
 from ppgjax.tasks.base import Task
-from ppgjax.tasks.labels import read_number
+from ppgjax.tasks.labels import channels_for, read_number
 from ppgjax.tasks.targets import Category, Target
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ class HhtHypertension(Task):
             self.settings.samples = samples
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
-        return ("abp",) if "abp" in recording.signals else ()
+        return channels_for(recording, ("sbp", "dbp"))
 
     def cut(self, stretch: Window) -> list[Window]:
         """Filter the whole stretch. What is left over is shared between its ends, where the filter rings."""

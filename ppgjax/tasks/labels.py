@@ -1,10 +1,18 @@
 """Where a window's labels come from."""
 
+from collections.abc import Iterable
+
 from ppgjax.data.recording import Recording
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 
 FROM_ABP = {"sbp": max, "dbp": min}
+CHANGE = "_change"  # Ends the name of a label that is the difference between two windows.
+
+
+def channels_for(recording: Recording, labels: Iterable[str]) -> tuple[str, ...]:
+    """The reference channels that these labels are read from."""
+    return ("abp",) if "abp" in recording.signals and set(FROM_ABP) & set(labels) else ()
 
 
 def read_label(recording: Recording, window: Window, name: str) -> float | str:

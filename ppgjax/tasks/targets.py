@@ -12,6 +12,7 @@ import scipy.special
 from jaxtyping import Array, Float, Int
 
 from ppgjax.errors import InputError, choose
+from ppgjax.tasks.labels import CHANGE
 
 UNITS = {"sbp": "mmHg", "dbp": "mmHg", "map": "mmHg", "age": "years", "height": "cm", "weight": "kg"}
 LOSSES = {"mae": jnp.abs, "mse": jnp.square}
@@ -36,7 +37,13 @@ class Number:
         if penalty is not None:
             choose(LOSSES, penalty, "train.loss")
         name = str(labels.name)
-        return cls(name, UNITS.get(name, ""), float(labels.mean()), float(labels.std(ddof=0)) or 1.0, penalty)
+        return cls(
+            name,
+            UNITS.get(name.removesuffix(CHANGE), ""),
+            float(labels.mean()),
+            float(labels.std(ddof=0)) or 1.0,
+            penalty,
+        )
 
     @property
     def size(self) -> int:
@@ -45,15 +52,16 @@ class Number:
     def encode(self, labels: pd.Series) -> Float[np.ndarray, " n"]:
         return ((labels.to_numpy(float) - self.mean) / self.scale).astype(np.float32)
 
-    def loss(self, output: Float[Array, "n 1"], encoded: Float[Array, " n"]) -> Float[Array, " n"]:
-        return LOSSES[str(self.penalty)](output[:, 0] - encoded)
+    def loss(self, output: Float[Array, "n members"], encoded: Float[Array, " n"]) -> Float[Array, " n"]:
+        return LOSSES[str(self.penalty)](output - encoded[:, None]).mean(axis=1)
 
     def decode(self, output: Float[np.ndarray, "n 1"]) -> dict[str, np.ndarray]:
         return {self.name: output[:, 0].astype(float) * self.scale + self.mean}
 
     def describe(self, estimates: pd.DataFrame) -> str:
-        low, median, high = estimates[self.name].quantile([0.25, 0.5, 0.75])
-        return f"median {self.name} {median:.4g} {self.unit}".strip() + f" (quartiles {low:.4g} to {high:.4g})"
+        name = self.name if self.name in estimates else self.name.removesuffix(CHANGE)
+        low, median, high = estimates[name].quantile([0.25, 0.5, 0.75])
+        return f"median {name} {median:.4g} {self.unit}".strip() + f" (quartiles {low:.4g} to {high:.4g})"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
 from ppgjax import vg
@@ -19,7 +19,7 @@ from ppgjax.errors import InputError, choose
 from ppgjax.signal.cleaning import longest_plateau, sample_entropy
 from ppgjax.signal.filters import resample
 from ppgjax.tasks.base import Task
-from ppgjax.tasks.labels import FROM_ABP, read_label, read_number
+from ppgjax.tasks.labels import channels_for, read_label, read_number
 from ppgjax.tasks.targets import Category, Number, Target
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ class VgtlBp(Task):
         return ("ppg", "ecg") if "ecg" in self.settings.channels else ("ppg",)
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
-        return ("abp",) if "abp" in recording.signals and set(FROM_ABP) & set(self.settings.targets) else ()
+        return channels_for(recording, self.settings.targets)
 
     def cut(self, stretch: Window) -> list[Window]:
         return stretch.tile(self.settings.samples)
@@ -95,9 +95,11 @@ class VgtlBp(Task):
         labels = {name: read_label(recording, window, name) for name in self.settings.targets}
         return labels | {name: _as_class(labels[name]) for name in self.settings.classes}
 
+    def colours(self, windows: Sequence[Window]) -> Float[np.ndarray, "windows 3 samples"]:
+        return np.array([[COLOURS[colour](window) for colour in self.settings.channels] for window in windows])
+
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        signals = [[COLOURS[colour](window) for colour in self.settings.channels] for window in windows]
-        return {"counts": vg.quantise(np.array(signals))}
+        return {"counts": vg.quantise(self.colours(windows))}
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
         graphs = vg.adjacency(inputs["counts"])

@@ -19,6 +19,9 @@ class Concatenated(Stacked):
     def features(self, x: Array) -> Float[Array, "batch features"]:
         return jnp.concatenate([part.backbone(x) for part in self.frozen], axis=1)
 
+    def hidden(self, x: Array) -> list[Array]:
+        return self.top.hidden(self.features(x))
+
 
 class Given(nnx.Module):
     """Stands where a backbone would, for features that are already computed."""

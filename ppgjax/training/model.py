@@ -42,6 +42,7 @@ class Model:
         self.task, self.targets = task, [target for target in targets if target.size]
         network = nnx.eval_shape(lambda: task.network(self.targets, nnx.Rngs(0)))
         self.shapes, self.stacked = weights_of(network), isinstance(network, Stacked)
+        self.has_heads = hasattr(network, "hidden")
         self._graph, self._state = nnx.split(network)
 
     def network(self, weights: Weights) -> Any:
@@ -93,6 +94,10 @@ class Model:
 
         return self._map(jax.jit(features, out_shardings=mesh.replicated()), weights, fetch, rows)
 
+    def hidden(self, weights: Weights, fetch: Fetch, rows: np.ndarray) -> Iterator[list[np.ndarray]]:
+        """What the last layer of each head reads, for each batch of these rows."""
+        return self._map(self._hidden, weights, fetch, rows)
+
     def _map(self, function: Any, weights: Weights, fetch: Fetch, rows: np.ndarray) -> Iterator[Any]:
         return mesh.map_examples(functools.partial(function, weights), fetch, rows, self.task.config.train.batch_size)
 
@@ -100,6 +105,13 @@ class Model:
     def _infer(self) -> Any:
         # The inputs come back too, because no one process has read all of them.
         return jax.jit(lambda weights, x: (self.apply(weights, x)[0], x), out_shardings=mesh.replicated())
+
+    @functools.cached_property
+    def _hidden(self) -> Any:
+        def hidden(weights: Weights, inputs: Mapping[str, Array]) -> list[Array]:
+            return self.network(weights).hidden(self.task.encode(inputs))
+
+        return jax.jit(hidden, out_shardings=mesh.replicated())
 
 
 def _cast(tree: Any, dtype: Any) -> Any:

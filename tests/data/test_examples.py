@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +72,14 @@ def test_the_cache_follows_files_and_settings_but_not_the_split(folder):
     assert rebuilt()
     (folder / "a.txt").write_text("7")
     assert rebuilt()
+
+
+def test_runs_that_share_a_cache_prepare_it_once(folder):
+    sources = [Files(folder) for _ in range(3)]
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(lambda source: prepare(source, Tiles(), configs.get("vgtl_bp")), sources))
+    assert sorted(source.reads for source in sources) == [0, 0, 5]
+    assert [examples.inputs(np.array([3]))["x"][0, 0] for examples in results] == [200] * 3
 
 
 def test_a_cap_spreads_over_the_records(folder):

@@ -40,12 +40,14 @@ class Fit:
     Attributes:
         errors: The absolute error of each member, then of the blend, then of the corrected blend.
         importances: How much the blend's error grows when a feature is shuffled among the rows of a fold.
+        residuals: Each row's error under the whole model, fitted without its fold.
     """
 
     model: Arrays
     settings: Mapping[str, Setting]
     errors: Float[np.ndarray, "models targets"]
     importances: Float[np.ndarray, "features targets"]
+    residuals: Float[np.ndarray, "rows targets"]
 
 
 def fit_ensemble(evidence: Evidence, y: Estimates, subjects: np.ndarray, config: ConfigDict, seed: int) -> Fit:
@@ -62,7 +64,8 @@ def fit_ensemble(evidence: Evidence, y: Estimates, subjects: np.ndarray, config:
     tops = _cross_validate_top(members, evidence.people, y, folds, config, pull)
     errors = np.abs(np.concatenate([members, tops], axis=1) - y[:, None]).mean(axis=0)
     importances = _importances(choices, model, evidence.rows, y - tops[:, 0], folds, seed)
-    return Fit(model, {name: choice.setting for name, choice in choices.items()}, errors, importances)
+    settings = {name: choice.setting for name, choice in choices.items()}
+    return Fit(model, settings, errors, importances, tops[:, -1] - y)
 
 
 def ensemble_estimates(model: Arrays, learners: Sequence[str], evidence: Evidence) -> Estimates:

@@ -1,0 +1,26 @@
+"""Blood pressure from the raw signals of vgtl_bp's windows, by a 1D ResNet."""
+
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from experiments.configs import vgtl_bp
+from experiments.configs.common import SMOKE
+
+VARIANTS: dict[str, dict[str, Any]] = {
+    "cpu": {"model.widths": (32, 48, 64, 96), "model.head": (64,), "train.epochs": 6},
+    "smoke": {"model.widths": (8, 8), "model.head": (8,)}
+    | {field: value for field, value in SMOKE.items() if not field.startswith("model.")},
+    "ppg_only": vgtl_bp.VARIANTS["ppg_only"],
+}
+
+
+def get_config() -> ConfigDict:
+    config = vgtl_bp.get_config()
+    config.task.name = "resnet_bp"
+    config.augment = {"shift": 0, "stretch": 0.0, "noise": 0.0}
+    config.model = {"widths": (64, 128, 256, 512), "head": (256,), "members": 1, "standardise": True}
+    config.train.update(
+        epochs=30, learning_rate=3e-3, weight_decay=0.05, clip_norm=1.0, schedule="cosine", warmup=0.05, stop_patience=0
+    )
+    return config

@@ -1,0 +1,18 @@
+"""Averaging estimates over time."""
+
+import numpy as np
+from jaxtyping import Float
+
+
+def moving_mean(
+    values: Float[np.ndarray, "n columns"], seconds: Float[np.ndarray, " n"], span: float
+) -> Float[np.ndarray, "n columns"]:
+    """For each row, the mean of the rows within half the span of it. `seconds` must rise, and may do so unevenly.
+
+    >>> moving_mean(np.array([[1.0], [3.0], [8.0]]), np.array([0.0, 1.0, 9.0]), span=4.0).tolist()
+    [[2.0], [2.0], [8.0]]
+    """
+    reach = span / 2 + 1e-3  # Tables hold rounded times, which must find the same neighbours as exact ones.
+    first, stop = np.searchsorted(seconds, seconds - reach), np.searchsorted(seconds, seconds + reach, "right")
+    sums = np.cumulative_sum(values, axis=0, include_initial=True)
+    return (sums[stop] - sums[first]) / (stop - first)[:, None]

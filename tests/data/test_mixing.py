@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import ppgjax
+from ppgjax import InputError
+from ppgjax.data import mixing
+from ppgjax.data.examples import Examples
+from ppgjax.data.shards import Tally
+from ppgjax.data.simulator import simulate
+
+
+class Store(list):
+    def __getitems__(self, rows):
+        return [{"x": np.array(self[row])} for row in rows]
+
+
+def examples(subjects, digests):
+    table = pd.DataFrame({"subject": list(subjects), "record": list(subjects), "digest": digests})
+    return Examples(table, Store(digests), Tally(), "")
+
+
+def test_added_rows_find_their_arrays_and_bring_no_one_who_is_there_already():
+    own, more = examples("ab", [1, 2]), examples("aacd", [2, 3, 4, 5])
+    joined, table = mixing.with_training(own, own.table.assign(part=["train", "test"]), "more", more, more.table)
+    assert list(zip(table.subject, table.part, strict=True))[1:] == [
+        ("b", "test"),
+        ("more:c", "train"),
+        ("more:d", "train"),
+    ]
+    assert joined.inputs(table.index.to_numpy()[::-1])["x"].tolist() == [5, 4, 2, 1]
+
+
+def test_a_further_set_only_trains(tiny, tiny_run, tmp_path):
+    for number in range(2):
+        pd.DataFrame(simulate(9, number, 4.0).signals).to_csv(tmp_path / f"{number}.csv", index=False)
+    (tmp_path / "labels.csv").write_text("file,subject,fs\n0.csv,a,125\n1.csv,b,125\n")
+    config = tiny(data__also=(f"folder={tmp_path}",))
+    ours, plain = (run.metrics for run in (ppgjax.train(config, tmp_path.parent / "mixed"), tiny_run))
+    assert ours["counts"]["train"]["subjects"] == plain["counts"]["train"]["subjects"] + 2
+    assert ours["test_set"] == plain["test_set"]
+    (tmp_path / "labels.csv").write_text("file,subject,fs\n0.csv,a,125\n")
+    with pytest.raises(InputError, match="examples differ"):
+        ppgjax.train(config, tmp_path.parent / "mixed")
+
+
+@pytest.mark.parametrize(("entry", "message"), [("wfdb", "NAME=PATH"), ("simulated=x", "real data sets")])
+def test_a_bad_entry_is_refused(tiny, tmp_path, entry, message):
+    with pytest.raises(InputError, match=message):
+        ppgjax.train(tiny(data__also=(entry,)), tmp_path)
