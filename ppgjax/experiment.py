@@ -12,7 +12,7 @@ import pandas as pd
 from ml_collections import ConfigDict
 
 from ppgjax import config as configs
-from ppgjax import scoring, stages, storage
+from ppgjax import scoring, stacking, stages, storage
 from ppgjax.data import mixing
 from ppgjax.data.examples import Examples, prepare
 from ppgjax.data.sources import Source, open_source
@@ -23,7 +23,6 @@ from ppgjax.run import Run
 from ppgjax.tasks import make_task
 from ppgjax.tasks.base import FittedTask, Task
 from ppgjax.tasks.targets import Target
-from ppgjax.trained import restore
 from ppgjax.training import mesh
 from ppgjax.training.loop import Trainer
 from ppgjax.training.model import Model, Weights
@@ -41,6 +40,7 @@ def train(config: ConfigDict, workdir: str | os.PathLike[str]) -> Run:
     config.data.path = config.data.path and str(Path(config.data.path).expanduser().resolve())
     source, task = open_source(config.data), make_task(config)
     task.settle(source)
+    stacking.connect(task)
     with _claim(folder):
         earlier = _earlier_run(folder, config)
         examples = prepare(source, task, config)
@@ -58,7 +58,7 @@ def train(config: ConfigDict, workdir: str | os.PathLike[str]) -> Run:
         else:
             model = Model(task, targets)
             learnt = {"training": _train(model, examples, table, manifest, folder)}
-        trained = restore(folder, model)
+        trained = stacking.restore_connected(folder, model)
         if mesh.anyone(not (folder / "metrics.json").exists()):
             if model:
                 learnt["intervals"] = scoring.validation_intervals(trained, examples, table[table.part == "validation"])

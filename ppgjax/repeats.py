@@ -73,9 +73,11 @@ def train_all(repeats: Sequence[Repeat], folder: Path) -> pd.DataFrame:
     if mesh.is_leader():
         groups = {repeat.folder: repeat.group for repeat in repeats}
         storage.write_json(folder / comparison.INDEX, {"format_version": comparison.INDEX_FORMAT, "runs": groups})
-        _summarise(comparison.collect([folder]), folder)
     mesh.barrier()
-    return comparison.collect([folder])
+    rows = comparison.collect([folder])
+    if mesh.is_leader():
+        _summarise(rows, folder)
+    return rows
 
 
 def _summarise(rows: pd.DataFrame, folder: Path) -> None:

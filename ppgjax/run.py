@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ppgjax import calibration
+from ppgjax import calibration, stacking
 from ppgjax.calibration import Reading
 from ppgjax.data.recording import Recording
 from ppgjax.data.windows import Window
@@ -16,7 +16,7 @@ from ppgjax.errors import InputError
 from ppgjax.evaluation import intervals
 from ppgjax.profiles import Profile
 from ppgjax.tasks.targets import Waveform
-from ppgjax.trained import Trained, restore
+from ppgjax.trained import Trained
 
 DECIMALS = 4
 FACES = "no model here was validated on faces; do not trust an estimate from a video"
@@ -116,4 +116,4 @@ class Run:
 
 def load(run: str | os.PathLike[str]) -> Run:
     """Restore the run in a folder. It needs neither the training data nor the network's original weights."""
-    return Run(restore(Path(run).expanduser()))
+    return Run(stacking.restore_connected(Path(run).expanduser()))

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ppgjax import spreadsheet, storage
+from ppgjax import spreadsheet, stacking, storage
 from ppgjax.data.examples import Examples, prepare
 from ppgjax.data.fingerprint import digest
 from ppgjax.data.mixing import for_other_set
@@ -23,7 +23,7 @@ from ppgjax.errors import InputError
 from ppgjax.evaluation import intervals, report, scores, waveforms
 from ppgjax.evaluation.summary import Metrics
 from ppgjax.tasks.targets import Number, Waveform
-from ppgjax.trained import Trained, restore
+from ppgjax.trained import Trained
 from ppgjax.training import mesh
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def evaluate(
     it is scored, apart from subjects with a signal that the run trained or validated on. `reading` sets `data` fields
     such as `fs` for it. `out` is a folder for metrics.json, predictions.csv and report.html.
     """
-    restored = restore(Path(run).expanduser())
+    restored = stacking.restore_connected(Path(run).expanduser())
     if not restored.metrics:
         raise InputError(f"{run} is unfinished; run its training command again to resume")
     if reading and not dataset:

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ppgjax.data.recording import Recording
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.trained import Trained, restore
+from ppgjax.training.model import Model
 
 REMEDY = "train them with --folds 4 and data.exclude set to a features_bp run of this split"
 
@@ -72,6 +74,24 @@ class Outside:
                     f"so they have no out-of-fold estimate; {REMEDY}"
                 )
         return seen
+
+
+def connect(task: Any) -> None:
+    """Hand a task the runs in its `task.runs`, if it has any. Their digest is noted, and must then stay the same."""
+    if not (settings := task.settings).get("runs"):
+        return
+    settings.runs = tuple(str(Path(path).expanduser().resolve()) for path in settings.runs)
+    task.outside = Outside(settings.runs, settings.targets)
+    if settings.runs_digest not in ("", task.outside.digest):
+        raise InputError(f"the runs in {', '.join(settings.runs)} have changed since they were stacked; fit again")
+    settings.runs_digest = task.outside.digest
+
+
+def restore_connected(folder: Path, model: Model | None = None) -> Trained:
+    """A run that is ready to estimate, even if it stands on others."""
+    run = restore(folder, model)
+    connect(run.task)
+    return run
 
 
 def _run_folders(path: Path) -> list[Path]:

@@ -15,7 +15,7 @@ from ppgjax import storage
 from ppgjax.data.batches import Fetch
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
-from ppgjax.signal.pooling import moving_mean
+from ppgjax.signal.pooling import pool_by_record
 from ppgjax.tasks import make_task
 from ppgjax.tasks.base import Arrays, FittedTask, Task
 from ppgjax.tasks.targets import Number
@@ -63,13 +63,7 @@ class Trained:
         """Numbers averaged over `pooling.seconds` of their recording. `places` has each row's `record` and `start`."""
         span = self.manifest.config.get("pooling", {}).get("seconds", 0)
         names = [target.name for target in self.manifest.targets if isinstance(target, Number)]
-        if not (span and names):
-            return estimates
-        values, seconds = estimates[names].to_numpy(float, copy=True), places.start.to_numpy(float)
-        for rows in places.groupby("record").indices.values():
-            rows = rows[np.argsort(seconds[rows])]
-            values[rows] = moving_mean(values[rows], seconds[rows], span)
-        return estimates.assign(**dict(zip(names, values.T, strict=True)))
+        return estimates.assign(**pool_by_record(estimates[names], places, span)) if span else estimates
 
     def _preparing(self, windows: Sequence[Window]) -> Fetch:
         def prepare(rows: np.ndarray) -> dict[str, np.ndarray]:

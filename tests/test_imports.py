@@ -8,7 +8,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "ppgjax"
 # A module may import from its own layer and from those after it.
 LAYERS = [
-    {"cli", "__init__"},
+    {"experiments", "cli", "__init__"},
     {"repeats", "episodes"},
     {"experiment"},
     {"run", "scoring", "stages", "stacking"},
@@ -21,8 +21,6 @@ LAYERS = [
     {"signal", "vg", "_grid", "_sight"},
     {"errors", "config", "cache", "spreadsheet"},
 ]
-# Made inside functions: `export` can start from a config, and an ensemble can consult other runs.
-EXCEPTIONS = {("export.py", "experiments"), ("features_bp.py", "ppgjax.stacking")}
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
 
@@ -39,8 +37,8 @@ def test_imports_point_one_way():
     for file in PACKAGE.rglob("*.py"):
         own = DEPTH[file.relative_to(PACKAGE).parts[0].removesuffix(".py")]
         for top, *rest in imported(file):
-            depth = -1 if top == "experiments" else DEPTH.get(rest[0], 0) if top == "ppgjax" and rest else own
-            if depth < own and (file.name, ".".join([top, *rest][:-1])) not in EXCEPTIONS:
+            depth = DEPTH.get(rest[0], 0) if top == "ppgjax" and rest else DEPTH[top] if top == "experiments" else own
+            if depth < own:
                 wrong.append(f"{file.relative_to(PACKAGE)} imports {'.'.join([top, *rest])}")
     assert wrong == []
 

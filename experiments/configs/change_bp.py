@@ -4,11 +4,11 @@ from ml_collections import ConfigDict
 
 from experiments.configs import resnet_bp
 
-VARIANTS = resnet_bp.VARIANTS
+# No pooling, because neighbouring examples have different partners.
+VARIANTS = resnet_bp.VARIANTS | {"cpu": resnet_bp.SMALL | resnet_bp.VARIANTS["ppg_only"]}
 
 
 def get_config() -> ConfigDict:
     config = resnet_bp.get_config()
     config.task.name = "change_bp"
-    config.pooling.seconds = 0.0  # Neighbouring examples have different partners.
     return config

@@ -7,11 +7,13 @@ from ml_collections import ConfigDict
 from experiments.configs import vgtl_bp
 from experiments.configs.common import SMOKE
 
+SMALL = {"model.widths": (32, 48, 64, 96), "model.head": (64,), "train.epochs": 4}
 VARIANTS: dict[str, dict[str, Any]] = {
-    "cpu": {"model.widths": (32, 48, 64, 96), "model.head": (64,), "train.epochs": 6},
+    "cpu": SMALL | vgtl_bp.FOR_STRANGERS,
     "smoke": {"model.widths": (8, 8), "model.head": (8,)}
     | {field: value for field, value in SMOKE.items() if not field.startswith("model.")},
-    "ppg_only": vgtl_bp.VARIANTS["ppg_only"],
+    "unscaled": {"model.standardise": False},
+    **vgtl_bp.CHANNELS,
 }
 
 

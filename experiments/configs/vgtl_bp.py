@@ -19,11 +19,17 @@ SMALL = {
     "train.warmup": 0.05,
     "train.stop_patience": 0,
 }
+CHANNELS: dict[str, dict[str, Any]] = {
+    "ppg_only": {"task.channels": ("ppg", "inverted", "dppg")},
+    "with_ecg": {"task.channels": ("ppg", "ecg", "dppg")},
+}
+# What helped on unseen people: docs/results.md has the comparison.
+FOR_STRANGERS = CHANNELS["ppg_only"] | {"pooling.seconds": 30.0}
 VARIANTS: dict[str, dict[str, Any]] = {
-    "cpu": SMALL | {"train.epochs": 24, "train.stop_patience": 6},
+    "cpu": SMALL | FOR_STRANGERS | {"train.epochs": 24, "train.stop_patience": 6},
     "demo": SMALL | {"train.epochs": 5, "data.seconds": 20.0},
     "smoke": SMALL | SMOKE,
-    "ppg_only": {"task.channels": ("ppg", "inverted", "dppg")},
+    **CHANNELS,
 }
 
 

@@ -11,7 +11,7 @@ CPU, SMOKE = (
 VARIANTS = {
     "cpu": CPU | {"model.parts": ("cnn_cpu", "convnextv2_cpu"), "train.epochs": 8, "train.learning_rate": 5e-4},
     "smoke": SMOKE | {"model.parts": ("cnn_cpu", "cnn_cpu"), "train.epochs": 1},
-    "ppg_only": vgtl_bp.VARIANTS["ppg_only"],
+    **vgtl_bp.CHANNELS,
 }
 
 

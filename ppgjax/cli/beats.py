@@ -5,11 +5,9 @@ import logging
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ppgjax.cli.reading import add_reading_options, read_file
-from ppgjax.data.recording import Recording
 from ppgjax.errors import InputError
 from ppgjax.signal.landmarks import find_landmarks
 
@@ -26,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     recording = read_file(arguments.file, arguments)
-    ppg = _ppg(recording)
+    ppg = recording.signals["ppg"]
     beats = find_landmarks(ppg, recording.fs)
     if beats.empty:
         raise InputError(
@@ -39,13 +37,6 @@ def run(arguments: argparse.Namespace) -> None:
 
         save_plot(arguments.plot, ppg, recording.fs, beats, recording.name)
     beats.to_csv(sys.stdout, index=False, float_format="%.4f", lineterminator="\n")
-
-
-def _ppg(recording: Recording) -> np.ndarray:
-    """The PPG with a gap at each join, so that no beat crosses one."""
-    ppg = recording.signals["ppg"].copy()
-    ppg[list(recording.joins)] = np.nan
-    return ppg
 
 
 def _warn_of_lost_time(beats: pd.DataFrame, seconds: float) -> None:

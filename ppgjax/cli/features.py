@@ -75,7 +75,7 @@ def _folder_readers(path: Path, arguments: argparse.Namespace) -> list[Callable[
 
     from ppgjax.data.sources.folder import Folder
 
-    if arguments.method != "pos" and "method" not in Folder.options:
+    if arguments.method != "pos":
         raise InputError("the videos of a folder are read by POS; name the files themselves to use --method")
     options = {name: getattr(arguments, name, None) or "" for name in Folder.options}
     folder = Folder(ConfigDict(options | {"path": str(path), "fs": arguments.fs or 0.0}))
@@ -83,8 +83,7 @@ def _folder_readers(path: Path, arguments: argparse.Namespace) -> list[Callable[
 
 
 def _rows(recording: Recording, seconds: float | None) -> list[Row]:
-    ppg = recording.signals["ppg"].copy()
-    ppg[list(recording.joins)] = np.nan  # No beat may cross a join.
+    ppg = recording.signals["ppg"]
     width = round(seconds * recording.fs) if seconds else len(ppg)
     if width > len(ppg):
         raise InputError(f"{recording.name}: it lasts only {recording.seconds:.1f} s; give a shorter --window")

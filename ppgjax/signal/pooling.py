@@ -1,6 +1,7 @@
 """Averaging estimates over time."""
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 
@@ -16,3 +17,12 @@ def moving_mean(
     first, stop = np.searchsorted(seconds, seconds - reach), np.searchsorted(seconds, seconds + reach, "right")
     sums = np.cumulative_sum(values, axis=0, include_initial=True)
     return (sums[stop] - sums[first]) / (stop - first)[:, None]
+
+
+def pool_by_record(estimates: pd.DataFrame, places: pd.DataFrame, span: float) -> pd.DataFrame:
+    """The moving mean within each recording. `places` has each row's `record` and `start`, in any order."""
+    values, seconds = estimates.to_numpy(float, copy=True), places.start.to_numpy(float)
+    for rows in places.groupby("record").indices.values():
+        rows = rows[np.argsort(seconds[rows])]
+        values[rows] = moving_mean(values[rows], seconds[rows], span)
+    return pd.DataFrame(values, estimates.index, estimates.columns)

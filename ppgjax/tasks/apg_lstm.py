@@ -1,6 +1,5 @@
 """Ahn's stacked LSTM: it predicts the acceleration plethysmogram (APG), and a large error marks an artefact."""
 
-import contextlib
 import functools
 import logging
 from collections.abc import Mapping, Sequence
@@ -15,7 +14,7 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.recording import Recording
 from ppgjax.data.sources.base import Source
-from ppgjax.data.windows import Labels, Window, spread
+from ppgjax.data.windows import Labels, Window, stretches
 from ppgjax.errors import InputError, choose
 from ppgjax.models.forecaster import Forecaster
 from ppgjax.signal.apg import TYPES, acceleration, repeat_last_beat, vascular_type
@@ -27,7 +26,6 @@ log = logging.getLogger(__name__)
 
 # How many inputs' lengths the output lies ahead. "auto" stays only if there is no data set to settle it.
 AHEAD = {"auto": 1, "next": 1, "same": 0}
-RECORDS_PROBED = 16
 
 
 class ApgLstm(Task):
@@ -49,11 +47,7 @@ class ApgLstm(Task):
     def settle(self, source: Source) -> None:
         if self.settings.output != "auto":
             return
-        fits = []
-        for index in spread(len(source), RECORDS_PROBED):
-            fits.append(False)
-            with contextlib.suppress(InputError):
-                fits[-1] = bool(self.windows(source.read(index)))
+        fits = source.probe(lambda each: any(map(self.cut, stretches(each, ["ppg"], float(self.settings.fs)))))
         self.settings.output = "next" if 2 * sum(fits) >= len(fits) else "same"
         if self.settings.output == "same":
             log.warning("most recordings are too short for an input and what follows it, so inputs are reconstructed")

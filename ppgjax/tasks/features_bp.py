@@ -1,9 +1,7 @@
 """Blood pressure from the features of the facial-PPG paper, by an ensemble."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -41,6 +39,8 @@ class Episode(Window):
 
 
 class FeaturesBp(FittedTask):
+    outside: Any = None  # The runs of `task.runs`. Runs are built on tasks, so `stacking.connect` supplies them.
+
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
         for field in ("targets", "extra"):
@@ -58,18 +58,6 @@ class FeaturesBp(FittedTask):
     def settle(self, source: Source) -> None:
         if not self.settings.seconds:
             self.settings.seconds = float(np.clip(_usual_seconds(source), SHORTEST_S, LONGEST_S))
-        if self.settings.runs:
-            self.settings.runs = tuple(str(Path(path).expanduser().resolve()) for path in self.settings.runs)
-            self.settings.runs_digest = self._outside.digest
-
-    @functools.cached_property
-    def _outside(self) -> Any:
-        from ppgjax.stacking import Outside  # Runs are built on tasks, so this cannot be imported before them.
-
-        outside = Outside(self.settings.runs, self.settings.targets)
-        if self.settings.runs_digest not in ("", outside.digest):
-            raise InputError(f"the runs in {', '.join(outside.paths)} have changed since they were stacked; fit again")
-        return outside
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
         return channels_for(recording, self.settings.targets)
@@ -109,7 +97,7 @@ class FeaturesBp(FittedTask):
         features, beats = zip(*map(self._measure, episodes), strict=True)
         inputs = {"features": np.array(features, np.float32), "beat": np.array(beats, np.float32)}
         if self.settings.runs:
-            inputs |= self._outside.consult([episode.recording for episode in episodes], windows)
+            inputs |= self.outside.consult([episode.recording for episode in episodes], windows)
         return inputs
 
     def _measure(self, episode: Episode) -> tuple[list[float], np.ndarray]:
@@ -139,7 +127,7 @@ class FeaturesBp(FittedTask):
         if self.settings.runs:
             # Where neighbouring subjects may be one person, those set aside around the test subjects count too.
             tested = pd.concat([held_out.subject, self._everyone[~self._everyone.isin(training.subject)]])
-            seen = self._outside.vet(self.config.data.name, training.subject, inputs["seen"], tested)
+            seen = self.outside.vet(self.config.data.name, training.subject, inputs["seen"], tested)
             inputs = {**inputs, "seen": seen}
         (mean, scale), model = _scaling(targets), self.config.model
         y = (training[list(self.settings.targets)].to_numpy(float) - mean) / scale
@@ -168,7 +156,7 @@ class FeaturesBp(FittedTask):
         table, (mean, scale) = self._table(inputs), _scaling(targets)
         outside = np.empty((len(table), 0, len(targets)))
         if self.settings.runs:
-            outside = (self._outside.pool(inputs["outside"], inputs["seen"]) - mean) / scale
+            outside = (self.outside.pool(inputs["outside"], inputs["seen"]) - mean) / scale
         people = table.reindex(columns=["age", "sex"]).to_numpy(float)
         return Evidence(Rows(table.to_numpy(), inputs["beat"].astype(float)), people, outside)
 
@@ -178,7 +166,7 @@ class FeaturesBp(FittedTask):
         asked = [name for name in table.columns[weights["known"]] if name in (*self.demographics, *self.settings.extra)]
         absent = table[asked].isna().assign(beat=np.isnan(inputs["beat"]).any(axis=1))
         if self.settings.runs:
-            absent["runs"] = np.isnan(self._outside.pool(inputs["outside"], inputs["seen"])).any(axis=(1, 2))
+            absent["runs"] = np.isnan(self.outside.pool(inputs["outside"], inputs["seen"])).any(axis=(1, 2))
         return [" ".join(absent.columns[row]) for row in absent.to_numpy()]
 
 

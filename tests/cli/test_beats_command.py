@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from ppgjax.cli import main
-from ppgjax.data.recording import Recording
 
 SECONDS = np.arange(2000) / 100
 PULSES = sum(np.sin(2 * np.pi * harmonic * (SECONDS - 0.5)) / harmonic**2 for harmonic in (1, 2))
@@ -40,13 +39,6 @@ def test_lost_time_gets_a_warning_and_the_rest_a_picture(beats, tmp_path):
     assert (status, len(table)) == (0, 11)
     assert "9 of 20 s hold no whole beat" in err
     assert matplotlib.image.imread(tmp_path / "beats.png").std() > 0
-
-
-def test_no_beat_crosses_a_join(beats, monkeypatch):
-    monkeypatch.setattr("ppgjax.cli.beats.read_file", lambda *_: Recording({"ppg": PULSES}, 100.0, joins=(1000,)))
-    _, table, _ = beats(PULSES)
-    assert len(table) == 18
-    assert not ((table.onset < 10) & (table.end > 10)).any()
 
 
 def test_noise_is_refused_in_one_line(beats):
