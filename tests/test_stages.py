@@ -23,7 +23,8 @@ def test_concatenation_freezes_its_parts_and_runs_them_once(tiny, tiny_run, tmp_
     monkeypatch.setattr(PlainCnn, "embed", counted)
     config = tiny("vgtl_bp_concat:smoke", model__runs=(str(tiny_run.folder), str(other.folder)), train__epochs=4)
     run = ppgjax.train(config, tmp_path / "joined")
-    batches = sum(-(-count["examples"] // 16) for count in run.metrics["counts"].values())
+    parts = ("train", "validation", "validation", "test")  # Validation again for the intervals.
+    batches = sum(-(-run.metrics["counts"][part]["examples"] // 16) for part in parts)
     assert sum(images) == 2 * 16 * batches
 
     weights = restore(run.folder).weights

@@ -83,7 +83,7 @@ def _draw_reliability(axes: Axes, actual: pd.Series, probability: pd.Series) -> 
     bins = pd.DataFrame({"given": probability, "actual": actual}).groupby(probability_bins(probability.to_numpy()))
     means = bins.mean()
     (line,) = axes.plot(means.given, means.actual, linewidth=1)
-    axes.scatter(means.given, means.actual, 4 + 200 * bins.size() / len(actual), line.get_color())
+    axes.scatter(means.given, means.actual, 4 + 200 * bins.size() / len(actual), color=line.get_color())
 
 
 def _draw_confusion(axes: Axes, counts: np.ndarray, classes: Sequence[str]) -> None:

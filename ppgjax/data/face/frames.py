@@ -1,7 +1,10 @@
 """A video's frames, one at a time and upright."""
 
+import contextlib
+import functools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -41,8 +44,12 @@ class Frames:
         if not self.path.is_file():
             raise InputError("there is no such file; check the path")
         try:
-            options = {"format_whitelist": CONTAINERS}
-            return av.open(str(self.path.absolute()), container_options=options, metadata_errors="ignore")
+            opening = functools.partial(
+                av.open, str(self.path.absolute()), "r", container_options={"format_whitelist": CONTAINERS}
+            )
+            with contextlib.suppress(TypeError):  # Newer versions of PyAV lack this option.
+                return cast(Any, opening)(metadata_errors="ignore")
+            return cast(Any, opening)()
         except PermissionError:
             raise
         except av.FFmpegError:
