@@ -97,7 +97,8 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def report(path: str, folders: Sequence[Path]) -> str:
-    groups, parts = {folder.name: strangers(folder) for folder in folders}, []
+    groups = {folder.name: strangers(folder) for folder in folders}
+    parts: list[pd.DataFrame] = []
     for reading, truth in labelled(path):
         name = reading.recording.name
         runs = {label: next((run for run, seen in group if name not in seen), None) for label, group in groups.items()}

@@ -55,7 +55,7 @@ def tested(run: Trained) -> tuple[pd.DataFrame, list[tuple[str, Window]]]:
 def estimate(
     run: Trained, test: pd.DataFrame, whole: Sequence[tuple[str, Window]], change: Change, size: float
 ) -> pd.DataFrame:
-    windows = {}
+    windows: dict[tuple[str, float], Window] = {}
     for record, stretch in whole:
         signals = {name: change(stretch.signals[name], stretch.fs, size) for name in run.task.channels}
         windows |= {(record, round(w.start, 4)): w for w in run.task.cut(Window(signals, stretch.fs, stretch.start))}

@@ -32,7 +32,8 @@ class _Chain:
         return len(self._first) + len(self._second)
 
     def __getitems__(self, rows: Sequence[int]) -> list[Any]:
-        places, found = np.array(rows), {}
+        places = np.array(rows)
+        found: dict[int, Any] = {}
         for store, start in ((self._first, 0), (self._second, len(self._first))):
             if own := places[(places >= start) & (places < start + len(store))].tolist():
                 found.update(zip(own, store.__getitems__([row - start for row in own]), strict=True))

@@ -24,10 +24,22 @@ class GlobalResponseNorm(nnx.Module):
 
     def __call__(self, x: Maps) -> Maps:
         dtype, x = x.dtype, fence(widen(x))
+        return fence(x * self._gains(x)[:, None, None] + per_channel(self.bias, x)).astype(dtype)
+
+    def then(self, linear: Linear, x: Maps) -> Maps:
+        """`linear(self(x))`. Where an image's maps are much larger than the kernel, the kernel is scaled instead."""
+        kernel, (batch, height, width, channels) = linear.kernel[...], x.shape
+        if height * width < 2 * kernel.shape[1]:
+            return linear(self(x))
+        x = fence(x)
+        kernels = fence(self._gains(widen(x))[:, :, None] * kernel[None]).astype(x.dtype)
+        rows = x.reshape(batch, -1, channels) @ kernels + (self.bias[...] @ kernel)[None, None]
+        return linear.add_bias(rows).reshape(batch, height, width, -1)
+
+    def _gains(self, x: Maps) -> Float[Array, "batch channels"]:
         # The floor keeps the gradient finite for a channel that is zero everywhere, as on a blank image.
-        norm = jnp.sqrt(jnp.maximum((x * x).sum((1, 2), keepdims=True), 1e-24))
-        response = norm / (norm.mean(-1, keepdims=True) + 1e-6)
-        return fence(x * (1 + per_channel(self.scale, x) * response) + per_channel(self.bias, x)).astype(dtype)
+        norm = jnp.sqrt(jnp.maximum((x * x).sum((1, 2)), 1e-24))
+        return 1 + per_channel(self.scale, norm) * norm / (norm.mean(-1, keepdims=True) + 1e-6)
 
 
 class Block(nnx.Module):
@@ -39,7 +51,7 @@ class Block(nnx.Module):
         self.fc2 = Linear(4 * width, width, std=INIT_STD)
 
     def __call__(self, x: Maps) -> Maps:
-        return x + self.fc2(self.grn(gelu(self.fc1(self.norm(self.conv_dw(x))))))
+        return x + self.grn.then(self.fc2, gelu(self.fc1(self.norm(self.conv_dw(x)))))
 
 
 class Stage(nnx.Module):

@@ -97,6 +97,16 @@ def test_response_norm_has_a_finite_gradient_on_a_blank_image():
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradients))
 
 
+@pytest.mark.parametrize("side", [1, 4])
+def test_response_norm_and_the_layer_after_it_follow_the_formula_on_small_and_large_maps(side):
+    x, norm, linear = normal(2, side, side, 6), GlobalResponseNorm(6), Linear(6, 3)
+    scale, bias, kernel = normal(1, 1, 1, 6, seed=1), normal(1, 1, 1, 6, seed=2), normal(6, 3, seed=3)
+    norm.scale[...], norm.bias[...], linear.kernel[...] = scale.ravel(), bias.ravel(), kernel
+    lengths = np.linalg.norm(x, axis=(1, 2), keepdims=True)
+    expected = (x + scale * x * lengths / lengths.mean(-1, keepdims=True) + bias) @ kernel
+    np.testing.assert_allclose(norm.then(linear, jnp.asarray(x)), expected, atol=1e-4)
+
+
 def test_dropout_keeps_the_mean_and_each_index_has_its_own_mask():
     x = jnp.ones(20_000)
     first, second = np.asarray(jax.jit(lambda key: [dropout(x, 0.6, key, i) for i in (0, 1)])(jax.random.key(0)))
