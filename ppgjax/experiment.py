@@ -1,6 +1,7 @@
 """From a config to a finished run folder."""
 
 import contextlib
+import errno
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -41,7 +42,7 @@ def train(config: ConfigDict, workdir: str | os.PathLike[str]) -> Run:
     source, task = open_source(config.data), make_task(config)
     task.settle(source)
     stacking.connect(task)
-    with _claim(folder):
+    with _naming_a_full_disk(folder), _claim(folder):
         earlier = _earlier_run(folder, config)
         examples = prepare(source, task, config)
         if earlier and earlier.fingerprint != examples.fingerprint:
@@ -132,6 +133,19 @@ def _begin(folder: Path, manifest: storage.Manifest, table: pd.DataFrame) -> Non
         storage.save_split(folder, table)
         manifest.save(folder)
     mesh.barrier()
+
+
+@contextlib.contextmanager
+def _naming_a_full_disk(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        where = error.filename or folder
+        raise InputError(
+            f"cannot write to {where} (the disk is full); make room, and the same command resumes"
+        ) from error
 
 
 @contextlib.contextmanager

@@ -4,8 +4,10 @@
 validation loss. They have a manager each, because one manager that keeps the best deletes the latest.
 """
 
+import contextlib
 import logging
 import zlib
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -67,11 +69,25 @@ def _save(folder: Path, step: int, arrays: Any, facts: dict[str, Any], keep: int
     )
     try:
         _drop_from(folder, step)
-        with ocp.CheckpointManager(folder.resolve(), options=options) as manager:
+        with _without_tracebacks(), ocp.CheckpointManager(folder.resolve(), options=options) as manager:
             manager.save(step, args=items)
     except (OSError, ValueError) as error:
         reason = "the disk is full" if "No space left" in str(error) else _first_line(error)
         raise InputError(f"cannot write to {folder} ({reason}); make room, and the same command resumes") from error
+
+
+@contextlib.contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Orbax's threads log the traceback of an error that they go on to raise."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logging.getLogger("absl").addFilter(plain)
+    try:
+        yield
+    finally:
+        logging.getLogger("absl").removeFilter(plain)
 
 
 def _drop_from(folder: Path, step: int) -> None:

@@ -1,6 +1,7 @@
 """Whatever stops a run, the same command finishes it as if nothing had happened."""
 
 import errno
+import os
 import shutil
 import signal
 
@@ -77,6 +78,17 @@ def fill_disk(trainer, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(ocp.JsonCheckpointHandler, "async_save", refuse)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_disk_that_fills_under_the_report_is_named_and_the_run_then_finishes(tiny, tiny_run, tmp_path):
+    folder = shutil.copytree(tiny_run.folder, tmp_path / "run")
+    (folder / "metrics.json").unlink()
+    (full := folder / ".report.html.part").symlink_to("/dev/full")
+    with pytest.raises(InputError, match="disk is full"):
+        ppgjax.train(tiny(), folder)
+    full.unlink()
+    assert ppgjax.train(tiny(), folder).metrics["test"] == tiny_run.metrics["test"]
 
 
 @pytest.mark.filterwarnings("ignore:coroutine")
