@@ -8,6 +8,7 @@ import contextlib
 import functools
 import multiprocessing
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -75,7 +76,7 @@ def fill_disk(process: Any, folder: Path, scratch: Path) -> None:
                 ballast.write(bytes(2**20))
     (folder / "ballast").unlink()
     log = (scratch / "log").read_text()
-    if process.exitcode and (process.exitcode != 2 or "Traceback" in log or "is full" not in log.splitlines()[-1]):
+    if process.exitcode and (process.exitcode != 2 or not re.search("^error: .*is full", log, re.MULTILINE)):
         raise RuntimeError(f"status {process.exitcode}, and no clear message:\n{log}")
 
 

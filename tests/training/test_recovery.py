@@ -1,6 +1,7 @@
 """Whatever stops a run, the same command finishes it as if nothing had happened."""
 
 import errno
+import logging
 import os
 import shutil
 import signal
@@ -75,7 +76,9 @@ def spoil_weights(trainer, monkeypatch):
 
 def fill_disk(trainer, monkeypatch):
     def refuse(*arguments, **options):
-        raise OSError(errno.ENOSPC, "No space left on device")
+        error = OSError(errno.ENOSPC, "No space left on device")
+        logging.getLogger("absl").error("as Orbax's threads do", exc_info=error)
+        raise error
 
     monkeypatch.setattr(ocp.JsonCheckpointHandler, "async_save", refuse)
 
@@ -93,10 +96,11 @@ def test_a_disk_that_fills_under_the_report_is_named_and_the_run_then_finishes(t
 
 @pytest.mark.filterwarnings("ignore:coroutine")
 @pytest.mark.parametrize(("fault", "words"), [(spoil_weights, "finite|nan"), (fill_disk, "disk is full")])
-def test_a_fault_leaves_the_last_good_checkpoint(tiny, tiny_run, tmp_path, monkeypatch, fault, words):
+def test_a_fault_leaves_the_last_good_checkpoint(tiny, tiny_run, tmp_path, monkeypatch, caplog, fault, words):
     with monkeypatch.context() as patches:
         at_step(patches, 2, lambda trainer: fault(trainer, patches))
         with pytest.raises(InputError, match=words):
             ppgjax.train(tiny(train__checkpoint_steps=1), tmp_path)
     assert saved_steps(tmp_path) == [1]
+    assert "as Orbax's threads do" not in caplog.text
     assert predictions(ppgjax.train(tiny(), tmp_path).folder) == predictions(tiny_run.folder)
