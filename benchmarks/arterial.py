@@ -15,7 +15,7 @@ import pandas as pd
 
 import ppgjax
 from ppgjax.io.recording import Recording
-from ppgjax.signal.arterial import judge_beats, label_spans
+from ppgjax.signal.arterial.screen import judge_beats, label_spans
 
 WINDOW_SECONDS, CONTEXT_SECONDS = 10.0, 2.0
 ROWS, COLUMNS = 10, 5

@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks.beat_reference import WINDOW_S, Reference, counts, references
 from benchmarks.tables import markdown, publish
-from ppgjax.signal.beats import find_beats
+from ppgjax.signal.beats.detector import find_beats
 from ppgjax.signal.heartbeats import follow
 
 Detector = Callable[[np.ndarray, float], np.ndarray]

@@ -17,9 +17,9 @@ from benchmarks.tables import markdown, with_interval
 from experiments import configs
 from ppgjax.evaluation.bootstrap import Bootstrap
 from ppgjax.io.recording import Recording
-from ppgjax.runs import storage
 from ppgjax.runs.resolve import resolve
 from ppgjax.runs.run import Run
+from ppgjax.runs.store import run_folder
 
 PRESSURES = ["sbp", "dbp"]
 CUFF_SECONDS, GAP_SECONDS, MOVED_MMHG = 30.0, 60.0, 10.0
@@ -52,7 +52,7 @@ def _without_reference_gaps(recording: Recording) -> Recording:
 def runs_with_known_subjects(folder: Path) -> list[tuple[Run, set[str]]]:
     """The runs in a folder, each with the records that it has learnt from."""
     folders = [folder] if (folder / "config.json").exists() else sorted(f.parent for f in folder.glob("*/config.json"))
-    splits = (storage.load_split(each).query("part != 'test'") for each in folders)
+    splits = (run_folder.load_split(each).query("part != 'test'") for each in folders)
     return [
         (ppgjax.load(each), {name.removeprefix("wfdb:") for name in split.record})
         for each, split in zip(folders, splits, strict=True)

@@ -14,9 +14,10 @@ import pandas as pd
 from benchmarks import robustness, training
 from benchmarks.tables import interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
-from ppgjax.evaluation import paired, stored, summary
-from ppgjax.runs import storage
+from ppgjax.evaluation import paired
+from ppgjax.evaluation.report import summary
 from ppgjax.runs.run import load_estimator
+from ppgjax.runs.store import run_folder, stored
 
 PRESSURES = ["sbp", "dbp"]
 NOISE_SD = 0.03
@@ -57,7 +58,7 @@ def train(name: str, data: Path, workdir: Path) -> None:
     folder = workdir / name
     training.train_folds(training.configured(RUNS[name][1], data=data), folder)
     if not (folder / NOISY).exists():
-        pd.concat(map(in_noise, storage.run_folders(folder))).to_parquet(folder / NOISY, index=False)
+        pd.concat(map(in_noise, run_folder.run_folders(folder))).to_parquet(folder / NOISY, index=False)
 
 
 def means(table: pd.DataFrame, kind: str) -> str:

@@ -39,7 +39,7 @@ def train(folder: Path, scratch: Path) -> None:
 def start(folder: Path, scratch: Path) -> Any:
     """A process that has its imports behind it, so that the moments fall in the work."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["ppgjax.runs.repeats", "ppgjax.tasks.vgtl_bp"])
+    context.set_forkserver_preload(["ppgjax.runs.sweeps.repeats", "ppgjax.methods.vgtl_bp"])
     process = context.Process(target=train, args=(folder, scratch))
     process.start()
     return process

@@ -17,9 +17,9 @@ from benchmarks.timing import median_seconds
 from ppgjax.data.sources import open_source
 from ppgjax.errors import choose
 from ppgjax.io.recording import Recording
-from ppgjax.signal.beats import find_beats
+from ppgjax.signal.beats.detector import find_beats
+from ppgjax.signal.beats.landmarks import find_landmarks
 from ppgjax.signal.filters import resample
-from ppgjax.signal.landmarks import find_landmarks
 
 MARK_NAMES = {"on": "onset", "sp": "peak", "dn": "notch"} | {name: name for name in "uvwabcde"}
 

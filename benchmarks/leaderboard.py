@@ -16,8 +16,9 @@ import pandas as pd
 from benchmarks import training
 from benchmarks.tables import interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
-from ppgjax.evaluation import folds, paired, summary
-from ppgjax.runs import storage
+from ppgjax.evaluation import folds, paired
+from ppgjax.evaluation.report import summary
+from ppgjax.runs.store import run_folder
 
 EVERYONE = pd.notna
 # For the README: the features of the PPG alone, on each whole data set.
@@ -83,18 +84,18 @@ def train(entry: str, data: Path, workdir: Path) -> None:
 
 
 def pooled(folder: Path, column: Column) -> summary.Metrics:
-    runs = storage.run_folders(folder)
+    runs = run_folder.run_folders(folder)
     scored = [rows[column.keep(rows["test/subject"])] for rows in map(paired.load_scored, runs)]
     if column.keep is not EVERYONE:  # The whole set's median would be a weak baseline on a part of it.
         labels = pd.concat(scored)
         medians = {name: labels[name.replace("median/", "test/")].median() for name in labels.filter(like="median/")}
         scored = [rows.assign(**medians) for rows in scored]
-    metrics = [storage.read_json(run / "metrics.json") for run in runs]
-    return folds.pool([storage.Manifest.load(run).targets for run in runs], metrics, scored)[1]
+    metrics = [run_folder.read_json(run / "metrics.json") for run in runs]
+    return folds.pool([run_folder.Manifest.load(run).targets for run in runs], metrics, scored)[1]
 
 
 def describe(folder: Path) -> dict[str, str]:
-    config = storage.Manifest.load(storage.run_folders(folder)[0]).config
+    config = run_folder.Manifest.load(run_folder.run_folders(folder)[0]).config
     return {"Experiment": f"`{config.name}`" + " with demographics" * config.model.get("demographics", False)}
 
 

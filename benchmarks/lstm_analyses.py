@@ -21,11 +21,11 @@ from ppgjax.data.windows import Window, spread, stretches
 from ppgjax.errors import InputError
 from ppgjax.evaluation import classification
 from ppgjax.evaluation.bootstrap import Bootstrap
-from ppgjax.runs import storage
+from ppgjax.methods.apg_lstm import mse_percent
 from ppgjax.runs.estimators import Estimator
 from ppgjax.runs.run import load_estimator
-from ppgjax.signal.apg import TYPES
-from ppgjax.tasks.apg_lstm import mse_percent
+from ppgjax.runs.store import run_folder
+from ppgjax.signal.beats.apg import TYPES
 from ppgjax.tasks.targets import Category
 
 RATES_BPM = (60.0, 120.0, 180.0, 240.0)
@@ -79,7 +79,7 @@ def draw_types(run: Estimator, path: Path) -> None:
 
 def unseen_clips(run: Estimator, dataset: str, path: str, **reading: float) -> Iterator[tuple[str, np.ndarray]]:
     """Subjects that the run has not learnt from, each with some of their PPG that passes the quality checks."""
-    data, split = run.manifest.config.data, storage.load_split(run.folder)
+    data, split = run.manifest.config.data, run_folder.load_split(run.folder)
     seen = set(split.subject[split.part != "test"]) if dataset == data.name else set()
     source = open_source(frozen(data, {"name": dataset, "path": path} | reading))
     for index in range(len(source)):

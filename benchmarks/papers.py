@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from benchmarks import training
 from benchmarks.tables import interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
-from ppgjax.evaluation import plots, stored
-from ppgjax.evaluation.summary import Metrics
-from ppgjax.runs import storage
+from ppgjax.evaluation.report import plots
+from ppgjax.evaluation.report.summary import Metrics
+from ppgjax.runs.store import run_folder, stored
 
 UCI = "data.name=uci data.path={data}/uci-long"
 GRAPHS = f"vgtl_bp:paper_cpu {UCI}"
@@ -90,7 +90,7 @@ def results(folder: Path) -> Metrics:
     folds = sorted(file.parent for file in folder.glob("fold-*/metrics.json"))
     if len(folds) == training.FOLDS:
         return stored.pooled(folds).metrics
-    return storage.read_json(folder / "metrics.json") if (folder / "metrics.json").exists() else {}
+    return run_folder.read_json(folder / "metrics.json") if (folder / "metrics.json").exists() else {}
 
 
 def figure(scores: Metrics) -> str:
@@ -164,7 +164,7 @@ def draw(folder: Path) -> Figure:
     lines = {"CoAtNet": "", "The record's training median": "same_record", "The nearest window": "nearest_window"}
     points = {}
     for file in [*folder.glob("windows-*/metrics.json"), *folder.glob("coatnet-leaky/metrics.json")]:
-        points[storage.load_split(file.parent).groupby("record").size().mean()] = storage.read_json(file)
+        points[run_folder.load_split(file.parent).groupby("record").size().mean()] = run_folder.read_json(file)
     counts, picture = sorted(points), Figure(figsize=(8, 3.4), layout="constrained")
     for axes, target, paper in zip(picture.subplots(1, 2), ("sbp", "dbp"), (3.46, 2.11), strict=True):
         for label, baseline in lines.items():

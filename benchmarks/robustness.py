@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 
 from ppgjax.data.sources import open_source
 from ppgjax.data.windows import Window, spread, stretches
-from ppgjax.evaluation import plots
+from ppgjax.evaluation.report import plots
 from ppgjax.evaluation.scores import scorer
-from ppgjax.runs import storage
 from ppgjax.runs.estimators import Estimator
 from ppgjax.runs.run import load_estimator
+from ppgjax.runs.store import run_folder
 from ppgjax.signal.filters import resample
 from ppgjax.tasks.targets import Category
 
@@ -45,7 +45,7 @@ CHANGES: dict[str, tuple[Change, tuple[float, ...]]] = {
 
 def windows_to_change(run: Estimator, most: int | None = MOST_WINDOWS) -> tuple[pd.DataFrame, list[tuple[str, Window]]]:
     """About `most` test examples, or all, in whole records, and those records' stretches."""
-    test = storage.load_split(run.folder).query("part == 'test'")
+    test = run_folder.load_split(run.folder).query("part == 'test'")
     if most:
         records = test.record.unique()
         test = test[test.record.isin(records[spread(len(records), len(records) * most // len(test))])]

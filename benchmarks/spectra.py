@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from experiments import configs
 from ppgjax.data.sources import open_source
 from ppgjax.data.windows import Window, spread
+from ppgjax.methods.hht_hypertension import JNC7, TARGET
 from ppgjax.tasks import make_task
-from ppgjax.tasks.hht_hypertension import JNC7, TARGET
 
 CLOSE_BPM = 10
 

@@ -16,12 +16,13 @@ from benchmarks import training
 from benchmarks.tables import markdown, publish
 from benchmarks.training import FOLDS
 from experiments import configs
-from ppgjax.evaluation import stored, tracking_report
-from ppgjax.evaluation.summary import Metrics
-from ppgjax.evaluation.tracking import METHODS, MODEL
-from ppgjax.evaluation.tracking_report import NAMES
-from ppgjax.runs import repeats
-from ppgjax.tasks.track_bp import PRESSURES
+from ppgjax.evaluation.report.summary import Metrics
+from ppgjax.methods.track_bp import report
+from ppgjax.methods.track_bp.report import NAMES
+from ppgjax.methods.track_bp.scores import METHODS, MODEL
+from ppgjax.methods.track_bp.task import PRESSURES
+from ppgjax.runs.store import stored
+from ppgjax.runs.sweeps import repeats
 
 HEADLINE = ["Repeated cuff", "No PPG", "Model", "Over the repeated cuff", "Over no PPG"]
 
@@ -47,7 +48,7 @@ def on_cinc(run: Path, data: Path, workdir: Path) -> Metrics:
 
 def row_of(metrics: Metrics, schedule: str) -> pd.Series:
     """Give one row of the table of schedules, with the number of people who were tested."""
-    cells = tracking_report.schedule_table(metrics["tracking"]).loc[schedule]
+    cells = report.schedule_table(metrics["tracking"]).loc[schedule]
     return pd.concat([pd.Series({"People": metrics["counts"]["test"]["subjects"]}), cells])
 
 
@@ -67,13 +68,13 @@ def write_tables(main_runs: Sequence[Path], graph_runs: Sequence[Path], cinc: Me
     """Print the tables, and put them into the README and the manual."""
     metrics = stored.pooled(main_runs).metrics
     scores, usual = metrics["tracking"], "Every 30 minutes"
-    schedules = tracking_report.schedule_table(scores)
+    schedules = report.schedule_table(scores)
     publish(
         "tracking-headline", markdown(schedules[HEADLINE][:-1].rename(columns={NAMES[MODEL]: "`track_bp`"}), "Cuff")
     )
     publish("tracking-schedules", markdown(schedules, "Cuff"))
     publish("tracking-ages", markdown(by_age(scores), "Mean minutes since"))
-    changes = tracking_report.change_table(scores).join(tracking_report.low_pressure_table(scores))
+    changes = report.change_table(scores).join(report.low_pressure_table(scores))
     publish("tracking-changes", markdown(changes, ""))
     counts = {
         "People": f"{metrics['counts']['test']['subjects']}",

@@ -9,7 +9,7 @@ from experiments import configs
 from ppgjax.config import override
 from ppgjax.io.paths import keep_compiled_programs
 from ppgjax.models.allocator import reuse_freed_memory
-from ppgjax.runs import repeats
+from ppgjax.runs.sweeps import repeats
 
 FOLDS = 5
 

@@ -24,9 +24,9 @@ from ppgjax.data.examples import prepare
 from ppgjax.data.windows import spread
 from ppgjax.evaluation.bootstrap import Bootstrap
 from ppgjax.models.allocator import reuse_freed_memory
-from ppgjax.runs import transfer
-from ppgjax.runs.leakage import split
+from ppgjax.runs.estimators import transfer
 from ppgjax.runs.resolve import resolve
+from ppgjax.runs.splitting.leakage import split
 from ppgjax.training.model import Model, Weights
 from ppgjax.training.optimizers import backbone_shares, learning_rates
 from ppgjax.training.step import make_step, placed_state

@@ -61,7 +61,7 @@ def apply_overrides(config: ConfigDict, words: Sequence[str]) -> None:
 
 
 def _train_repeats(config: ConfigDict, arguments: argparse.Namespace) -> str:
-    from ppgjax.runs import final, repeats  # Slow to import, and a mistake should be reported at once.
+    from ppgjax.runs.sweeps import final, repeats  # Slow to import, and a mistake should be reported at once.
 
     folder = locate(arguments.workdir)
     plan = repeats.plan(config, arguments.seeds, arguments.folds, arguments.sweep)
@@ -92,7 +92,7 @@ def main(words: Sequence[str] | None = None) -> None:
     apply_overrides(config, overrides)
     leads = launch(arguments)
     if (arguments.seeds, arguments.folds, arguments.sweep) == (None, None, None):
-        from ppgjax.evaluation import summary  # Slow to import, and a mistake should be reported at once.
+        from ppgjax.evaluation.report import summary  # Slow to import, and a mistake should be reported at once.
 
         results = summary.as_text(ppgjax.train(config, arguments.workdir, trust_code=arguments.trust_code).metrics)
     else:

@@ -54,10 +54,10 @@ TINY_NETWORK = "tiny_cpu"
 @pytest.fixture(scope="session", autouse=True)
 def with_figures():
     """A context in which reports draw their figures. Elsewhere they have only text and tables, which is quicker."""
-    from ppgjax.evaluation import plots, report
+    from ppgjax.evaluation.report import page, plots
 
-    places = [(plots, "learning_curves"), (plots, "network_inputs"), (plots, "bars"), (report, "_embed")]
-    real = {place: getattr(*place) for place in [*places, (report, "PLOTS")]}
+    places = [(plots, "learning_curves"), (plots, "network_inputs"), (plots, "bars"), (page, "_embed")]
+    real = {place: getattr(*place) for place in [*places, (page, "PLOTS")]}
 
     @contextlib.contextmanager
     def context():
@@ -69,7 +69,7 @@ def with_figures():
     with pytest.MonkeyPatch.context() as patch:
         for place in places:
             patch.setattr(*place, lambda *arguments: None)
-        patch.setattr(report, "PLOTS", dict.fromkeys(report.PLOTS, lambda *arguments: None))
+        patch.setattr(page, "PLOTS", dict.fromkeys(page.PLOTS, lambda *arguments: None))
         yield context
 
 

@@ -9,6 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "ppgjax"
 # A module may import from its own layer and from those after it.
 LAYERS = [
     {"experiments", "cli", "__init__"},
+    {"methods"},
     {"runs"},
     {"training"},
     {"evaluation"},
@@ -17,6 +18,7 @@ LAYERS = [
     {"data"},
     {"io"},
     {"vg"},
+    {"graphs"},
     {"signal"},
     {"completion"},
     {"errors", "config", "ranges", "registry"},

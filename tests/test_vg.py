@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 from ppgjax import vg
 from ppgjax.errors import InputError
-from ppgjax.signal import sight
+from ppgjax.graphs.kernels import visibility
 from ppgjax.signal.counts import snap
 from tests.vg_oracles import (
     DIRECTIONS,
@@ -196,19 +196,19 @@ for kind in (AxisType.Auto, AxisType.Explicit):
 @functools.partial(jax.jit, static_argnames="limbs")
 def accelerator_graphs(x, times, limbs):
     """The form that GPUs and TPUs take, over three words, so that a view is carried from step to step twice."""
-    return sight.on_accelerator(x, times, limbs).reshape(len(x), 96, 96)
+    return visibility.on_accelerator(x, times, limbs).reshape(len(x), 96, 96)
 
 
 @given(counts(INT32.min, INT32.max), counts())
 @settings(max_examples=10)
 def test_the_accelerator_form_gives_the_same_graphs(wide, narrow):
     x = np.concatenate([narrow, wide, narrow], axis=1)[:, :96].astype(np.int32)
-    np.testing.assert_array_equal(accelerator_graphs(x, None, sight.Limbs(2, 24)), oracle(x))
+    np.testing.assert_array_equal(accelerator_graphs(x, None, visibility.Limbs(2, 24)), oracle(x))
 
 
 def test_the_accelerator_form_gives_the_same_graphs_with_uneven_times():
     x, times = walk(shape=(ROWS, 96)).astype(np.int32) - 1900, np.cumsum(np.arange(96) % 3 + 1, dtype=np.int32)
-    graphs = accelerator_graphs(x, np.tile(times, (ROWS, 1)), sight.Limbs(1, 8))
+    graphs = accelerator_graphs(x, np.tile(times, (ROWS, 1)), visibility.Limbs(1, 8))
     np.testing.assert_array_equal(graphs, oracle(x, times))
 
 
@@ -390,7 +390,7 @@ def test_mistakes_are_named(call, message):
 
 
 def test_long_windows_have_one_graph_on_the_host_and_on_the_device():
-    t = np.arange(sight.SKIPPING_SAMPLES + 7)
+    t = np.arange(visibility.SKIPPING_SAMPLES + 7)
     pulse = np.rint(300 * np.sin(t / 14) + walk(3, t.shape))
     wide = INT32.max - 2**22 * (t % 700) - pulse % 2  # Near ties, far below the precision of float32.
     x = np.stack([walk(3, t.shape), pulse, pulse + 1000 * t, (t - 500) ** 2, 0 * t, wide])

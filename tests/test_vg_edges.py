@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import ppgjax
 from ppgjax import vg
 from ppgjax.errors import InputError
-from ppgjax.signal import edge_lists
-from ppgjax.vg import lists
+from ppgjax.graphs import lists
+from ppgjax.graphs.kernels import edge_lists
 from tests.vg_oracles import DIRECTIONS, ROWS, STEPS, WEIGHTS, N, as_matrices, blockers, oracle, sorted_pairs, walk
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
+from ppgjax.signal.beats.landmarks import TIMES, find_landmarks
 from ppgjax.signal.heartbeats import Heartbeats, follow
-from ppgjax.signal.landmarks import TIMES, find_landmarks
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Skips
-from ppgjax.signal.contour import Curve
+from ppgjax.signal.beats.contour import Curve
+from ppgjax.signal.beats.landmarks import traced_stretches
 from ppgjax.signal.heartbeats import Heartbeats
-from ppgjax.signal.landmarks import traced_stretches
 
 MOST_BEATS = 6  # With more, the labels overlap.
 MARGIN_S = 0.2

@@ -3,8 +3,8 @@
 import argparse
 
 from ppgjax.errors import InputError
-from ppgjax.evaluation import comparison
 from ppgjax.io.paths import Location, locate, write
+from ppgjax.runs.comparing import comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     if csv_file:
         write(csv_file, comparison.as_full_csv(rows))
     if latex_file:
-        from ppgjax.evaluation import print_tables  # It imports JAX, which is slow.
+        from ppgjax.runs.comparing import print_tables  # It imports JAX, which is slow.
 
         write(latex_file, print_tables.methods_as_latex(rows))
     print(comparison.as_csv(rows).rstrip() if csv == "" else comparison.as_text(rows))

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Score the run that the parsed `arguments` name, and print the scores."""
-    from ppgjax.evaluation.summary import as_text  # Slow to import, and --help should not wait for it.
+    from ppgjax.evaluation.report.summary import as_text  # Slow to import, and --help should not wait for it.
 
     keep_compiled_programs()
     reading = {name: value for name in READING if (value := getattr(arguments, name)) is not None}

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ppgjax.cli import explain_plot  # These are slow to import, and --help should not wait for them.
     from ppgjax.runs.explaining import explain
     from ppgjax.runs.run import load_estimator
-    from ppgjax.runs.sharing.hub import locate_run
+    from ppgjax.runs.store.hub import locate_run
 
     estimator = load_estimator(locate_run(arguments.run), arguments.trust_code)
     recording = read_file(arguments.file, arguments)

@@ -8,10 +8,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ppgjax.data.windows import Window
-from ppgjax.evaluation.summary import title
+from ppgjax.evaluation.report.summary import title
 from ppgjax.io.recording import Recording
 from ppgjax.runs.explaining import Explanation
-from ppgjax.signal.landmarks import find_landmarks
+from ppgjax.signal.beats.landmarks import find_landmarks
 
 COLOURS = "RdBu_r"  # Red raises the estimate, and blue lowers it.
 RAISES, LOWERS = "#c0392b", "#2c6fad"

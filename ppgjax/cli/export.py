@@ -27,10 +27,11 @@ def run(arguments: argparse.Namespace) -> None:
     if out.suffix.lower() not in SUFFIXES or out.is_dir() or not out.parent.is_dir():
         raise InputError(f"cannot write {out}; --out takes a {' or '.join(SUFFIXES)} file in a folder that exists")
     from ppgjax.config import frozen
-    from ppgjax.runs import episodes, storage  # Slow to import, and a mistake should be reported at once.
+    from ppgjax.methods.ppg2abp import export  # Slow to import, and a mistake should be reported at once.
+    from ppgjax.runs.store import run_folder
 
     if arguments.run:
-        manifest = storage.Manifest.load(locate(arguments.run), arguments.trust_code)
+        manifest = run_folder.Manifest.load(locate(arguments.run), arguments.trust_code)
         config = manifest.config
     else:
         from experiments import configs  # Where the defaults live. A run needs none of them.
@@ -39,4 +40,4 @@ def run(arguments: argparse.Namespace) -> None:
     config = frozen(
         config, {"data.name": arguments.dataset or config.data.name, "data.path": arguments.path or config.data.path}
     )
-    print(spreadsheet.to_csv(episodes.export(config, out, manifest).round(4)), end="")
+    print(spreadsheet.to_csv(export.export(config, out, manifest).round(4)), end="")

@@ -84,10 +84,11 @@ def _check(arguments: argparse.Namespace) -> None:
 def _write_plot(table: pd.DataFrame, out: Path) -> None:
     import matplotlib  # Slow to import, and most predictions draw nothing.
 
-    from ppgjax.evaluation import plots, tracking_report
+    from ppgjax.evaluation.report import plots
+    from ppgjax.methods.track_bp import report
 
     with matplotlib.rc_context(plots.STYLE):
-        figure = tracking_report.trace_figure(table, table.attrs["cuff"])
+        figure = report.trace_figure(table, table.attrs["cuff"])
     out.write_bytes(plots.to_bytes(figure, out.suffix[1:].lower()))
 
 

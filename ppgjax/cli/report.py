@@ -21,8 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Write the files that the parsed `arguments` ask for, and print their names."""
     # These are slow to import, and --help should not wait for them.
-    from ppgjax.evaluation import folds, print_tables, report, scores, stored, subgroups, user_columns
+    from ppgjax.evaluation import folds, scores, subgroups, user_columns
+    from ppgjax.evaluation.report import page
     from ppgjax.io import spreadsheet
+    from ppgjax.runs.comparing import print_tables
+    from ppgjax.runs.store import stored
 
     folder, out = locate(arguments.run), locate(arguments.out)
     if arguments.table and not arguments.by:
@@ -36,12 +39,12 @@ def run(arguments: argparse.Namespace) -> None:
     metrics = results.metrics | scores.score(results.targets, test, estimates, baselines, arguments.by)
     sections = replace(results, metrics=metrics).sections()
 
-    files: dict[str, str | bytes] = {"report.html": report.page(metrics, results.config, sections)}
+    files: dict[str, str | bytes] = {"report.html": page.page(metrics, results.config, sections)}
     if any(metrics["subgroups"].values()):
         files["subgroups.csv"] = spreadsheet.to_csv(subgroups.as_rows(metrics))
         files["subgroups.tex"] = print_tables.subgroups_as_latex(metrics)
     if arguments.figures:
-        files |= report.figure_files(sections, arguments.figures)
+        files |= page.figure_files(sections, arguments.figures)
     for name, content in files.items():
         write(out / name, content)
         print(out / name)

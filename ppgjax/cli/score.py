@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Score the predictions that the parsed `arguments` name, store the results and print them."""
-    from ppgjax.evaluation import external, stored, summary  # Slow to import, and --help should not wait for it.
+    from ppgjax.evaluation.report import summary
+    from ppgjax.runs.comparing import external  # Slow to import, and --help should not wait for it.
+    from ppgjax.runs.store import stored
 
     file, out = on_disk(arguments.predictions, "a table of predictions"), locate(arguments.out)
     _check_free(out)

@@ -10,7 +10,7 @@ import numpy as np
 from ppgjax.data.simulator import LONGEST_S, MOST_DRIFT_MMHG, SHORTEST_S, simulate
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
-from ppgjax.signal.arterial import judge_beats, label_spans
+from ppgjax.signal.arterial.screen import judge_beats, label_spans
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from typing import Any
 from ppgjax.data.digests import digest, remembered
 
 PACKAGE = Path(__file__).parents[1]
-PREPARING = ("data/**/*.py", "io/**/*.py", "signal/**/*.py", "tasks/**/*.py", "vg/**/*.py")
+PREPARING = ("**/*.py",)
 PLAIN = (bool, int, float, complex, str, bytes, slice, type(None))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ppgjax.data.digests import digest
 from ppgjax.evaluation import intervals, scores
-from ppgjax.evaluation.summary import Metrics
+from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.tasks.targets import Category, Target
 
 # These describe one fold's own model, and say nothing of the folds together.

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgjax.evaluation import classification, controls, regression, subgroups, tracking, waveforms, within_records
+from ppgjax.evaluation import classification, controls, regression, subgroups, waveforms, within_records
 from ppgjax.evaluation.bootstrap import Bootstrap, ratio
-from ppgjax.evaluation.summary import baseline_words, title
+from ppgjax.evaluation.report.summary import baseline_words, title
+from ppgjax.methods.track_bp import scores as tracking
 from ppgjax.tasks.targets import Category, Number, Target, Waveform, to_json
 
 Baselines = Mapping[str, pd.DataFrame]  # The estimates of each.

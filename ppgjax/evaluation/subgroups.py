@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ppgjax.errors import InputError
-from ppgjax.evaluation import summary
 from ppgjax.evaluation.bootstrap import Bootstrap
-from ppgjax.evaluation.section import Section
+from ppgjax.evaluation.report import summary
+from ppgjax.evaluation.report.section import Section
 from ppgjax.tasks.targets import Category, Target
 
 # Where the bands meet, in mmHg and in years. Those of SBP and DBP include the limits of JNC 7.

@@ -12,7 +12,7 @@ from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
 from ppgjax.runs.estimators import Estimator
 from ppgjax.runs.profiles import Adjustment, Profile
-from ppgjax.runs.storage import check_finished
+from ppgjax.runs.store.run_folder import check_finished
 from ppgjax.tasks.labels import cuff_pressures
 from ppgjax.tasks.targets import Number
 

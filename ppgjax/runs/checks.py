@@ -21,7 +21,7 @@ from ppgjax.io.paths import cache_folder
 from ppgjax.runs.estimators import estimator_class, fit_statistics
 from ppgjax.runs.resolve import resolve
 from ppgjax.signal import eemd, oracles
-from ppgjax.signal.decomposition import _draw_noise, group_size
+from ppgjax.signal.decomposition.modes import _draw_noise, group_size
 from ppgjax.tasks.targets import Waveform
 from ppgjax.training import mesh
 from ppgjax.training.model import FROZEN, Model

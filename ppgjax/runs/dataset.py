@@ -6,10 +6,9 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.examples import prepare
 from ppgjax.io.recording import Recording
-from ppgjax.runs import transfer
-from ppgjax.runs.estimators import estimator_class, fit_statistics
-from ppgjax.runs.leakage import split
+from ppgjax.runs.estimators import estimator_class, fit_statistics, transfer
 from ppgjax.runs.resolve import resolve
+from ppgjax.runs.splitting.leakage import split
 from ppgjax.training.dataset import Dataset
 
 

@@ -9,7 +9,7 @@ from ppgjax.io.paths import locate, on_disk
 from ppgjax.io.readers import POLARITIES
 from ppgjax.models.backbones import BACKBONES
 from ppgjax.registry import look_up, names_code
-from ppgjax.runs import storage
+from ppgjax.runs.store import run_folder
 from ppgjax.tasks.targets import LOSSES
 from ppgjax.training.optimizers import SCHEDULES, check_optimizer
 from ppgjax.training.step import PRECISIONS
@@ -66,4 +66,4 @@ def check_other_data(data: ConfigDict) -> None:
     if data.exclude:
         if not (locate(data.exclude) / "config.json").is_file():
             raise InputError(f"{data.exclude} is not a run folder; give data.exclude the --workdir of a run")
-        storage.load_split(locate(data.exclude))
+        run_folder.load_split(locate(data.exclude))

@@ -9,18 +9,17 @@ from ppgjax.data.examples import prepare
 from ppgjax.data.mixing import for_other_set
 from ppgjax.data.sources import memory, open_source
 from ppgjax.errors import InputError
-from ppgjax.evaluation.summary import Metrics
+from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.io.paths import locate, on_disk
 from ppgjax.io.recording import Recording
 from ppgjax.ranges import check_ranges
-from ppgjax.runs import resuming, storage
-from ppgjax.runs.leakage import split_for_evaluation
 from ppgjax.runs.reporting import write_report
 from ppgjax.runs.run import load_estimator
 from ppgjax.runs.scoring import score
-from ppgjax.runs.sharing import shared_folder
-from ppgjax.runs.sharing.hub import locate_run
 from ppgjax.runs.sharing.shared_scoring import score_shared
+from ppgjax.runs.splitting.leakage import split_for_evaluation
+from ppgjax.runs.store import resuming, run_folder, shared_folder
+from ppgjax.runs.store.hub import locate_run
 
 
 def evaluate(
@@ -54,7 +53,7 @@ def evaluate(
         What metrics.json holds.
     """
     estimator = load_estimator(locate_run(run), trust_code)
-    storage.check_finished(estimator.folder)
+    run_folder.check_finished(estimator.folder)
     if reading and not dataset:
         raise InputError(f"{', '.join(reading)} can only be set for another data set; give --dataset")
     check_ranges({f"data.{name}": value for name, value in reading.items()})

@@ -13,13 +13,13 @@ from ppgjax.data.splits import EVERYONE
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate
 from ppgjax.io.recording import Recording
-from ppgjax.runs import resuming, transfer
-from ppgjax.runs.estimators import estimator_class, fit
-from ppgjax.runs.leakage import split
+from ppgjax.runs.estimators import estimator_class, fit, transfer
 from ppgjax.runs.reporting import write_report, write_validation
 from ppgjax.runs.resolve import resolve
 from ppgjax.runs.run import Run
 from ppgjax.runs.scoring import score
+from ppgjax.runs.splitting.leakage import split
+from ppgjax.runs.store import resuming
 from ppgjax.training import devices
 from ppgjax.training.lock import lock_folder
 

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from ppgjax.errors import InputError
 from ppgjax.io.paths import locate
-from ppgjax.runs import storage
+from ppgjax.runs.store import run_folder
 
 FORMAT = 1
 REMEDY = "make one with `ppgjax calibrate`"
@@ -94,7 +94,7 @@ class Profile:
         Args:
             path: The file, which is replaced if it exists.
         """
-        storage.write_json(locate(path), {"format_version": FORMAT, **asdict(self)})
+        run_folder.write_json(locate(path), {"format_version": FORMAT, **asdict(self)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Profile":

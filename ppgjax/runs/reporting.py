@@ -6,9 +6,9 @@ from ppgjax.data.windows import spread
 from ppgjax.evaluation import paired
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location, write
-from ppgjax.runs import storage
 from ppgjax.runs.estimators import Estimator
 from ppgjax.runs.scoring import Results
+from ppgjax.runs.store import run_folder
 from ppgjax.training import mesh
 
 log = logging.getLogger(__name__)
@@ -32,22 +32,23 @@ def write_validation(estimator: Estimator) -> None:
     Args:
         estimator: The fitted estimator. The file goes into its folder.
     """
-    mesh.on_leader(lambda: storage.write_json(estimator.folder / storage.VALIDATION, estimator.summary))
+    mesh.on_leader(lambda: run_folder.write_json(estimator.folder / run_folder.VALIDATION, estimator.summary))
 
 
 def _write(results: Results, folder: Location) -> None:
-    from ppgjax.evaluation import report, stored  # The first step should not wait for Matplotlib.
+    from ppgjax.evaluation.report import page  # The first step should not wait for Matplotlib.
+    from ppgjax.runs.store import stored
 
     estimator, predictions = results.estimator, results.predictions
     samples = predictions.iloc[spread(len(predictions), EXAMPLES_SHOWN)]
     encoded = estimator.illustrate(results.splits.examples.inputs, samples.index.to_numpy())
     config, drawings = estimator.config.to_dict(), results.splits.examples.tally.drawings
-    page = report.render(results.metrics, config, estimator.targets, predictions, samples, encoded, drawings)
+    html = page.render(results.metrics, config, estimator.targets, predictions, samples, encoded, drawings)
     write(folder / "predictions.csv", spreadsheet.to_csv(predictions))
     write(folder / paired.SCORED, results.scored.to_parquet(index=False))
     stored.save_inputs(folder, samples, encoded, drawings)
-    write(folder / "report.html", page)
-    storage.write_json(folder / "metrics.json", results.metrics)  # Last, since it shows that a run is finished.
+    write(folder / "report.html", html)
+    run_folder.write_json(folder / "metrics.json", results.metrics)  # Last, since it shows that a run is finished.
     if not results.metrics["simulated"]:
         log.info("This folder holds personal data; `ppgjax share` writes a run's model without it")
     log.info("Report: %s", folder / "report.html")

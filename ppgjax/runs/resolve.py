@@ -14,7 +14,9 @@ from ppgjax.errors import InputError
 from ppgjax.io import paths
 from ppgjax.io.paths import Location, locate
 from ppgjax.io.recording import Recording
-from ppgjax.runs import early_checks, resuming, stacking, storage
+from ppgjax.methods.features_bp import stacking
+from ppgjax.runs import early_checks
+from ppgjax.runs.store import resuming, run_folder
 from ppgjax.tasks import make_task, task_class
 
 log = logging.getLogger(__name__)
@@ -71,7 +73,7 @@ def _with_joined_runs(config: FrozenConfigDict, chosen: list[str], trust_code: b
     """Take the networks and their encodings from `model.runs`. With no `data.name`, take the data and task too."""
     parts: list[ConfigDict] = []
     for run in config.model.runs:
-        theirs = storage.Manifest.load(locate(run), trust_code).config
+        theirs = run_folder.Manifest.load(locate(run), trust_code).config
         if theirs.task.name != "vgtl_bp":
             raise InputError(f"{run} is a {theirs.task.name} run, which {config.task.name} cannot build on")
         if not config.data.name:

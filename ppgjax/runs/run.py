@@ -12,17 +12,18 @@ from ml_collections import ConfigDict
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.evaluation import intervals
-from ppgjax.evaluation.summary import title
+from ppgjax.evaluation.report.summary import title
 from ppgjax.io.cuff import CuffTable, read_cuff
 from ppgjax.io.paths import Location
 from ppgjax.io.recording import Recording
-from ppgjax.runs import calibration, stacking, storage
+from ppgjax.methods.features_bp import stacking
+from ppgjax.methods.track_bp.estimator import NEEDS_CUFF, Tracker
+from ppgjax.runs import calibration
 from ppgjax.runs.calibration import Reading
 from ppgjax.runs.estimators import Estimator, restore
-from ppgjax.runs.estimators.tracking import NEEDS_CUFF, Tracker
 from ppgjax.runs.profiles import Profile
-from ppgjax.runs.sharing import shared_folder
-from ppgjax.runs.sharing.hub import locate_run
+from ppgjax.runs.store import run_folder, shared_folder
+from ppgjax.runs.store.hub import locate_run
 from ppgjax.tasks.targets import Waveform
 
 DECIMALS = 4
@@ -242,5 +243,5 @@ def load_estimator(folder: Location, trust_code: bool = False) -> Estimator:
     Returns:
         The estimator, with its best weights.
     """
-    manifest = storage.Manifest.load(folder, bool(trust_code))
+    manifest = run_folder.Manifest.load(folder, bool(trust_code))
     return restore(folder, manifest, stacking.base_models(manifest.config, trust_code))

@@ -10,9 +10,9 @@ import pandas as pd
 from ppgjax.data.digests import digest
 from ppgjax.evaluation import baselines, controls, folds, intervals, scores
 from ppgjax.evaluation.bootstrap import Bootstrap
-from ppgjax.evaluation.summary import Metrics
+from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.runs.estimators import Estimator
-from ppgjax.runs.splits import Splits
+from ppgjax.runs.splitting.splits import Splits
 
 
 @dataclass(frozen=True, eq=False)

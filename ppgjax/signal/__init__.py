@@ -7,13 +7,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ppgjax.signal.beats import find_beats
-    from ppgjax.signal.decomposition import eemd, emd
-    from ppgjax.signal.landmarks import find_landmarks
+    from ppgjax.signal.beats.detector import find_beats
+    from ppgjax.signal.beats.landmarks import find_landmarks
+    from ppgjax.signal.decomposition.modes import eemd, emd
 
 __all__ = ["eemd", "emd", "find_beats", "find_landmarks"]
 
-_MODULE_OF = {"eemd": "decomposition", "emd": "decomposition", "find_beats": "beats", "find_landmarks": "landmarks"}
+_MODULE_OF = {
+    "eemd": "decomposition.modes",
+    "emd": "decomposition.modes",
+    "find_beats": "beats.detector",
+    "find_landmarks": "beats.landmarks",
+}
 
 
 def __getattr__(name: str) -> Any:

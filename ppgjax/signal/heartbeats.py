@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ppgjax.signal.beats import LEAST_SIMILARITY, NEIGHBOURS, Trace, running_median, traces
-from ppgjax.signal.frames import HOP_SECONDS, REPEATING, measure_frames
-from ppgjax.signal.glitches import mend
-from ppgjax.signal.upstrokes import revised
+from ppgjax.signal.beats.detector import LEAST_SIMILARITY, NEIGHBOURS, Trace, running_median, traces
+from ppgjax.signal.beats.frames import HOP_SECONDS, REPEATING, measure_frames
+from ppgjax.signal.beats.upstrokes import revised
+from ppgjax.signal.faults.glitches import mend
 
 ALIKE, IDENTICAL = 0.8, 0.98  # Cosine similarities between successive beats.
 REACH_S = 20.0  # A rise this near to a certain beat is listed as a beat, though a doubtful one.

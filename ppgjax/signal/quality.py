@@ -6,11 +6,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ppgjax.signal.beats import LOWEST_FS
-from ppgjax.signal.frames import FRAME_SECONDS, HOP_SECONDS, measure_frames
-from ppgjax.signal.glitches import mend
+from ppgjax.signal.beats.detector import LOWEST_FS
+from ppgjax.signal.beats.frames import FRAME_SECONDS, HOP_SECONDS, measure_frames
+from ppgjax.signal.faults.glitches import mend
+from ppgjax.signal.faults.overflow import overflows
 from ppgjax.signal.heartbeats import follow
-from ppgjax.signal.overflow import overflows
 
 FLAGS = ("ok", "gap", "flat", "clipped", "pulseless")
 CLEAR_LEAN = 0.5

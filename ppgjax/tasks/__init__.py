@@ -43,7 +43,12 @@ def task_class(name: str) -> Any:
     """
     found = look_up(TASKS, name, "task.name")
     if isinstance(found, str):
-        found = getattr(importlib.import_module(f"{__name__}.{name}"), found)
+        found = getattr(
+            importlib.import_module(
+                f"ppgjax.methods.{name}" + ".task" * (name in ("track_bp", "ppg2abp", "features_bp"))
+            ),
+            found,
+        )
     if not (isinstance(found, type) and issubclass(found, Task)):
         raise InputError(f"task.name must name a subclass of ppgjax.Task, and {name} is none")
     if found.__abstractmethods__:

@@ -11,7 +11,7 @@ from ppgjax.data.windows import Labels, Window, stored_spans
 from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
 from ppgjax.registry import names_code
-from ppgjax.signal import arterial
+from ppgjax.signal.arterial import screen
 
 LABEL_RULES = ("extremes", "beats")  # The values of `task.labels`.
 FROM_ABP = {"sbp": max, "dbp": min}
@@ -86,8 +86,8 @@ def read_arterial_line(
 
     signals, skips = recording.stored
     joins = skips.stored(np.array(recording.joins, dtype=int))
-    beats = arterial.judge_beats(signals["abp"], signals["ppg"], recording.fs, joins)
-    found = arterial.label_spans(beats, stored_spans(recording, windows) / recording.fs)
+    beats = screen.judge_beats(signals["abp"], signals["ppg"], recording.fs, joins)
+    found = screen.label_spans(beats, stored_spans(recording, windows) / recording.fs)
     if by_beats:
         each = zip(windows, found.sbp.tolist(), found.dbp.tolist(), strict=True)
         windows = [replace(window, beat_pressures={"sbp": sbp, "dbp": dbp}) for window, sbp, dbp in each]

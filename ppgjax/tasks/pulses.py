@@ -14,7 +14,7 @@ from ml_collections import ConfigDict
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
-from ppgjax.signal.beats import find_beats
+from ppgjax.signal.beats.detector import find_beats
 from ppgjax.tasks.labels import read_number
 from ppgjax.tasks.targets import Category, Number, Target
 

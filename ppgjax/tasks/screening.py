@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.windows import Window, quality_flags
 from ppgjax.io.recording import Recording
-from ppgjax.signal.cleaning import longest_plateau, sample_entropy
+from ppgjax.signal.faults.cleaning import longest_plateau, sample_entropy
 from ppgjax.signal.filters import resample
 
 # The values of `task.screen`. The last is that of the first release: the paper's rules choose the examples, and the

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from jaxtyping import Float
 
-from ppgjax.evaluation.summary import title
+from ppgjax.evaluation.report.summary import title
 from ppgjax.tasks.targets import Category, Target, Waveform
 
 LEAST_ESTIMATES = 0.05  # Of the labels' spread.

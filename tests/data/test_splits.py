@@ -5,7 +5,7 @@ import pytest
 from experiments.configs.common import base_config
 from ppgjax import InputError
 from ppgjax.data.splits import split
-from ppgjax.models.classical.members import subject_folds
+from ppgjax.methods.features_bp.ensemble.members import subject_folds
 
 
 def table(subjects):

@@ -43,7 +43,7 @@ def store_run(examples):
 @pytest.fixture(scope="session")
 def two_folds(examples, store_run, tmp_path_factory):
     """A folder of two folds, and their predictions."""
-    from ppgjax.evaluation import stored
+    from ppgjax.runs.store import stored
 
     folder, first = tmp_path_factory.mktemp("folds"), examples.index // 6 % 2 == 0
     predictions = pd.concat([store_run(folder / "a", first, 3), store_run(folder / "b", ~first, 4)], ignore_index=True)

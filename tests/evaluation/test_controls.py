@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import ppgjax
-from ppgjax.evaluation import controls, scores, summary
+from ppgjax.evaluation import controls, scores
+from ppgjax.evaluation.report import summary
 from ppgjax.tasks.targets import Category, Number, Waveform
 
 COLUMNS = ["subject", "record", "start", "sbp", "kind"]

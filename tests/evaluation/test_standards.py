@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 import scipy.stats
 
-from ppgjax.evaluation import regression, standards, summary
+from ppgjax.evaluation import regression, standards
 from ppgjax.evaluation.bootstrap import Bootstrap
+from ppgjax.evaluation.report import summary
 from ppgjax.tasks.targets import Number
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import ppgjax
 from experiments import configs
 from ppgjax.data.simulator import simulate
-from ppgjax.runs import repeats
+from ppgjax.runs.sweeps import repeats
 
 FEW = {"data.max_examples": 0, "data.subjects": 30, "data.seconds": 4.0, "pooling.seconds": 4.0}
 SETTLED = {"data.validation": 0.35, "train.average": 0.5, "train.shrink": True}

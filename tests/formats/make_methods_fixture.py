@@ -13,7 +13,7 @@ import numpy as np
 import ppgjax
 from experiments import configs
 from ppgjax.data.simulator import simulate
-from ppgjax.runs import repeats
+from ppgjax.runs.sweeps import repeats
 
 FEW = {"data.name": "simulated", "data.max_examples": 0, "data.subjects": 12, "data.seconds": 6.0, "train.epochs": 1}
 GRAPHS = {"task.fs": 25.0, "task.samples": 32, "model.head": (4,)}

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import ppgjax
-from ppgjax.evaluation import comparison
-from ppgjax.runs import profiles, storage
+from ppgjax.runs import profiles
+from ppgjax.runs.comparing import comparison
+from ppgjax.runs.store import run_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run|calibrated estimates")
 
@@ -24,7 +25,7 @@ def stored(request, tmp_path):
 
 
 def test_the_current_formats_have_a_fixture():
-    current = f"run-{storage.FORMAT}_repeats-{comparison.INDEX_FORMAT}_profile-{profiles.FORMAT}"
+    current = f"run-{run_folder.FORMAT}_repeats-{comparison.INDEX_FORMAT}_profile-{profiles.FORMAT}"
     assert current in [file.stem for file in FIXTURES]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ppgjax
-from ppgjax.runs.sharing import shared_folder
+from ppgjax.runs.store import shared_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run|calibrated estimates")
 

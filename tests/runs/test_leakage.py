@@ -118,8 +118,8 @@ def test_a_resumed_run_keeps_its_split(run, tmp_path):
 
 def test_the_records_of_cinc_fall_into_their_107_groups(real_data, tmp_path):
     from ppgjax.data.examples import prepare
-    from ppgjax.runs.people import merge_subjects
     from ppgjax.runs.resolve import resolve
+    from ppgjax.runs.splitting.people import merge_subjects
 
     for name in ("cinc2015", "cinc2015-more"):
         (tmp_path / name).symlink_to(real_data / name)

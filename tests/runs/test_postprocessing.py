@@ -4,7 +4,7 @@ import pytest
 
 import ppgjax
 from ppgjax.data.simulator import simulate
-from ppgjax.runs.postprocessing import slopes
+from ppgjax.runs.estimators.postprocessing import slopes
 from ppgjax.training import checkpoints, loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run|calibrated estimates")

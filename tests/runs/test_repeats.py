@@ -6,7 +6,7 @@ import pytest
 
 from ppgjax import InputError
 from ppgjax.cli import main
-from ppgjax.runs import repeats
+from ppgjax.runs.sweeps import repeats
 
 
 def test_folds_test_everyone_once_resume_and_are_averaged(tiny, tiny_run, tmp_path, capsys):

@@ -13,7 +13,8 @@ from ppgjax import InputError
 from ppgjax.cli import main
 from ppgjax.config import frozen
 from ppgjax.data.simulator import simulate
-from ppgjax.runs import final, repeats, selection, storage
+from ppgjax.runs.store import run_folder
+from ppgjax.runs.sweeps import final, repeats, selection
 
 
 def read(file):
@@ -36,7 +37,7 @@ def test_only_the_best_on_validation_of_each_fold_is_tested(tuned):
         for run, error in zip(runs, errors, strict=True):
             tested = [(run / name).exists() for name in ("metrics.json", "predictions.csv", "scored.parquet")]
             assert tested == [error == min(errors)] * 3
-    assert storage.run_folders(folder) == sorted(set(rows.path))
+    assert run_folder.run_folders(folder) == sorted(set(rows.path))
     assert read(folder / "metrics.json")["counts"]["test"]["subjects"] == 30
     assert "chosen on its own validation examples" in (folder / "report.html").read_text()
     assert list(pd.read_csv(folder / "trials.csv").groupby("fold").chosen.sum()) == [1, 1]
@@ -91,7 +92,7 @@ def test_everyone_means_only_those_in_a_file_of_folds(tiny, tiny_run, tmp_path):
 def test_a_test_subject_who_validated_another_trial_is_reported(tmp_path):
     trials = []
     for name, validation, test in (("a", ["1"], ["2", "3"]), ("b", ["2"], ["3"])):
-        storage.write_json(tmp_path / name / "splits.json", {"train": ["0"], "validation": validation, "test": test})
+        run_folder.write_json(tmp_path / name / "splits.json", {"train": ["0"], "validation": validation, "test": test})
         trials.append({"folder": name, "setting": name, "seed": 0, "fold": 0, "chosen": name == "a"})
     assert "1 test subjects of a chosen run validated" in selection.notes(trials, tmp_path)[-1]
 

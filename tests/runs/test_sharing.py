@@ -20,9 +20,10 @@ from ppgjax.cli import main
 from ppgjax.completion import complete
 from ppgjax.config import frozen, settings
 from ppgjax.data.simulator import simulate
-from ppgjax.evaluation import report, summary
-from ppgjax.runs import storage, transfer
+from ppgjax.evaluation.report import page, summary
+from ppgjax.runs.estimators import transfer
 from ppgjax.runs.sharing import shareable
+from ppgjax.runs.store import run_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run|calibrated estimates")
 
@@ -46,7 +47,7 @@ def every_byte(folder):
 @pytest.fixture(scope="module", autouse=True)
 def _no_figures():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(report, "sections", lambda *arguments: [])
+        patch.setattr(page, "sections", lambda *arguments: [])
         yield
 
 
@@ -94,7 +95,7 @@ def released(tmp_path_factory):
 
 
 def test_no_byte_names_a_person_a_signal_or_a_path(private, shared, tmp_path_factory):
-    examples, marks = storage.load_split(private.folder), storage.load_fingerprints(private.folder)
+    examples, marks = run_folder.load_split(private.folder), run_folder.load_fingerprints(private.folder)
     assert examples.subject.str.contains("secret").all()
     assert examples.subject.str.contains("guest").any()
     texts = [
@@ -105,7 +106,7 @@ def test_no_byte_names_a_person_a_signal_or_a_path(private, shared, tmp_path_fac
         Path(ppgjax.__file__).parent,
         sys.prefix,
     ]
-    texts += [storage.Manifest.load(private.folder).fingerprint, private.metrics["test_set"], *examples.digest]
+    texts += [run_folder.Manifest.load(private.folder).fingerprint, private.metrics["test_set"], *examples.digest]
     secrets = [str(text).encode() for text in texts]
     secrets += [digest.tobytes() for digest in examples.digest.to_numpy()]
     slopes = marks.drop(columns=["subject", "record", "time"]).to_numpy()
@@ -215,7 +216,7 @@ def test_support_vectors_are_shared_only_when_allowed(released, tmp_path, capsys
 
 def test_a_model_with_a_class_for_each_person_is_refused(released, tmp_path, capsys):
     run = released / "vgtl_age"
-    storage.load_split(run).eval("subject = age_group").to_parquet(run / "examples.parquet")
+    run_folder.load_split(run).eval("subject = age_group").to_parquet(run / "examples.parquet")
     assert share(run, tmp_path, "--trust-code") == 2
     assert "a class for each person" in capsys.readouterr().err
 
@@ -239,12 +240,12 @@ def test_joined_runs_go_in_as_weights_alone(released, tmp_path):
 @pytest.mark.parametrize("name", configs.NAMES)
 def test_every_text_field_of_ours_is_listed(name):
     config = complete(settings(configs.get(f"{name}:smoke")))
-    public = shareable.shareable_manifest(storage.Manifest(config, [], {}, "", False), (), ())
+    public = shareable.shareable_manifest(run_folder.Manifest(config, [], {}, "", False), (), ())
     assert (public.config.task, public.config.model, public.config.train) == (config.task, config.model, config.train)
 
 
 def test_a_users_own_text_needs_a_decision(private):
-    manifest = storage.Manifest.load(private.folder)
+    manifest = run_folder.Manifest.load(private.folder)
     config = frozen(manifest.config, {"task.mode": "fast", "task.skip": ("ann",)})
     manifest = replace(manifest, config=config, fitted={"ages": [31, 47]})
     with pytest.raises(InputError, match=r"your own task.mode, task.skip, fitted.ages could name people"):

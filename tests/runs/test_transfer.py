@@ -6,8 +6,8 @@ import pytest
 
 import ppgjax
 from ppgjax import InputError
-from ppgjax.runs.leakage import without_pretraining_subjects
-from ppgjax.runs.people import People
+from ppgjax.runs.splitting.leakage import without_pretraining_subjects
+from ppgjax.runs.splitting.people import People
 from ppgjax.training import checkpoints
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppgjax.signal.apg import acceleration, periodic, vascular_type
+from ppgjax.signal.beats.apg import acceleration, periodic, vascular_type
 
 SECONDS = np.arange(300) / 100
 

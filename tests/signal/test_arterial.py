@@ -7,7 +7,7 @@ import pytest
 import scipy
 
 from ppgjax.data.simulator import simulate
-from ppgjax.signal.arterial import judge_beats, label_spans
+from ppgjax.signal.arterial.screen import judge_beats, label_spans
 
 SECONDS, FAULT = 60.0, (20.0, 40.0)
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from ppgjax.errors import InputError
-from ppgjax.signal.beats import find_beats
+from ppgjax.signal.beats.detector import find_beats
 
 
 def pulses(peaks, seconds, fs, period=0.8, heights=1.0, dicrotic=0.4):

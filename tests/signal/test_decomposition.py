@@ -11,7 +11,9 @@ import PyEMD
 import pytest
 
 from ppgjax import InputError
-from ppgjax.signal import decomposition, eemd, emd, oracles, sifting
+from ppgjax.signal import eemd, emd, oracles
+from ppgjax.signal.decomposition import modes as decomposition
+from ppgjax.signal.decomposition import sifting
 from ppgjax.signal.filters import bandpass
 
 N, FS = 625, 125.0

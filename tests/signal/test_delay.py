@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ppgjax.data.simulator import simulate
-from ppgjax.signal import delay
+from ppgjax.signal.arterial import delay
 
 
 @pytest.mark.parametrize("samples", [0, 35, 120])

@@ -8,7 +8,7 @@ import scipy.stats
 
 import ppgjax
 from ppgjax.errors import InputError
-from ppgjax.signal.contour import SMOOTHING_S
+from ppgjax.signal.beats.contour import SMOOTHING_S
 from ppgjax.signal.features import FEATURES, measure
 from ppgjax.signal.features.rhythm import rhythm_quantities
 

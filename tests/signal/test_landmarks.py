@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.landmarks import agreement, marked_beats, read_marks, recordings
-from ppgjax.signal.beats import find_beats
-from ppgjax.signal.contour import SMOOTHING_S
-from ppgjax.signal.landmarks import COLUMNS, TIMES, find_landmarks
+from ppgjax.signal.beats.contour import SMOOTHING_S
+from ppgjax.signal.beats.detector import find_beats
+from ppgjax.signal.beats.landmarks import COLUMNS, TIMES, find_landmarks
 
 PERIOD = 0.9
 # The height, centre and width of the forward, reflected and dicrotic waves.

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from ppgjax import vg
-from ppgjax.signal import eemd, emd, find_beats, find_landmarks, hilbert, quality, wavelets
+from ppgjax.methods.ppg2abp import wavelets
+from ppgjax.signal import eemd, emd, find_beats, find_landmarks, hilbert, quality
 from ppgjax.signal.features import FEATURES, measure
 
 BATCHES = [(), (1,), (2, 3)]

@@ -4,7 +4,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 from scipy.signal import find_peaks
 
-from ppgjax.signal.sifting import sift
+from ppgjax.signal.decomposition.sifting import sift
 
 jitted_sift = jax.jit(sift, static_argnums=1)
 

@@ -3,9 +3,9 @@ import numpy as np
 from flax import nnx
 
 from ppgjax.completion import complete
+from ppgjax.methods.vgtl_bp import VgtlBp
 from ppgjax.models.heads import Mlp
 from ppgjax.tasks.targets import Number
-from ppgjax.tasks.vgtl_bp import VgtlBp
 from ppgjax.training.model import Model
 from ppgjax.training.step import first_state, make_step
 

@@ -7,7 +7,7 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.sources.base import Source
 from ppgjax.io.recording import Recording
-from ppgjax.signal.apg import TYPES
+from ppgjax.signal.beats.apg import TYPES
 from ppgjax.signal.filters import bandpass
 
 FS = 100.0

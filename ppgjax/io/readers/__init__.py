@@ -18,7 +18,7 @@ from ppgjax.io.readers.assembly import assemble
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.recording import Recording
 from ppgjax.signal import quality
-from ppgjax.signal.overflow import overflows
+from ppgjax.signal.faults.overflow import overflows
 
 __all__ = ["POLARITIES", "read"]
 

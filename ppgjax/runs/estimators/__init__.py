@@ -8,13 +8,13 @@ import jax
 import pandas as pd
 
 from ppgjax.io.paths import Location
+from ppgjax.methods.features_bp.estimator import ClassicalEstimator
+from ppgjax.methods.track_bp.estimator import NetworkTracker, Tracker
 from ppgjax.registry import names_code
-from ppgjax.runs import storage
 from ppgjax.runs.estimators.base import Estimator
-from ppgjax.runs.estimators.classical import ClassicalEstimator
 from ppgjax.runs.estimators.neural import NeuralEstimator
-from ppgjax.runs.estimators.tracking import NetworkTracker, Tracker
-from ppgjax.runs.splits import Splits
+from ppgjax.runs.splitting.splits import Splits
+from ppgjax.runs.store import run_folder
 from ppgjax.tasks import make_task
 from ppgjax.tasks.base import Arrays, ClassicalTask, Task
 from ppgjax.tasks.targets import Category, Target
@@ -59,7 +59,7 @@ def fit(
     targets, fitted = fit_statistics(task, splits.train, first_batch)
     fingerprint, simulated = splits.examples.fingerprint, splits.source.simulated
     unchecked = bool(splits.pretraining and splits.pretraining.incomplete)
-    manifest = storage.Manifest(
+    manifest = run_folder.Manifest(
         task.config, targets, fitted, fingerprint, simulated, chosen, overlap_unchecked=unchecked
     )
     estimator = estimator_class(task)(task, manifest, folder)
@@ -87,7 +87,7 @@ def fit_statistics(task: Task, training: pd.DataFrame, batch: Arrays) -> tuple[l
     return targets, fitted
 
 
-def restore(folder: Location, manifest: storage.Manifest, base_models: Any = None) -> Estimator:
+def restore(folder: Location, manifest: run_folder.Manifest, base_models: Any = None) -> Estimator:
     """Bring a run back into memory. This imports any code that its config names.
 
     Args:

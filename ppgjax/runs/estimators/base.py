@@ -17,8 +17,9 @@ from ppgjax.data.splits import undersampled
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location
-from ppgjax.runs import postprocessing, storage
-from ppgjax.runs.splits import Splits
+from ppgjax.runs.estimators import postprocessing
+from ppgjax.runs.splitting.splits import Splits
+from ppgjax.runs.store import run_folder
 from ppgjax.signal.pooling import pool_by_record
 from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.targets import Number, Target, Waveform
@@ -46,7 +47,7 @@ class Estimator(ABC):
     uses_devices: bool
     needs_validation: bool
 
-    def __init__(self, task: Task, manifest: storage.Manifest, folder: Location) -> None:
+    def __init__(self, task: Task, manifest: run_folder.Manifest, folder: Location) -> None:
         self.task: Any = task.with_fitted(manifest.fitted)
         self.manifest, self.folder = manifest, folder
         self.config, self.targets = manifest.config, manifest.targets
@@ -96,11 +97,11 @@ class Estimator(ABC):
 
     def restore(self) -> None:
         """Load the best weights, and all that was fitted, from the folder."""
-        self.manifest = storage.Manifest.load(self.folder)
+        self.manifest = run_folder.Manifest.load(self.folder)
         self.task, self.weights = self.task.with_fitted(self.manifest.fitted), self._load_weights()
-        stored, untested = self.metrics, self.folder / storage.VALIDATION
+        stored, untested = self.metrics, self.folder / run_folder.VALIDATION
         if not stored and untested.exists():
-            stored = storage.read_json(untested)
+            stored = run_folder.read_json(untested)
         self.summary = {name: stored[name] for name in SUMMARY if name in stored}
 
     def predict(self, fetch: Fetch, rows: np.ndarray) -> Batches:
@@ -197,7 +198,7 @@ class Estimator(ABC):
     def metrics(self) -> dict[str, Any]:
         """The contents of metrics.json, which are empty until the run is scored."""
         path = self.folder / "metrics.json"
-        return storage.read_json(path) if path.exists() else {}
+        return run_folder.read_json(path) if path.exists() else {}
 
     @functools.cached_property
     def digest(self) -> str:
@@ -230,4 +231,4 @@ class Estimator(ABC):
         manifest, pretraining = replace(self.manifest, devices=devices.describe()), splits.pretraining
         inherited = [pretraining.examples, pretraining.fingerprints] if pretraining else []
         fingerprints = splits.examples.signal_fingerprints
-        mesh.on_leader(lambda: storage.begin(self.folder, manifest, splits.table, fingerprints, inherited))
+        mesh.on_leader(lambda: run_folder.begin(self.folder, manifest, splits.table, fingerprints, inherited))

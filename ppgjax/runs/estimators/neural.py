@@ -12,9 +12,10 @@ from ppgjax.data.batches import Fetch
 from ppgjax.data.windows import Window
 from ppgjax.evaluation.scores import validation_scores
 from ppgjax.io.paths import Location
-from ppgjax.runs import postprocessing, resuming, storage, transfer
+from ppgjax.runs.estimators import postprocessing, transfer
 from ppgjax.runs.estimators.base import Batches, Estimator
-from ppgjax.runs.splits import Splits
+from ppgjax.runs.splitting.splits import Splits
+from ppgjax.runs.store import resuming, run_folder
 from ppgjax.tasks import pairs
 from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.targets import Number, Waveform
@@ -28,7 +29,7 @@ class NeuralEstimator(Estimator):
 
     uses_devices = needs_validation = True
 
-    def __init__(self, task: Task, manifest: storage.Manifest, folder: Location) -> None:
+    def __init__(self, task: Task, manifest: run_folder.Manifest, folder: Location) -> None:
         super().__init__(task, manifest, folder)
         self.model = Model(self.task, self.targets)
 

@@ -7,10 +7,10 @@ import pandas as pd
 from ml_collections import ConfigDict
 
 from ppgjax.data.credits import CREDITS, Credit
-from ppgjax.evaluation import summary
-from ppgjax.evaluation.summary import Metrics
+from ppgjax.evaluation.report import summary
+from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.runs.estimators import Estimator
-from ppgjax.runs.storage import Manifest
+from ppgjax.runs.store.run_folder import Manifest
 
 HEADER = "---\nlibrary_name: ppgjax\ntags:\n- photoplethysmography\n- jax\n---"  # The Hugging Face hub reads it.
 LIMITS = (

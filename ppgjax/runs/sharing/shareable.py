@@ -6,10 +6,10 @@ from typing import Any
 
 from ppgjax import config as configs
 from ppgjax.errors import InputError
-from ppgjax.evaluation.summary import Metrics
+from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.ranges import RANGES
 from ppgjax.registry import names_code
-from ppgjax.runs.storage import Manifest
+from ppgjax.runs.store.run_folder import Manifest
 
 # Prediction reads nothing of `data`. These fields say how the examples were split, and all its others are emptied.
 DATA_FIELDS = (

@@ -13,10 +13,10 @@ from ppgjax.data.sources import Source
 from ppgjax.evaluation import baselines
 from ppgjax.evaluation.scores import scorer
 from ppgjax.runs.estimators import Estimator
-from ppgjax.runs.people import merge_subjects
 from ppgjax.runs.scoring import Results, score
-from ppgjax.runs.sharing import shared_folder
-from ppgjax.runs.splits import Splits
+from ppgjax.runs.splitting.people import merge_subjects
+from ppgjax.runs.splitting.splits import Splits
+from ppgjax.runs.store import shared_folder
 from ppgjax.tasks.targets import Category, Target, Waveform
 
 FOLDS = 5

@@ -18,10 +18,11 @@ from ppgjax.config import frozen
 from ppgjax.errors import InputError
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
-from ppgjax.runs import stacking, storage
+from ppgjax.methods.features_bp import stacking
 from ppgjax.runs.estimators import Estimator, NeuralEstimator
 from ppgjax.runs.run import load_estimator
-from ppgjax.runs.sharing import exporting, model_card, shareable, shared_folder
+from ppgjax.runs.sharing import exporting, model_card, shareable
+from ppgjax.runs.store import run_folder, shared_folder
 from ppgjax.tasks.targets import Category, Number
 
 log = logging.getLogger(__name__)
@@ -70,8 +71,8 @@ def share(run: Location, out: Location, permissions: Permissions) -> None:
 
 def _write_model(estimator: Estimator, folder: Path, permissions: Permissions) -> str:
     """Write all that `ppgjax.load` reads, and say what the model holds of single people."""
-    storage.check_finished(estimator.folder)
-    training = storage.load_split(estimator.folder).query("part == 'train'")
+    run_folder.check_finished(estimator.folder)
+    training = run_folder.load_split(estimator.folder).query("part == 'train'")
     arrays = flatten_dict(estimator.weights, sep="/")
     personal = _personal_data(estimator, arrays, training)
     if personal and not permissions.personal_data:
@@ -79,14 +80,14 @@ def _write_model(estimator: Estimator, folder: Path, permissions: Permissions) -
             f"{estimator.folder} holds {personal}; train it again without, or give --allow-personal-data to share it"
         )
     manifest = shareable.shareable_manifest(estimator.manifest, permissions.keep, permissions.blank)
-    if storage.stacked_runs(estimator.config):
+    if run_folder.stacked_runs(estimator.config):
         fields, theirs = _write_base_models(estimator.task.base_models, folder, permissions)
         manifest, personal = replace(manifest, config=frozen(manifest.config, fields)), personal or theirs
     numbers = [target.name for target in estimator.targets if isinstance(target, Number)]
     shared_folder.save(folder, arrays, {name: float(training[name].median()) for name in numbers})
     manifest.save(folder)
     metrics = shareable.shareable_metrics(estimator.metrics, manifest, estimator.digest)
-    storage.write_json(folder / "metrics.json", metrics)
+    run_folder.write_json(folder / "metrics.json", metrics)
     return personal
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ppgjax.errors import InputError
-from ppgjax.signal.beats import find_beats
+from ppgjax.signal.beats.detector import find_beats
 from ppgjax.signal.features.catalogue import FEATURES, Feature
 from ppgjax.signal.features.pulse import PHASES, Quantities, beat_quantities
 from ppgjax.signal.features.rhythm import rhythm_quantities

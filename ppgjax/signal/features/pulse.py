@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Float
 
-from ppgjax.signal.contour import Contours, Curve
+from ppgjax.signal.beats.contour import Contours, Curve
+from ppgjax.signal.beats.landmarks import Beats, find_landmarks, traced_stretches
 from ppgjax.signal.features.catalogue import HARMONICS
-from ppgjax.signal.landmarks import Beats, find_landmarks, traced_stretches
 
 PerBeat = Float[np.ndarray, " beats"]
 Shapes = Float[np.ndarray, "beats points"]

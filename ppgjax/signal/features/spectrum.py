@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
-from ppgjax.signal.beats import live_stretches
+from ppgjax.signal.beats.detector import live_stretches
 
 SEGMENT_S, SHORTEST_S = 8.0, 1.5
 STEP_HZ = 0.02

@@ -6,8 +6,8 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.sources import open_source
 from ppgjax.data.sources.apg_types import add_motion, pulse_train
-from ppgjax.signal.apg import TYPES, vascular_type
-from ppgjax.signal.landmarks import find_landmarks
+from ppgjax.signal.beats.apg import TYPES, vascular_type
+from ppgjax.signal.beats.landmarks import find_landmarks
 
 
 def source(seed=0):

@@ -1,0 +1,1 @@
+"""Tables, plots and words about scores, for the terminal, report.html and LaTeX."""

@@ -1,0 +1,263 @@
+"""The report's figures. Draw them inside `matplotlib.rc_context(STYLE)`.
+
+Margins are fixed, in inches, because Matplotlib's automatic layout takes longer than all the rest of the drawing.
+"""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ppgjax.data.windows import spread
+from ppgjax.evaluation.classification import probability_bins
+from ppgjax.evaluation.report.summary import HEADINGS, baseline_words, title
+from ppgjax.tasks.targets import Category, Number, Waveform
+
+STYLE: Any = {
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titley": 1.0,  # A fixed place spares Matplotlib from measuring the axes to find one.
+    "font.size": 9,
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
+}
+WIDTH_INCHES = 9
+MOST_POINTS = 5000
+GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9}
+LEGEND: dict[str, Any] = {"frameon": False, "loc": "lower center", "ncols": 6, "borderaxespad": 0}
+
+
+def panels(count: int, height: float = 3.8, left: float = 0.85, bottom: float = 0.8) -> tuple[Figure, Any]:
+    """A figure as wide as the report, with a row of axes.
+
+    Args:
+        count: How many axes.
+        height: The figure's height, in inches.
+        left: Room for the labels on the left of each axes, in inches.
+        bottom: Room below the axes, in inches. The default holds labels and a `figure.legend(**LEGEND)`.
+
+    Returns:
+        The figure and its axes.
+    """
+    figure = Figure(figsize=(WIDTH_INCHES, height))
+    share = (WIDTH_INCHES - 0.15) / count
+    width, inner_height = max(share - left, share / 2), height - bottom - 0.45
+    row = []
+    for place in range(1, count + 1):
+        box = (place * share - width) / WIDTH_INCHES, bottom / height, width / WIDTH_INCHES, inner_height / height
+        axes = figure.add_axes(box)
+        axes.locator_params(nbins=5)
+        axes.xaxis.set_label_coords(0.5, -0.28 / inner_height)
+        axes.yaxis.set_label_coords(-0.55 / width, 0.5)
+        row.append(axes)
+    return figure, row
+
+
+def to_bytes(figure: Figure, suffix: str) -> bytes:
+    """The contents of a figure's file. `suffix` is "png" for the screen, or "pdf" or "svg", which are cropped."""
+    file = io.BytesIO()
+    with matplotlib.rc_context(STYLE):
+        if suffix == "png":
+            figure.savefig(file, format="png", dpi=120, pil_kwargs={"compress_level": 3})
+        else:
+            figure.savefig(file, format=suffix, dpi=300, bbox_inches="tight")
+    return file.getvalue()
+
+
+def learning_curves(history: Sequence[dict[str, float]], best_epoch: int) -> Figure:
+    """Losses and learning rate by epoch.
+
+    Args:
+        history: For each epoch, its `epoch`, `train_loss`, `validation_loss` and `learning_rate`.
+        best_epoch: The epoch whose weights were kept.
+
+    Returns:
+        The figure.
+    """
+    epochs = pd.DataFrame(history)
+    figure, (losses, rates) = panels(2, 3.2)
+    losses.plot(epochs.epoch, epochs.train_loss, ".-", label="training")
+    if epochs.validation_loss.notna().any():
+        losses.plot(epochs.epoch, epochs.validation_loss, ".-", label="validation")
+    losses.axvline(best_epoch, linestyle=":", label="weights kept", **GUIDE)
+    losses.set(xlabel="epoch", ylabel="loss")
+    figure.legend(**LEGEND)
+    rates.plot(epochs.epoch, epochs.learning_rate, ".-")
+    rates.set(xlabel="epoch", ylabel="learning rate at the epoch's end")
+    rates.ticklabel_format(axis="y", scilimits=(0, 0))
+    for axes in (losses, rates):
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    return figure
+
+
+def agreement(target: Number, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
+    """Estimate against reference, and the Bland–Altman plot with its limits of agreement.
+
+    Args:
+        target: What was estimated.
+        predictions: The table of predictions.csv.
+        scores: The target's entry in the `test` of metrics.json.
+
+    Returns:
+        The figure.
+    """
+    shown = predictions.iloc[spread(len(predictions), MOST_POINTS)]
+    reference, estimate = shown[target.name].to_numpy(float), shown[f"{target.name}_pred"].to_numpy(float)
+    unit = f" ({target.unit})" if target.unit else ""
+    dots = {"marker": "o", "linestyle": "", "markersize": 3, "markeredgewidth": 0}
+    dots["alpha"] = float(np.clip(600 / len(shown), 0.15, 0.8))
+    figure, (scatter, bland_altman) = panels(2, 4.0)
+    scatter.plot(reference, estimate, **dots)
+    scatter.axline((target.mean, target.mean), slope=1, label="perfect", **GUIDE)
+    scatter.axhline(target.mean, linestyle=":", label="training mean", **GUIDE)
+    both = [*scatter.get_xlim(), *scatter.get_ylim()]  # On one scale, constant estimates show as a level band.
+    scatter.set(xlim=(min(both), max(both)), ylim=(min(both), max(both)))
+    scatter.set(title="Estimate against reference", xlabel=f"reference{unit}", ylabel=f"estimate{unit}")
+    bland_altman.plot((reference + estimate) / 2, estimate - reference, **dots)
+    _draw_level(bland_altman, scores["me"], "mean error", "-")
+    if scores.get("loa_low") is not None:
+        _draw_level(bland_altman, scores["loa_low"], "lower limit", "--")
+        _draw_level(bland_altman, scores["loa_high"], "upper limit", "--")
+    bland_altman.margins(y=0.1)
+    left, right = bland_altman.get_xlim()
+    bland_altman.set_xlim(left, right + 0.35 * (right - left))  # Room for the lines' names, clear of the dots.
+    bland_altman.set(
+        title="Bland–Altman, 95% limits of agreement",
+        xlabel=f"mean of the two{unit}",
+        ylabel=f"estimate − reference{unit}",
+    )
+    figure.legend(**LEGEND)
+    return figure
+
+
+def _draw_level(axes: Axes, value: float, name: str, linestyle: str) -> None:
+    axes.axhline(value, linestyle=linestyle, **GUIDE)
+    words = f"{name} {value:+.1f}".replace("-", "−")
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+    axes.text(1, value, words, transform=axes.get_yaxis_transform(), ha="right", va="center", size=8, bbox=backing)
+
+
+def discrimination(target: Category, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
+    """The confusion matrix, ROC curves and reliability diagram. The arguments are those of `agreement`."""
+    from sklearn.metrics import roc_curve
+
+    figure, (confusion, roc, reliability) = panels(3, 3.4)
+    _draw_confusion(confusion, np.array(scores["confusion"]), scores["classes"])
+    for name, column in zip(target.classes, target.probability_columns, strict=True):
+        actual = predictions[target.name] == name
+        if actual.nunique() == 2 and scores["positive"] in (None, name):
+            roc.plot(*roc_curve(actual, predictions[column])[:2], label=f"class {name}")
+            _draw_reliability(reliability, actual, predictions[column])
+    roc.plot([0, 1], [0, 1], linestyle=":", label="chance", **GUIDE)
+    roc.set(title="ROC", xlabel="1 − specificity", ylabel="sensitivity")
+    figure.legend(**LEGEND | {"ncols": 7})
+    reliability.plot([0, 1], [0, 1], linestyle=":", **GUIDE)
+    reliability.set(title="Reliability", xlabel="probability given", ylabel="share that was the class")
+    return figure
+
+
+def _draw_reliability(axes: Axes, actual: pd.Series, probability: pd.Series) -> None:
+    """A dot for each tenth of the probabilities, whose area shows how many examples it holds."""
+    bins = pd.DataFrame({"given": probability, "actual": actual}).groupby(probability_bins(probability.to_numpy()))
+    means = bins.mean()
+    (line,) = axes.plot(means.given, means.actual, linewidth=1)
+    axes.scatter(means.given, means.actual, 4 + 200 * bins.size() / len(actual), color=line.get_color())
+
+
+def _draw_confusion(axes: Axes, counts: np.ndarray, classes: Sequence[str]) -> None:
+    axes.imshow(counts, cmap="Blues", vmin=0, aspect="auto", interpolation="nearest")
+    for (row, column), count in np.ndenumerate(counts):
+        axes.text(column, row, str(count), ha="center", va="center", color="w" if count > counts.max() / 2 else "k")
+    # Long names are set small, and along the axis, to fit the margins.
+    size = float(np.clip(230 / (len(classes) * max(map(len, classes))), 4, 9))
+    axes.set_xticks(range(len(classes)), classes, fontsize=size)
+    axes.set_yticks(range(len(classes)), classes, fontsize=size, rotation=90, va="center")
+    axes.set(title="Confusion matrix", xlabel="estimate", ylabel="reference")
+
+
+def traces(target: Waveform, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
+    """Estimate and reference at three percentiles of the error. The arguments are those of `agreement`."""
+    ranked = predictions.sort_values(f"{target.name}_mae")
+    seconds = target.lag + np.arange(target.samples) / target.fs
+    figure = Figure(figsize=(WIDTH_INCHES, 5.8))
+    margins = {"left": 0.08, "right": 0.98, "bottom": 0.13, "top": 0.94, "hspace": 0.35}
+    for axes, percentile in zip(figure.subplots(3, sharex=True, gridspec_kw=margins), (10, 50, 90), strict=True):
+        example = ranked.iloc[len(ranked) * percentile // 100]
+        axes.plot(seconds, example[target.name], label="reference", **GUIDE)
+        axes.plot(seconds, example[f"{target.name}_pred"], label="estimate", linewidth=1.1)
+        axes.set(title=f"{percentile}th percentile of the error", ylabel=target.unit)
+    axes.set(xlabel="seconds")
+    figure.legend(*axes.get_legend_handles_labels(), **LEGEND)
+    return figure
+
+
+def bars(values: dict[str, float]) -> Figure:
+    """A horizontal bar for each of the named values, the first at the top."""
+    figure, (axes,) = panels(1, 0.8 + 0.22 * len(values), left=0.3 + 0.08 * max(map(len, values)), bottom=0.3)
+    axes.barh(list(values)[::-1], list(values.values())[::-1])
+    return figure
+
+
+def repeats(rows: pd.DataFrame) -> Figure:
+    """The model's scores under each setting, a dot a run, beside the baselines' means.
+
+    Args:
+        rows: A row for each run and target, with its `setting`, `target`, `headline` score, `data` and `split`; and
+            whichever it has of `validation_<headline>`, the test score `<headline>`, and `baseline_<name>`.
+
+    Returns:
+        The figure, with a panel for each target.
+    """
+    settings = list(rows.setting.unique())
+    figure = Figure(figsize=(WIDTH_INCHES, 1.8 + 0.45 * len(settings)), layout="constrained")  # Names can be long.
+    row = figure.subplots(1, rows.target.nunique(), sharey=True, squeeze=False)[0]
+    legend: dict[str, Any] = {}
+    for axes, (target, own) in zip(row, rows.groupby("target", sort=False), strict=True):
+        headline, places = own.headline.iloc[0], own.setting.map(settings.index)
+        own = own.dropna(axis=1, how="all")
+        if f"validation_{headline}" in own:
+            axes.plot(own[f"validation_{headline}"], places - 0.15, "o", color="C0", label="the model, validation")
+        if headline in own:
+            axes.plot(own[headline], places + 0.15, "D", color="C1", markersize=5, label="the model, test")
+        for number, name in enumerate(rows.filter(regex="^baseline_")):
+            if name in own:
+                means, marker = own[name].groupby(places).mean(), "|x+12"[number % 5]
+                words = f"{baseline_words(name.removeprefix('baseline_'))}, test"
+                axes.plot(means, means.index + 0.15, marker, color="0.35", markersize=9, label=words)
+        heading = f"{title(str(target))}\n{own.data.iloc[0]}, split by {own.split.iloc[0]}"
+        axes.set(title=heading, xlabel=HEADINGS[headline], ylim=(len(settings) - 0.5, -0.5))
+        handles, labels = axes.get_legend_handles_labels()
+        legend |= zip(labels, handles, strict=True)
+    row[0].set_yticks(range(len(settings)), [setting.replace(" ", "\n") or "all runs" for setting in settings])
+    figure.legend(legend.values(), legend, frameon=False, loc="outside lower center", ncols=3)
+    return figure
+
+
+def network_inputs(encoded: np.ndarray, titles: Sequence[str]) -> Figure:
+    """A panel for each example of a network's input, under its title: an image as it is, anything else as lines."""
+    are_images = encoded.ndim == 4
+    figure, row = panels(len(encoded), 2.7, left=0.1 if are_images else 0.5, bottom=0.1 if are_images else 0.3)
+    for axes, example, heading in zip(row, encoded, titles, strict=True):
+        if are_images:
+            axes.imshow(_as_picture(example), interpolation="none")
+            axes.set_axis_off()
+        else:
+            axes.plot(example, linewidth=0.9)
+        axes.set_title(heading, fontsize=8)
+    return figure
+
+
+def _as_picture(image: np.ndarray) -> np.ndarray:
+    """The first three channels as red, green and blue bytes; one channel is grey. Values beyond 0 to 1 are rescaled."""
+    image = image[..., :3].astype(np.float32)
+    low, high = min(image.min(), 0), max(image.max(), 1)
+    picture = np.zeros((*image.shape[:2], 3), np.uint8)
+    channels = 3 if image.shape[-1] == 1 else image.shape[-1]
+    picture[..., :channels] = np.round(255 * (image - low) / (high - low))
+    return picture

@@ -1,0 +1,1 @@
+"""The inside of `ppgjax.vg`: counts, matrices, edge lists and measures."""

@@ -1,0 +1,1 @@
+"""The loops that decide who sees whom, on the device and on the host."""

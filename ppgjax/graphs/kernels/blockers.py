@@ -1,0 +1,82 @@
+"""The kernels behind penetrable graphs on the device: how many samples block each line of sight."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Int32, Shaped
+
+from ppgjax.graphs.kernels import visibility
+
+Blockers = Int32[Array, "*batch n n"]
+Line = list[Array]  # A line of sight for each viewer: the limbs of its rise, and then its run.
+
+
+def natural(x: Int32[Array | np.ndarray, "*batch n"], times: Array | None, value_bits: int, limit: int) -> Blockers:
+    """Count the samples that lie on or above the line between each two, exactly.
+
+    Args:
+        x: Values that fit in `value_bits`, with or without a sign.
+        times: As for `visibility.natural`.
+        value_bits: At most 32.
+        limit: Counting stops at limit + 1.
+
+    Returns:
+        Symmetric matrices of counts. The diagonal means nothing.
+    """
+    n = x.shape[-1]
+    return _natural(x, times, visibility.limbs_for(n, times is not None, value_bits), min(limit, n))
+
+
+@functools.partial(jax.jit, static_argnames=("limbs", "limit"))
+def _natural(x: Array, times: Array | None, limbs: visibility.Limbs, limit: int) -> Array:
+    """A step for each target. Every viewer keeps its limit + 1 steepest lines of sight, the steepest first."""
+    zeros = jnp.zeros_like(x)  # Made from x, so that it is sharded like x.
+    index = zeros + lax.broadcasted_iota(jnp.int32, x.shape, x.ndim - 1)
+    viewers = [*visibility.split(x, limbs), index if times is None else times + zeros]
+    straight_down = [zeros - 1] * limbs.pieces + [zeros]
+
+    def step(steepest: list[Line], target: tuple[Array, list[Array]]) -> tuple[list[Line], Array]:
+        place, parts = target
+        line = [part[..., None] - own for part, own in zip(parts, viewers, strict=True)]
+        return _insert(steepest, _either(index < place, line, straight_down), limbs)
+
+    targets = jnp.arange(x.shape[-1], dtype=jnp.int32), [jnp.moveaxis(part, -1, 0) for part in viewers]
+    counts = jnp.moveaxis(lax.scan(step, [straight_down] * (limit + 1), targets)[1], 0, -2)
+    return jnp.minimum(counts, counts.mT).astype(jnp.int32)  # Above the diagonal, the counts are all limit + 1.
+
+
+def _insert(steepest: list[Line], line: Line, limbs: visibility.Limbs) -> tuple[list[Line], Array]:
+    """The lines with one more in its place and the last dropped, and how many of them are at least as steep as it."""
+    kept, displaced = [], line
+    count = jnp.zeros_like(line[0], np.min_scalar_type(len(steepest)))  # Bytes are quicker to transpose.
+    for old in steepest:
+        steeper = visibility.steeper(line[:-1], line[-1], old[:-1], old[-1], limbs.bits)
+        kept.append(_either(steeper, displaced, old))
+        displaced = _either(steeper, old, line)
+        count += ~steeper
+    return kept, count
+
+
+def _either(condition: Array, first: Line, second: Line) -> Line:
+    return [jnp.where(condition, a, b) for a, b in zip(first, second, strict=True)]
+
+
+@jax.jit
+def horizontal(x: Shaped[Array, "*batch n"]) -> Blockers:
+    """Count the samples between each two that are at least as high as the lower of the two.
+
+    Args:
+        x: Values of any real type.
+
+    Returns:
+        Symmetric matrices of counts. The diagonal means nothing.
+    """
+    i, j = visibility.pair_indices(x.shape)
+    not_lower = x[..., None, :] >= x[..., :, None]
+    so_far = jnp.cumsum(not_lower, axis=-1, dtype=jnp.int32)
+    at_viewer = jnp.sum(not_lower & (j <= i), axis=-1, dtype=jnp.int32, keepdims=True)
+    between = jnp.where(j > i, so_far - not_lower - at_viewer, at_viewer - 1 - so_far)
+    return jnp.maximum(between, between.mT)

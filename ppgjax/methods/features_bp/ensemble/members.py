@@ -1,0 +1,198 @@
+"""The ensemble's members, each a learner with its preprocessing, and their tuning by cross-validation over subjects."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import sklearn
+from jaxtyping import Bool, Float, Shaped
+from ml_collections import ConfigDict
+
+from ppgjax.errors import InputError
+from ppgjax.methods.features_bp.ensemble.arrays import Arrays, Estimates, nest, under
+from ppgjax.methods.features_bp.ensemble.columns import apply_columns, fit_columns
+from ppgjax.methods.features_bp.ensemble.learners import LEARNERS
+
+Setting = Mapping[str, Any]
+
+
+class Rows(NamedTuple):
+    """The learners' inputs, with a row for each example and NaN where a value is missing.
+
+    Attributes:
+        features: The features in their own units, before any preprocessing.
+        beat: The points of the example's typical beat.
+    """
+
+    features: Float[np.ndarray, "rows features"]
+    beat: Float[np.ndarray, "rows points"]
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        """Select examples, by row numbers or by a mask."""
+        return Rows(self.features[rows], self.beat[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The result of cross-validating a learner with one choice of hyperparameters.
+
+    Attributes:
+        setting: The hyperparameters.
+        estimates: Each row's estimate, by the model that did not train on its subject.
+        models: The fitted model of each fold.
+    """
+
+    setting: Setting
+    estimates: Estimates
+    models: Sequence[Arrays]
+
+
+class Fold(NamedTuple):
+    """One fold of a cross-validation, as two masks over the rows.
+
+    Attributes:
+        inside: The rows that a model is fitted on.
+        held: The rows held out, which it then estimates.
+    """
+
+    inside: Bool[np.ndarray, " rows"]
+    held: Bool[np.ndarray, " rows"]
+
+
+def subject_folds(subjects: Shaped[np.ndarray, " rows"], folds: int, seed: int, related: bool = False) -> list[Fold]:
+    """Split rows into folds, so that each subject is held out exactly once.
+
+    Args:
+        subjects: The subject of each row.
+        folds: The number of folds.
+        seed: The seed that assigns subjects to folds. It is unused if they are `related`.
+        related: Whether subjects that are neighbours in sorted order may be one person. Each fold then holds out a
+            block of consecutive subjects, and does not train on the subject at either side of it.
+
+    Returns:
+        The folds.
+
+    Raises:
+        InputError: If there are too few subjects for that many folds.
+    """
+    names, positions = np.unique(subjects, return_inverse=True)
+    if not 2 <= folds <= len(names):
+        raise InputError(f"model.folds must be from 2 to the {len(names)} training subjects, not {folds}")
+    if not related:
+        numbers = (np.random.default_rng(seed).permutation(len(names)) % folds)[positions]
+        return [Fold(numbers != fold, numbers == fold) for fold in range(folds)]
+    made = []
+    for block in np.array_split(np.arange(len(names)), folds):
+        first, last = block[0], block[-1]
+        beyond_neighbours = (positions < first - 1) | (positions > last + 1)
+        made.append(Fold(beyond_neighbours, (first <= positions) & (positions <= last)))
+    if not all(fold.inside.any() for fold in made):
+        raise InputError(f"{len(names)} training subjects are too few to keep inner folds apart; use more records")
+    return made
+
+
+def fit_preprocessing(rows: Rows, y: Estimates, config: ConfigDict) -> Arrays:
+    """Learn the preprocessing that all members share, from training rows.
+
+    Args:
+        rows: The examples' features and typical beats.
+        y: The standardised targets, shaped (rows, targets).
+        config: The `model` section of the run's config.
+
+    Returns:
+        The arrays of `fit_columns` under "columns", and the mean "beat", which replaces a missing one.
+
+    Raises:
+        InputError: If no feature varies.
+    """
+    columns = fit_columns(rows.features, y, config.outlier_share, config.least_known)
+    if not len(columns["position"]):
+        raise InputError("no feature varies among the training examples; use more subjects")
+    known = rows.beat[np.isfinite(rows.beat).all(axis=1)]
+    return nest("columns", columns) | {"beat": known.mean(axis=0) if len(known) else np.zeros(rows.beat.shape[1])}
+
+
+def fit_member(name: str, setting: Setting, preprocessing: Arrays, rows: Rows, y: Estimates, seed: int) -> Arrays:
+    """Fit one learner on the highest-ranked features.
+
+    Args:
+        name: The learner's key in `LEARNERS`.
+        setting: Its hyperparameters, and under "features" the number of features to use.
+        preprocessing: The result of `fit_preprocessing` on the same rows.
+        rows: The examples' features and typical beats.
+        y: The standardised targets, shaped (rows, targets).
+        seed: The random seed.
+
+    Returns:
+        The preprocessing and the fitted learner, for `member_estimates`.
+    """
+    columns = {key: values[: setting["features"]] for key, values in under("columns", preprocessing).items()}
+    model = {**preprocessing, **nest("columns", columns)}
+    own = {key: value for key, value in setting.items() if key != "features"}
+    # Preprocessed inputs are finite. scikit-learn's checks are skipped, as they take as long as growing a small tree.
+    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+        return model | nest("learner", LEARNERS[name].fit(_table(name, model, rows), y, seed, **own))
+
+
+def member_estimates(name: str, model: Arrays, rows: Rows) -> Estimates:
+    """Preprocess rows and predict with one member.
+
+    Args:
+        name: The learner's key in `LEARNERS`.
+        model: The result of `fit_member`.
+        rows: The examples' features and typical beats.
+
+    Returns:
+        The standardised estimates.
+    """
+    return LEARNERS[name].estimate(under("learner", model), _table(name, model, rows))
+
+
+def _table(name: str, model: Arrays, rows: Rows) -> np.ndarray:
+    """The learner's input: preprocessed features, followed by the beat if it takes one."""
+    x = apply_columns(under("columns", model), rows.features)
+    if not LEARNERS[name].takes_beat:
+        return x
+    beat = np.where(np.isnan(rows.beat), model["beat"], rows.beat)
+    return np.hstack([x, beat])
+
+
+def choose_settings(
+    names: Sequence[str], rows: Rows, y: Estimates, folds: Sequence[Fold], config: ConfigDict, seed: int
+) -> dict[str, Choice]:
+    """Tune each learner by grid search. Preprocessing is fitted anew in each fold, so held-out rows never shape it.
+
+    Args:
+        names: The learners' keys in `LEARNERS`.
+        rows: The examples' features and typical beats.
+        y: The standardised targets, shaped (rows, targets).
+        folds: The folds to cross-validate on.
+        config: The `model` section of the run's config, which has a grid under each learner's name.
+        seed: The random seed.
+
+    Returns:
+        For each learner, the trial with the least mean absolute error.
+    """
+    preprocessings = [fit_preprocessing(rows.take(inside), y[inside], config) for inside, _ in folds]
+
+    def trial(name: str, setting: Setting) -> Choice:
+        estimates, models = np.empty_like(y), []
+        for (inside, held), preprocessing in zip(folds, preprocessings, strict=True):
+            models.append(fit_member(name, setting, preprocessing, rows.take(inside), y[inside], seed))
+            estimates[held] = member_estimates(name, models[-1], rows.take(held))
+        return Choice(setting, estimates, models)
+
+    def error(choice: Choice) -> float:
+        return np.abs(choice.estimates - y).mean()
+
+    best = {}
+    for name in names:
+        trials = (trial(name, setting) for setting in _grid(config[name]))
+        best[name] = min(trials, key=error)
+    return best
+
+
+def _grid(values: ConfigDict) -> list[Setting]:
+    return [dict(zip(values.keys(), point, strict=True)) for point in itertools.product(*values.values())]

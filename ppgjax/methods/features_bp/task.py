@@ -1,0 +1,199 @@
+"""Blood pressure from the features of the facial-PPG paper, by an ensemble."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from ml_collections import ConfigDict
+
+from ppgjax.data.sources.base import Source
+from ppgjax.data.windows import Labels, Window, stretches
+from ppgjax.errors import InputError
+from ppgjax.io.recording import Recording
+from ppgjax.methods.features_bp import graph_features
+from ppgjax.methods.features_bp.ensemble.beat_network import BEAT_POINTS
+from ppgjax.methods.features_bp.ensemble.fitting import Evidence, ensemble_estimates, fit_ensemble
+from ppgjax.methods.features_bp.ensemble.members import Rows
+from ppgjax.methods.features_bp.ensemble.settings import check_settings
+from ppgjax.methods.features_bp.ensemble.summary import summarise
+from ppgjax.signal.beats.detector import BAND_HZ
+from ppgjax.signal.features import FEATURES, measure
+from ppgjax.signal.features.measurement import personal_quantities
+from ppgjax.signal.filters import bandpass
+from ppgjax.tasks.base import Arrays, ClassicalTask
+from ppgjax.tasks.labels import channels_for, plausible, read_number
+from ppgjax.tasks.targets import Number, Target
+
+NAMES = tuple(feature.name for feature in FEATURES)
+PERSONAL = {feature.name for feature in FEATURES if feature.personal}
+PRESSURES = ("sbp", "dbp", "map")
+SHORTEST_S, LONGEST_S = 2.0, 20.0  # Enough for one whole beat, and for a breathing rate.
+
+
+@dataclass(frozen=True, eq=False)
+class Episode(Window):
+    """A window that knows its recording, whose labels describe the person."""
+
+    recording: Recording
+
+
+class FeaturesBp(ClassicalTask):
+    """Estimates numbers from the features of each window, with an ensemble of classical learners.
+
+    Args:
+        config: The whole config.
+        base_models: The runs of `task.runs`, as `runs.stacking.BaseModels`. Their estimates join the ensemble.
+    """
+
+    def __init__(self, config: ConfigDict, base_models: Any = None) -> None:
+        super().__init__(config)
+        self.base_models = base_models
+        self.names = (*NAMES, *graph_features.NAMES) if self.settings.graph_features else NAMES
+        targets, extra = _lower(self.settings.targets), _lower(self.settings.extra)
+        if not self.settings.targets:
+            raise InputError("task.targets takes one or more labels that are numbers, such as sbp,dbp")
+        if answers := [name for name in extra if name in (*PRESSURES, *targets)]:
+            raise InputError(f"{answers[0]} would give the answer away; leave it out of task.extra")
+        if taken := [name for name in extra if name in self.names]:
+            raise InputError(f"{taken[0]} is a feature already; leave it out of task.extra, or rename the column")
+        if 0 < self.settings.seconds < SHORTEST_S:
+            raise InputError(f"task.seconds must be {SHORTEST_S:g} or more to hold a whole beat, or 0 to fit the data")
+        check_settings(config.model, bool(self.settings.runs))
+
+    @staticmethod
+    def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
+        """Fit the windows' length to the data set, and put the labels' names in lower case."""
+        settings = config.task
+        seconds = settings.seconds or float(np.clip(_usual_seconds(source), SHORTEST_S, LONGEST_S))
+        return {"task.seconds": seconds, "task.targets": _lower(settings.targets), "task.extra": _lower(settings.extra)}
+
+    def reference_channels(self, recording: Recording) -> tuple[str, ...]:
+        """Use the arterial pressure if there is one and a target needs it."""
+        return channels_for(recording, self.settings.targets)
+
+    def cut(self, stretch: Window) -> list[Window]:
+        """Cut windows of `task.seconds`. What is left at the end counts if it is at least half a window."""
+        size = round(self.settings.seconds * stretch.fs)
+        parts = [stretch.part(start, start + size) for start in range(0, len(stretch), size)]
+        return [part for part in parts if len(part) >= max(size // 2, round(SHORTEST_S * stretch.fs))]
+
+    def windows(self, recording: Recording, references: Sequence[str] = ()) -> list[Window]:
+        """Cut windows that know their recording, since the person's age and sex are features."""
+        return [
+            Episode(each.signals, each.fs, each.start, recording) for each in super().windows(recording, references)
+        ]
+
+    def label(self, recording: Recording, window: Window) -> Labels | str:
+        """Read the numbers of `task.targets`."""
+        self._known(recording)  # A label in the wrong form skips this recording, and not the whole data set.
+        labels: dict[str, Any] = {name: read_number(recording, window, name) for name in self.settings.targets}
+        return labels if plausible(labels, self.settings) else "pressure limits"
+
+    def _known(self, recording: Recording) -> tuple[dict[str, Any], list[float]]:
+        """The person, less what is to be estimated, and the extra columns."""
+        person = {name: value for name, value in recording.labels.items() if name not in self.settings.targets}
+        extra = [person.get(name, np.nan) for name in self.settings.extra]
+        try:
+            personal_quantities(person)
+            if words := [name for name in self.settings.extra if isinstance(person.get(name), str)]:
+                raise InputError(f"the column {words[0]!r} of task.extra must hold numbers")
+        except InputError as error:
+            raise InputError(f"{recording.name}: {error}") from None
+        return person, cast(list[float], extra)
+
+    def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
+        """Measure each window's features and its median beat, and ask the base models for their estimates."""
+        episodes = cast(Sequence[Episode], windows)
+        features, beats = zip(*map(self._measure, episodes), strict=True)
+        inputs = {"features": np.array(features, np.float32), "beat": np.array(beats, np.float32)}
+        if self.settings.runs:
+            inputs |= self.base_models.estimate([episode.recording for episode in episodes], windows)
+        return inputs
+
+    def _measure(self, episode: Episode) -> tuple[list[float], np.ndarray]:
+        person, extra = self._known(episode.recording)
+        ppg = episode.signals["ppg"]
+        if self.settings.normalise:
+            ppg = (ppg - ppg.mean()) / bandpass(ppg, episode.fs, *BAND_HZ).std()
+        features, _, shape = measure(ppg, episode.fs, person)
+        if self.settings.graph_features:
+            features |= graph_features.measure_graphs(episode.signals["ppg"], episode.fs)
+        beat = np.interp(np.arange(BEAT_POINTS) / BEAT_POINTS, np.linspace(0, 1, len(shape)), shape)
+        return [*features.values(), *extra], beat
+
+    def fit_statistics(self, training: pd.DataFrame) -> dict[str, Any]:
+        """Record the features by name, so that a run still opens when the catalogue grows."""
+        columns = [name for name in self.names if self.config.model.demographics or name not in PERSONAL]
+        return {"columns": (*columns, *self.settings.extra)}
+
+    def targets(self, training: pd.DataFrame) -> list[Target]:
+        """Estimate each of `task.targets`."""
+        return [Number.fit(training[name], None) for name in self.settings.targets]
+
+    def fit(
+        self, inputs: Arrays, training: pd.DataFrame, targets: Sequence[Target], related: bool
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any], pd.DataFrame]:
+        """Choose the learners' settings on inner folds, fit them, and blend them."""
+        if empty := [name for name in self.settings.extra if self.features(inputs)[name].isna().all()]:
+            raise InputError(f"no training example has a label {empty[0]!r}; correct task.extra")
+        (mean, scale), model = _scaling(targets), self.config.model
+        y = (training[list(self.settings.targets)].to_numpy(float) - mean) / scale
+        subjects = training.subject.to_numpy(str)
+        fit = fit_ensemble(self._evidence(inputs, targets), y, subjects, model, self.config.seed, related)
+        members = [*model.learners, *self.settings.runs]
+        scales = dict(zip(self.settings.targets, scale.tolist(), strict=True))
+        errors = pd.DataFrame(fit.residuals * scale, columns=list(scales))
+        return dict(fit.model), summarise(fit, model, members, self.fitted.columns, scales), errors
+
+    def estimate(self, weights: Arrays, inputs: Arrays, targets: Sequence[Target]) -> pd.DataFrame:
+        """Apply the ensemble. The column `missing` names what a row lacked."""
+        mean, scale = _scaling(targets)
+        estimates = ensemble_estimates(weights, self.config.model.learners, self._evidence(inputs, targets))
+        table = pd.DataFrame(mean + scale * estimates, columns=list(self.settings.targets))
+        return table.assign(missing=self._missing(weights, inputs))
+
+    def describe(self, estimates: pd.DataFrame) -> list[str]:
+        """Say what was missing."""
+        missing = dict.fromkeys(" ".join(estimates.missing).split())
+        return [f"typical training values stand in for what is missing: {', '.join(missing)}"] if missing else []
+
+    def features(self, inputs: Arrays) -> pd.DataFrame:
+        """Name the features, and keep those that this run may use."""
+        table = pd.DataFrame(inputs["features"].astype(float), columns=[*self.names, *self.settings.extra])
+        return table[list(self.fitted.columns)]
+
+    def _evidence(self, inputs: Arrays, targets: Sequence[Target]) -> Evidence:
+        table, (mean, scale) = self.features(inputs), _scaling(targets)
+        base_estimates = np.empty((len(table), 0, len(targets)))
+        if self.settings.runs:
+            base_estimates = (self.base_models.average(inputs["base_estimates"], inputs["leaked"]) - mean) / scale
+        people = table.reindex(columns=["age", "sex"]).to_numpy(float)
+        return Evidence(Rows(table.to_numpy(), inputs["beat"].astype(float)), people, base_estimates)
+
+    def _missing(self, weights: Arrays, inputs: Arrays) -> list[str]:
+        """For each row, what training knew and the row does not, apart from single landmarks."""
+        table = self.features(inputs)
+        asked = [name for name in table.columns[weights["known"]] if name in (*self.demographics, *self.settings.extra)]
+        absent = table[asked].isna().assign(beat=np.isnan(inputs["beat"]).any(axis=1))
+        if self.settings.runs:
+            absent["runs"] = np.isnan(self.base_models.average(inputs["base_estimates"], inputs["leaked"])).any(
+                axis=(1, 2)
+            )
+        return [" ".join(absent.columns[row]) for row in absent.to_numpy()]
+
+
+def _lower(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name.lower() for name in names))
+
+
+def _scaling(targets: Sequence[Target]) -> tuple[np.ndarray, np.ndarray]:
+    numbers = cast(Sequence[Number], targets)
+    return np.array([number.mean for number in numbers]), np.array([number.scale for number in numbers])
+
+
+def _usual_seconds(source: Source) -> float:
+    """The length of a record's longest stretch. Several features depend on it, so prediction must cut alike."""
+    longest = source.probe(lambda each: max(map(len, stretches(each, ["ppg"], each.fs)), default=0) / each.fs)
+    return float(np.median(longest)) if longest else LONGEST_S

@@ -1,0 +1,66 @@
+"""Putting a recording's arterial pressure on the clock of its own PPG, for a method that learns the waveform."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ppgjax.data.windows import Window, spread
+from ppgjax.io.gaps import Stored
+from ppgjax.io.recording import Recording
+from ppgjax.signal.arterial import delay
+from ppgjax.signal.filters import runs
+
+MOST_EPISODES = 200  # More would not change a recording's delay.
+
+
+def own_delay(episodes: Sequence[Window], longest: float) -> float:
+    """Measure how far one recording's PPG trails its pressure.
+
+    Args:
+        episodes: The recording's episodes, of one length, with both signals.
+        longest: The longest delay to consider, in seconds.
+
+    Returns:
+        The delay in seconds.
+    """
+    chosen = [episodes[position] for position in spread(len(episodes), MOST_EPISODES)]
+    ppg, abp = (np.array([episode.signals[channel] for episode in chosen]) for channel in ("ppg", "abp"))
+    return delay.common_lag(ppg, abp, episodes[0].fs, longest)
+
+
+def with_delayed_pressure(recording: Recording, seconds: float) -> Recording:
+    """Delay a recording's arterial pressure. Nothing is carried across a gap or a join.
+
+    Args:
+        recording: A recording with an arterial line.
+        seconds: The delay.
+
+    Returns:
+        A copy whose other signals are unchanged.
+    """
+    signals, skips = recording.stored
+    abp, samples = signals["abp"].copy(), round(seconds * recording.fs)
+    joins = skips.stored(np.array(recording.joins, dtype=int))
+    for first, last in runs(np.isfinite(abp)).tolist():
+        for start, stop in pairwise([first, *joins[(joins > first) & (joins < last)].tolist(), last]):
+            abp[start:stop] = delay.delayed(abp[start:stop], recording.fs, samples)
+    return replace(recording, signals=Stored({**signals, "abp": abp}, skips).for_recording())
+
+
+def delays_in_words(table: pd.DataFrame) -> str:
+    """Sum up the recordings' delays.
+
+    Args:
+        table: A row an episode, with its `record` and its `lag` in seconds.
+
+    Returns:
+        A sentence that gives their range and median.
+    """
+    delays = table.groupby("record").lag.agg(lambda lags: delay.consensus(lags.to_numpy()))
+    return (
+        f"In these {len(delays):,} records the PPG trails the pressure by {delays.min():.2f} to {delays.max():.2f} s "
+        f"(median {delays.median():.2f} s)."
+    )

@@ -1,0 +1,64 @@
+"""The episodes of `ppg2abp`, written out for other tools."""
+
+import logging
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+from ml_collections import ConfigDict
+
+from ppgjax.data.examples import Examples, prepare
+from ppgjax.data.splits import undersampled
+from ppgjax.errors import InputError
+from ppgjax.methods.ppg2abp.task import Ppg2Abp
+from ppgjax.runs.resolve import resolve
+from ppgjax.runs.splitting.leakage import split
+from ppgjax.runs.store import resuming, run_folder
+
+log = logging.getLogger(__name__)
+
+COLUMNS = ["subject", "record", "start", "part", "thinned", "sbp", "dbp", "map"]
+EPISODES_AT_ONCE = 1024
+
+
+def export(config: ConfigDict, out: Path, run: run_folder.Manifest | None = None) -> pd.DataFrame:
+    """Write the episodes that a config trains and tests on as one HDF5 file.
+
+    Args:
+        config: A `ppg2abp` config.
+        out: The file to write.
+        run: If the config is a run's, that run. Its data must not have changed.
+
+    Returns:
+        A row an episode, with its subset and its pressures in mmHg.
+    """
+    if config.task.name != "ppg2abp":
+        raise InputError(f"{config.task.name} has no episodes of arterial pressure; give a ppg2abp run, or --dataset")
+    config, task, source = resolve(config)
+    if run and not resuming.same_data(run, source, config.data):
+        raise InputError("the files differ from those that the run was trained on; give --dataset in place of the run")
+    splits = split(prepare(source, task.sealed(), config.data), source, task)
+    examples, table, training = splits.examples, splits.table, splits.train
+    fitted = task.fit_statistics(training)
+    task = task.with_fitted(fitted)
+    learnt = undersampled(training, config.thinning, config.seed)
+    table = table.assign(thinned=table.index.isin(training.index.difference(learnt.index)))[COLUMNS]
+    partial = out.with_name(f".{out.name}.part")
+    with h5py.File(partial, "w") as file:
+        _write_signals(file, task, examples, table.index.to_numpy())
+        for name, column in table.items():
+            file[name] = column.to_numpy() if column.dtype.kind in "bf" else column.to_numpy(h5py.string_dtype())
+        file.attrs.update(fitted, fs=config.task.fs, split=config.data.split)
+        file.attrs.update(abp_range=(training.dbp.min(), training.sbp.max()), simulated=source.simulated)
+    partial.replace(out)
+    log.info("Wrote %d episodes of %g s to %s", len(table), config.task.seconds, out)
+    return table
+
+
+def _write_signals(file: h5py.File, task: Ppg2Abp, examples: Examples, rows: np.ndarray) -> None:
+    ppg, abp = (file.create_dataset(name, (len(rows), task.samples), np.float32) for name in ("ppg", "abp"))
+    for first in range(0, len(rows), EPISODES_AT_ONCE):
+        chunk = slice(first, first + EPISODES_AT_ONCE)
+        inputs = examples.inputs(rows[chunk])
+        ppg[chunk], abp[chunk] = task.aligned(inputs["ppg"]), inputs["abp"]

@@ -1,0 +1,1 @@
+"""Splitting examples so that no person is on both sides."""

@@ -1,0 +1,165 @@
+"""Whether a config may go on with the run that a folder holds."""
+
+import logging
+from collections.abc import Collection
+
+from ml_collections import ConfigDict, FrozenConfigDict
+
+from ppgjax import config as configs
+from ppgjax.data.examples import data_fingerprint
+from ppgjax.data.sources import Source
+from ppgjax.errors import InputError
+from ppgjax.io.paths import Location, files_under
+from ppgjax.runs.splitting.splits import Splits
+from ppgjax.runs.store import run_folder, shared_folder
+from ppgjax.training import mesh
+
+log = logging.getLogger(__name__)
+
+# None of these changes what has been learnt so far. If the files have moved, their fingerprint shows them the same.
+MAY_CHANGE = ("data.path", "data.workers", "data.beam", "train.checkpoint_steps", "train.profile_steps")
+RESULTS = ("metrics.json", run_folder.VALIDATION)
+PUT_BACK = "put them back from a copy, or train in another --workdir, so that these results are kept"
+
+
+def earlier_run(folder: Location) -> run_folder.Manifest | None:
+    """Find the run to resume.
+
+    Args:
+        folder: The run folder, which need not exist.
+
+    Returns:
+        The manifest of the run in it. None if there is none, or if it never saved a checkpoint and so starts anew.
+    """
+    shared_folder.refuse(folder, "to fine-tune it, give it as model.weights and use another --workdir")
+    if not (folder / "config.json").exists():
+        if (folder / "checkpoints").exists():
+            raise InputError(f"{folder} has checkpoints but no config.json; use another --workdir")
+        if _has_results(folder):
+            raise InputError(f"{folder} holds results that training would overwrite; use another --workdir")
+        return None
+    earlier = run_folder.Manifest.load(folder)
+    if _has_results(folder) and not files_under(folder / "checkpoints"):
+        raise InputError(f"{folder} is finished, but its checkpoints are gone; {PUT_BACK}")
+    return earlier if (folder / "checkpoints").exists() else None
+
+
+def _has_results(folder: Location) -> bool:
+    return any((folder / name).exists() for name in RESULTS)
+
+
+def is_scored(folder: Location) -> bool:
+    """Ask, in all processes at once, whether a run is finished.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        Whether every process sees its metrics.json.
+    """
+    return not mesh.anyone(not (folder / "metrics.json").exists())
+
+
+def is_fitted(folder: Location) -> bool:
+    """Ask, in all processes at once, whether a run has its weights and post-processing, even if it was not tested.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        Whether every process sees its metrics.json or validation.json.
+    """
+    return not mesh.anyone(not _has_results(folder))
+
+
+def with_earlier_defaults(
+    config: FrozenConfigDict, chosen: Collection[str], earlier: run_folder.Manifest
+) -> FrozenConfigDict:
+    """Keep the defaults that a run began with, so that it resumes after an upgrade has changed them.
+
+    Args:
+        config: Today's config.
+        chosen: The fields that its user has set.
+        earlier: The run that is resumed.
+
+    Returns:
+        The config, with the earlier run's value wherever neither command set the field.
+    """
+    if config.name != earlier.config.name:
+        return config
+    old, new = configs.flatten(earlier.config), configs.flatten(config)
+    which_data = {name for name in old if name.startswith(("data.", "seed"))} - {"data.validation", *earlier.completed}
+    # Fields that name code are never taken from a folder, which may be someone else's.
+    fixed = {*chosen, *earlier.chosen, *earlier.code, *which_data}
+    kept = {name: old[name] for name in new if name in old and name not in fixed and old[name] != new[name]}
+    if kept:
+        log.info("This run keeps the settings that it began with: %s", ", ".join(f"{x}={kept[x]}" for x in kept))
+    return configs.frozen(config, kept)
+
+
+def check_config(config: FrozenConfigDict, earlier: run_folder.Manifest | None, folder: Location) -> None:
+    """Raise InputError if a folder holds a run with another config. Only `MAY_CHANGE` may, and the epochs may grow.
+
+    Args:
+        config: The resolved config.
+        earlier: The run in the folder, if any.
+        folder: The run folder.
+    """
+    if not earlier:
+        return
+    changes = [
+        f"{name} was {'not set' if old is None else repr(old)} and is now {new!r}"
+        for name, (old, new) in configs.differences(earlier.config, config).items()
+        if name not in MAY_CHANGE and (old is not None or new) and not (name == "train.epochs" and new > old)
+    ]
+    # Resuming uses the folder's stored targets, so they may name no code but the config's own.
+    own = repr(configs.flatten(config))
+    changes = changes or [f"it names {code}" for code in earlier.code.values() if repr(code) not in own]
+    if changes:
+        raise InputError(f"{folder} holds a run with another config ({'; '.join(changes)}); use another --workdir")
+
+
+def check_same_epochs(config: FrozenConfigDict, folder: Location) -> None:
+    """Raise InputError if a finished run is to train on, although it has no checkpoint to resume from.
+
+    Args:
+        config: The resolved config.
+        folder: The run folder.
+    """
+    if config.train.epochs != run_folder.Manifest.load(folder).config.train.epochs:
+        raise InputError(
+            f"{folder} cannot train on, as checkpoints/latest is gone; put it back from a copy, or start another "
+            "--workdir from this run with model.weights"
+        )
+
+
+def same_data(manifest: run_folder.Manifest, source: Source, data: ConfigDict) -> bool:
+    """Compare a data set with the one that a run was trained on.
+
+    Args:
+        manifest: The run.
+        source: The data set.
+        data: The `data` section that describes it.
+
+    Returns:
+        Whether the files, and the settings that they are read with, are the same.
+    """
+    # The stored fingerprint covers only the fields that the run's release had.
+    fields = configs.flatten({"data": data, "task": manifest.config.task})
+    old = configs.flatten(manifest.config)
+    then = configs.frozen({name: x for name, x in fields.items() if name not in manifest.completed or x != old[name]})
+    return data_fingerprint(source, then.data, then.task) == manifest.fingerprint
+
+
+def check_examples(splits: Splits, earlier: run_folder.Manifest | None, folder: Location) -> None:
+    """Raise InputError if a resumed run's files or examples are not those that it began with.
+
+    Args:
+        splits: Today's examples.
+        earlier: The run in the folder, if any.
+        folder: The run folder.
+    """
+    if earlier and not same_data(earlier, splits.source, splits.data):
+        raise InputError(f"the data's files differ from those that {folder} was trained on; use another --workdir")
+    if earlier and set(run_folder.load_split(folder).digest) != set(splits.table.digest):
+        raise InputError(f"the examples differ from those that {folder} was trained on; use another --workdir")

@@ -1,0 +1,325 @@
+"""The files of a run folder, and the version of their format."""
+
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import safetensors.numpy
+from ml_collections import ConfigDict
+
+from ppgjax import config as configs
+from ppgjax.completion import missing_fields
+from ppgjax.data.splits import SUBSETS
+from ppgjax.errors import InputError
+from ppgjax.io.paths import Location, children, write
+from ppgjax.registry import names_code
+from ppgjax.runs.comparing import comparison
+from ppgjax.runs.store import shared_folder
+from ppgjax.tasks import targets as kinds
+from ppgjax.tasks.targets import Target
+
+# A stored config is completed as it loads (completion.py), so a new field needs no new format.
+FORMAT = 2
+FINGERPRINTS = "marks.parquet"
+INHERITED = ("inherited.parquet", "inherited_marks.parquet")
+VALIDATION = "validation.json"  # What a run that was not tested has in place of metrics.json.
+FINAL = "final"  # The subfolder, in a folder of folds, of the model that is trained on everyone.
+FITTED = "checkpoints/fitted.safetensors"
+PACKAGES = ("ppgjax", "jax", "flax", "optax", "orbax-checkpoint", "grain", "tensorflow-datasets", "numpy", "scipy")
+MAY_NAME_CODE = (
+    *("task.name", "task.encoding", "task.part_encodings", "data.name", "data.also", "model.name", "model.parts"),
+    *("train.loss", "train.optimizer", "train.augment", "approximation.loss"),
+)
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The contents of config.json.
+
+    Attributes:
+        config: The resolved config.
+        targets: What is estimated, with its scaling.
+        fitted: The task's statistics and the post-processing.
+        fingerprint: A digest of the data's files and of the settings that they were read with.
+        simulated: Whether the run was trained on simulated people.
+        chosen: The fields that the user set.
+        devices: What it was trained on.
+        completed: The fields that the stored config lacked. They are never written back.
+        overlap_unchecked: The weights have learnt from people who cannot be recognised: this is a shared model, or it
+            started from one.
+    """
+
+    config: ConfigDict
+    targets: Sequence[Target]
+    fitted: Mapping[str, Any]
+    fingerprint: str
+    simulated: bool
+    chosen: Sequence[str] = ()
+    devices: Mapping[str, Any] | None = None
+    completed: Sequence[str] = ()
+    overlap_unchecked: bool = False
+
+    @property
+    def code(self) -> dict[str, str]:
+        """The "module:name" of each piece of a user's code that the run names, by its field."""
+        fields = {name: value for name, value in configs.flatten(self.config).items() if name in MAY_NAME_CODE}
+        fields |= {f"loss of {target.name}": target.penalty for target in self.targets}
+        code = {}
+        for name, value in fields.items():
+            for position, each in enumerate(value if isinstance(value, tuple) else [value]):
+                if names_code(each):
+                    code[f"{name}[{position}]" if name in code else name] = str(each)
+        return code
+
+    def save(self, folder: Location) -> None:
+        """Write config.json, with the format and the packages' versions.
+
+        Args:
+            folder: The run folder.
+        """
+        facts: dict[str, Any] = vars(self) | {"targets": list(map(kinds.to_json, self.targets))}
+        versions = {package: version(package) for package in PACKAGES}
+        fields, completed = configs.flatten(facts.pop("config")), facts.pop("completed")
+        config = configs.frozen({name: value for name, value in fields.items() if name not in completed})
+        stored = {"format_version": FORMAT, **config.to_dict(), **facts, "versions": versions}
+        write_json(folder / "config.json", stored)
+
+    @classmethod
+    def load(cls, folder: Location, trust_code: bool | None = None) -> "Manifest":
+        """Read the config.json of this or any earlier release, and complete its config.
+
+        Args:
+            folder: The run folder.
+            trust_code: False refuses a run that names a user's module. Leave it None only if nothing will be imported.
+
+        Returns:
+            The manifest.
+        """
+        if not (folder / "config.json").is_file():
+            _refuse_repeats(folder)
+            raise InputError(
+                f"{folder} is not a run folder: it has no config.json; give the --workdir of a training run"
+            )
+        if is_shared := shared_folder.is_shared(folder):
+            shared_folder.read_index(folder)  # It refuses a later format.
+        stored = read_json(folder / "config.json")
+        try:
+            if (found := stored.pop("format_version")) > FORMAT:
+                raise InputError(f"{folder} has format {found}, and this ppgjax reads up to {FORMAT}; upgrade ppgjax")
+            del stored["versions"]
+            targets = [kinds.from_json(target) for target in stored.pop("targets")]
+            facts = {name: stored.pop(name) for name in cls.__annotations__ if name in stored}
+            if is_shared and "runs_digest" in stored["task"]:  # Its base models lie inside it.
+                stored["task"]["runs"] = [str(folder / path) for path in stored["task"]["runs"]]
+            missing = missing_fields(stored)
+            manifest = cls(configs.frozen(stored, missing), targets, **facts, completed=tuple(missing))
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{folder / 'config.json'} is not a ppgjax run's ({error!r}); check the folder") from None
+        if trust_code is not None and not trust_code and (code := ", ".join(dict.fromkeys(manifest.code.values()))):
+            raise InputError(
+                f"{folder} would import and run {code}; if you trust that code, give --trust-code or trust_code=True"
+            )
+        return manifest
+
+
+def _refuse_repeats(folder: Location) -> None:
+    """Say which run to use if a folder of repeats was given for one."""
+    if not (folder / comparison.INDEX).is_file():
+        return
+    index = comparison.read_index(folder)
+    remedy = f"give one of them, such as {folder / next(iter(index['runs']), '')}"
+    if (folder / FINAL / "metrics.json").exists():
+        remedy = f"give {folder / FINAL}, the model that was trained on everyone"
+    elif index["pooled"]:
+        remedy = f"add --final to its training command to train one on everyone in {folder / FINAL}, or {remedy}"
+    raise InputError(f"{folder} holds several runs, not one model; {remedy}")
+
+
+def check_fitted(folder: Location) -> Location:
+    """Raise InputError unless a run has its weights. It need not be tested, as the stages of a trial are not.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        The same folder.
+    """
+    return folder if (folder / VALIDATION).exists() else check_finished(folder)
+
+
+def check_finished(folder: Location) -> Location:
+    """Raise InputError unless a run has been scored.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        The same folder.
+    """
+    if not (folder / "metrics.json").exists():
+        if (folder / VALIDATION).exists() and folder.name != FINAL:
+            raise InputError(
+                f"{folder} is a trial that was never tested; use the chosen run, or train without --select"
+            )
+        raise InputError(f"{folder} is unfinished; run its training command again to resume")
+    return folder
+
+
+def begin(
+    folder: Location,
+    manifest: Manifest,
+    table: pd.DataFrame,
+    fingerprints: pd.DataFrame,
+    inherited: Sequence[pd.DataFrame],
+) -> None:
+    """Write all that is known before training, and remove what marks an earlier run as finished.
+
+    Args:
+        folder: The run folder.
+        manifest: What goes into config.json.
+        table: Each example's subset and labels.
+        fingerprints: Those of the data set. The test subjects' are not stored.
+        inherited: The examples and fingerprints that the first weights have learnt from, or nothing.
+    """
+    for name in ("metrics.json", VALIDATION, *INHERITED):
+        (folder / name).unlink(missing_ok=True)
+    learnt = fingerprints[fingerprints.subject.isin(table.subject[table.part != "test"])]
+    write_json(folder / "splits.json", {part: sorted(set(table.subject[table.part == part])) for part in SUBSETS})
+    tables = {"examples.parquet": table, FINGERPRINTS: learnt, **dict(zip(INHERITED, inherited, strict=False))}
+    for name, rows in tables.items():
+        write(folder / name, rows.to_parquet(index=False))
+    manifest.save(folder)
+
+
+def stacked_runs(config: ConfigDict) -> tuple[str, ...]:
+    """Name the base models of a run.
+
+    Args:
+        config: Its config.
+
+    Returns:
+        The paths of `task.runs`. Only `features_bp` has any.
+    """
+    return config.task.runs if "runs_digest" in config.task else ()
+
+
+def run_folders(path: Location) -> list[Location]:
+    """List the runs at a path.
+
+    Args:
+        path: A run, or a folder of runs.
+
+    Returns:
+        One or more run folders.
+    """
+    folders = [each for each in [path, *children(path)] if (each / "config.json").is_file()]
+    if (path / comparison.INDEX).is_file():  # Neither the final model nor a trial that lost is one of the folds.
+        lost = [trial["folder"] for trial in comparison.read_index(path).get("trials", []) if not trial["chosen"]]
+        folders = [each for each in folders if each.name not in (FINAL, *lost)]
+    if not folders:
+        raise InputError(f"{path} is neither a run nor a folder of runs; correct task.runs, or put the runs back")
+    return [path] if path in folders else folders
+
+
+def load_split(folder: Location) -> pd.DataFrame:
+    """Read examples.parquet.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        A row an example, with its labels and its subset in `part`.
+    """
+    shared_folder.refuse(folder, "give the run folder that it was made from")
+    return _read_table(folder / "examples.parquet")
+
+
+def load_fingerprints(folder: Location) -> pd.DataFrame | None:
+    """Read the fingerprints of a run's training and validation subjects.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        A row a fingerprint, or None for a folder of format 1.
+    """
+    return _read_table(folder / FINGERPRINTS) if (folder / FINGERPRINTS).exists() else None
+
+
+def load_inherited(folder: Location) -> list[pd.DataFrame]:
+    """Read whom a run's first weights had learnt from.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        Their examples and their fingerprints, or nothing.
+    """
+    return [_read_table(folder / name) for name in INHERITED] if (folder / INHERITED[0]).exists() else []
+
+
+def _read_table(path: Location) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(io.BytesIO(path.read_bytes()))
+    except (ValueError, OSError):
+        raise InputError(f"{path} is missing or damaged; copy the run again") from None
+
+
+def save_fitted(folder: Location, weights: Mapping[str, np.ndarray]) -> None:
+    """Write a classical model.
+
+    Args:
+        folder: The run folder.
+        weights: Its arrays by name.
+    """
+    # safetensors writes an array's memory as it lies, whatever its strides.
+    write(folder / FITTED, safetensors.numpy.save({name: np.array(x, order="C") for name, x in weights.items()}))
+
+
+def load_fitted(folder: Location) -> dict[str, np.ndarray]:
+    """Read a classical model.
+
+    Args:
+        folder: The run folder.
+
+    Returns:
+        Its arrays by name.
+    """
+    if shared_folder.is_shared(folder):
+        return shared_folder.load_arrays(folder)
+    try:
+        return safetensors.numpy.load((folder / FITTED).read_bytes())
+    except (safetensors.SafetensorError, OSError):
+        raise InputError(
+            f"{folder / FITTED} is missing or damaged; copy the run again, or train anew in another --workdir"
+        ) from None
+
+
+def write_json(path: Location, content: Any) -> None:
+    """Write a JSON file, whole or not at all.
+
+    Args:
+        path: The file.
+        content: Dictionaries, lists, numbers and text.
+    """
+    write(path, json.dumps(content, indent=2) + "\n")
+
+
+def read_json(path: Location) -> Any:
+    """Read a JSON file, and raise InputError if it is damaged.
+
+    Args:
+        path: The file.
+
+    Returns:
+        Its content.
+    """
+    try:
+        return json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(f"{path} is damaged ({error}); copy the run again") from None

@@ -1,0 +1,140 @@
+"""A test set's scores and estimates, as a folder holds them. Reading them needs neither the model nor the data."""
+
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppgjax.data.dropped import Drawings
+from ppgjax.errors import InputError
+from ppgjax.evaluation import folds, paired, scores
+from ppgjax.evaluation.report import page
+from ppgjax.evaluation.report.section import Section
+from ppgjax.evaluation.report.summary import Metrics
+from ppgjax.io import spreadsheet
+from ppgjax.io.paths import Location, write
+from ppgjax.runs.comparing import comparison
+from ppgjax.tasks.targets import Target, from_json
+
+# The signals that the report shows: `encoded`, the network's input for a few examples, with their `record` and `start`;
+# and `dropped`, a few dropped windows as JSON.
+INPUTS = "inputs.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """The results of one method.
+
+    Attributes:
+        metrics: The contents of metrics.json.
+        targets: What was estimated.
+        scored: The table of scored.parquet.
+        config: The contents of config.json, for folds of the first; empty if there is none.
+        inputs: The arrays of inputs.npz; empty if there are none.
+    """
+
+    metrics: Metrics
+    targets: Sequence[Target]
+    scored: pd.DataFrame
+    config: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def predictions(self) -> pd.DataFrame:
+        """The table of predictions.csv."""
+        test, estimates, _ = folds.taken_apart(self.scored, self.targets)
+        return scores.predictions(self.targets, test, estimates)
+
+    def sections(self) -> list[Section]:
+        """The report's tables and figures."""
+        samples = pd.DataFrame({name: self.inputs.get(name, []) for name in ("record", "start")})
+        encoded, dropped = self.inputs.get("encoded"), json.loads(str(self.inputs.get("dropped", "{}")))
+        return page.sections(self.metrics, self.targets, self.predictions(), samples, encoded, dropped)
+
+    def save(self, folder: Location) -> None:
+        """Write predictions.csv, scored.parquet, report.html and, last, metrics.json into a folder."""
+        write(folder / "predictions.csv", spreadsheet.to_csv(self.predictions()))
+        write(folder / paired.SCORED, self.scored.to_parquet(index=False))
+        write(folder / "report.html", page.page(self.metrics, self.config, self.sections()))
+        write(folder / "metrics.json", json.dumps(self.metrics, indent=2) + "\n")
+
+
+def load(folder: Location) -> Stored:
+    """The results in a run folder, a folder of folds, or a folder that `ppgjax score` or `ppgjax evaluate` wrote."""
+    if (folder / comparison.INDEX).is_file():
+        return _load_repeats(folder)
+    if not (folder / "metrics.json").is_file():
+        raise InputError(f"{folder} has no metrics.json; give the --workdir of a finished run")
+    if (folder / "shared.json").is_file():
+        raise InputError(f"{folder} is a shared model, and has no test examples; give what `ppgjax evaluate` wrote")
+    metrics = _read_json(folder / "metrics.json")
+    if "final" in metrics:
+        raise InputError(f"{folder} was trained on everyone, and has no test examples; give its folder of folds")
+    config = _read_json(folder / "config.json") if (folder / "config.json").is_file() else {}
+    targets = metrics.get("targets") or config.get("targets")
+    if "loss" in metrics:
+        raise InputError(f"{folder} estimates no target, and has only a loss; give a run that starts from its weights")
+    if not targets:
+        raise InputError(f"{folder} was written by an earlier ppgjax; run the command that wrote it again")
+    return Stored(metrics, list(map(from_json, targets)), paired.load_scored(folder), config, _read_inputs(folder))
+
+
+def pooled(runs: Sequence[Location]) -> Stored:
+    """The results of the folds in these folders, scored as one."""
+    each = [load(run) for run in runs]
+    each_scored = [run.scored for run in each]
+    targets, metrics, _ = folds.pool([run.targets for run in each], [run.metrics for run in each], each_scored)
+    return Stored(metrics, targets, folds.joined(each_scored), each[0].config)
+
+
+def _load_repeats(folder: Location) -> Stored:
+    index = comparison.read_index(folder)
+    runs = [folder / name for name in index["runs"]]
+    if len(runs) == 1:
+        return load(runs[0])
+    if len(set(index["runs"].values())) > 1 or not index["pooled"]:
+        places = [(folder / file).parent for file in index["pooled"].values()] or runs
+        raise InputError(f"{folder} holds several sets of results; give one of them, such as {places[0]}")
+    # Earlier releases stored no pooled table, so the folds are always pooled anew.
+    results = pooled(runs)
+    (file,) = index["pooled"].values()
+    metrics = _read_json(folder / file)
+    results.metrics.update({name: metrics[name] for name in ["notes"] if name in metrics})
+    return results
+
+
+def _read_json(path: Location) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error}); copy the run again") from None
+
+
+def save_inputs(folder: Location, samples: pd.DataFrame, encoded: np.ndarray | None, dropped: Drawings) -> None:
+    """Keep the signals that the report shows, so that it can be drawn again without the data.
+
+    Args:
+        folder: Where the results go.
+        samples: The `record` and `start` of a few examples.
+        encoded: The network's input for them, or None if there is no network.
+        dropped: A few dropped windows.
+    """
+    arrays: dict[str, Any] = {"dropped": json.dumps(dropped)}
+    if encoded is not None:
+        arrays |= {"record": samples.record.tolist(), "start": samples.start.tolist()}
+        arrays["encoded"] = encoded.astype(np.float32)
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    write(folder / INPUTS, file.getvalue())
+
+
+def _read_inputs(folder: Location) -> dict[str, np.ndarray]:
+    if not (folder / INPUTS).is_file():
+        return {}
+    try:
+        return dict(np.load(io.BytesIO((folder / INPUTS).read_bytes())))
+    except Exception:  # NumPy, zipfile and zlib each raise their own.
+        raise InputError(f"{folder / INPUTS} is damaged; delete it, which costs only the pictures of signals") from None

@@ -1,0 +1,1 @@
+"""Many runs from one command: seeds, folds, a grid of settings, and a final model."""

@@ -1,0 +1,138 @@
+"""Choosing among the trials of a sweep by their validation scores, for each seed and fold on its own.
+
+Throughout, `trials` is a list of what `read_trial` returns, as repeats.json stores it.
+"""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from ml_collections import ConfigDict
+
+from ppgjax import config as configs
+from ppgjax.errors import InputError
+from ppgjax.evaluation.report import summary
+from ppgjax.io.paths import Location
+from ppgjax.runs.comparing import comparison
+from ppgjax.runs.store import run_folder
+
+log = logging.getLogger(__name__)
+
+Trial = dict[str, Any]
+
+# These decide who is held out and what is estimated. Trials that differ in one have no common measure.
+MUST_AGREE = (
+    *("data.name", "data.path", "data.table", "data.split", "data.test", "data.validation", "data.exclude"),
+    *("data.fold_file", "data.max_examples", "data.subjects", "data.seed", "task.targets", "task.classes"),
+    *("tracking.score_minutes", "tracking.every_limits"),
+)
+
+
+def check_comparable(each: Sequence[ConfigDict]) -> None:
+    """Raise InputError, before any training, unless the trials with these configs can be ranked."""
+    for config in each[1:]:
+        if differing := [name for name in configs.differences(each[0], config) if name in MUST_AGREE]:
+            raise InputError(
+                f"--select cannot choose {differing[0]}, which changes who or what is scored; sweep it without --select"
+            )
+
+
+def read_trial(run: Location, group: str, config: ConfigDict) -> Trial:
+    """Read how a trial did on its validation examples.
+
+    Args:
+        run: Its folder, which has a validation.json.
+        group: Its swept settings.
+        config: Its config.
+
+    Returns:
+        Its `folder`, `setting`, `seed` and `fold`, each target's `validation` scores, and the `criterion`, of which
+        lower is better. That is the mean over targets of the error divided by a baseline's. Without a number
+        or class to estimate, it is the validation loss.
+    """
+    stored = run_folder.read_json(run / run_folder.VALIDATION)
+    if "validation" not in stored:
+        raise InputError(f"{run} was finished by an earlier ppgjax, without validation scores; use another --workdir")
+    ratios = [scores["ratio"] for scores in stored["validation"].values() if scores["ratio"] is not None]
+    if ratios:
+        criterion = float(np.mean(ratios))
+    elif "history" in (training := stored["training"]):
+        criterion = training["history"][training["best_epoch"] - 1]["validation_loss"]
+    else:
+        raise InputError(f"the validation examples of {run} all have one label, so nothing can be chosen; add subjects")
+    place = {"folder": run.name, "setting": group, "seed": config.seed, "fold": config.data.fold}
+    return place | {"criterion": criterion, "validation": stored["validation"]}
+
+
+def with_choices(trials: Sequence[Trial]) -> list[Trial]:
+    """The trials, each with whether it is `chosen`: the best of its seed and fold, and of equals the first."""
+    if len({tuple(trial["validation"]) for trial in trials}) > 1:
+        raise InputError("these trials estimate different targets, so --select cannot rank them; leave it out")
+    best = pd.DataFrame(trials).groupby(["seed", "fold"]).criterion.idxmin()
+    return [trial | {"chosen": number in best.to_numpy()} for number, trial in enumerate(trials)]
+
+
+def best_overall(trials: Sequence[Trial]) -> str:
+    """The setting whose criterion is lowest on average over seeds and folds."""
+    return str(pd.DataFrame(trials).groupby("setting", sort=False).criterion.mean().idxmin())
+
+
+def notes(trials: Sequence[Trial], folder: Location) -> list[str]:
+    """What the pooled report says of the choice. `folder` holds the trials' folders."""
+    counts = Counter(trial["setting"] for trial in trials if trial["chosen"])
+    chosen = "; ".join(f"{setting} ({count} of {counts.total()})" for setting, count in counts.most_common())
+    sentences = [f"Each run's settings were chosen on its own validation examples: {chosen}."]
+    if count := len(_tested_and_validated(trials, folder)):
+        sentences.append(
+            f"The settings keep different subjects, so the splits differ: {count} test subjects of a chosen run "
+            "validated a trial that it was compared with."
+        )
+        log.warning("%s", sentences[-1])
+    return sentences
+
+
+def _tested_and_validated(trials: Sequence[Trial], folder: Location) -> set[str]:
+    """A setting that drops a subject's every window moves the borders between the subsets."""
+    splits = {trial["folder"]: run_folder.read_json(folder / trial["folder"] / "splits.json") for trial in trials}
+    both = set()
+    for winner in (trial for trial in trials if trial["chosen"]):
+        own = splits[winner["folder"]]
+        unseen = set(own["test"]) - {*own["train"], *own["validation"]}
+        for other in (trial for trial in trials if (trial["seed"], trial["fold"]) == (winner["seed"], winner["fold"])):
+            theirs = splits[other["folder"]]
+            both |= unseen & set(theirs["validation"] or theirs["train"])  # A classical model validates in inner folds.
+    return both
+
+
+def by_target(trials: Sequence[Trial]) -> pd.DataFrame:
+    """A row for each trial and target, with its `setting`, its `headline` score's name and `validation_<headline>`."""
+    rows = []
+    for trial in trials:
+        for target, scores in trial["validation"].items():
+            headline = "mae" if "mae" in scores else "accuracy"
+            row = {"folder": trial["folder"], "setting": trial["setting"], "target": target, "headline": headline}
+            rows.append(row | {f"validation_{headline}": scores[headline]})
+    return pd.DataFrame(rows)
+
+
+def as_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    """The table of trials.csv: a row a trial, with columns such as `validation.sbp.mae`."""
+    return pd.json_normalize(list(trials))
+
+
+def as_text(trials: Sequence[Trial]) -> str:
+    """A table of the settings, the best first, with the mean ± SD of their validation scores."""
+    table, first = as_table(trials), trials[0]["validation"]
+    rows = {}
+    for setting in table.groupby("setting", sort=False).criterion.mean().sort_values(kind="stable").index:
+        own = table[table.setting == setting]
+        cells = {"Error over the baseline's" if first else "Loss": comparison.mean_and_sd(own.criterion, 3)}
+        for target, scores in first.items():
+            score, digits = ("mae", 2) if "mae" in scores else ("accuracy", 3)
+            heading = f"{summary.HEADINGS[score]}, {summary.title(target)}"
+            cells[heading] = comparison.mean_and_sd(own[f"validation.{target}.{score}"], digits)
+        rows[setting] = cells | {"Chosen": f"{own.chosen.sum()} of {len(own)}"}
+    return f"Validation scores of the trials\n{pd.DataFrame.from_dict(rows, orient='index').to_string()}"

@@ -1,0 +1,1 @@
+"""Arterial pressure: its beats, its faults, and its delay to the PPG."""

@@ -1,0 +1,1 @@
+"""Finding a PPG's beats, and the landmarks on each."""
