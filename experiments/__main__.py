@@ -45,12 +45,7 @@ def make_parser() -> Parser:
 
 
 def apply_overrides(config: ConfigDict, words: Sequence[str]) -> None:
-    """Set fields of a config from the command line.
-
-    Args:
-        config: It is changed in place.
-        words: The arguments that the parser left, such as `--config.train.epochs=10`.
-    """
+    """Set fields of a config from the command line."""
     remaining = iter(words)
     for word in remaining:
         name, equals, text = word.partition("=")

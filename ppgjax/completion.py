@@ -63,14 +63,7 @@ _KNOWN_BY_FIELD = {"task.entropy_limits": "vgtl_bp", "image.flip": "hht_hyperten
 
 
 def missing_fields(config: Mapping[str, Any] | ConfigDict) -> dict[str, Any]:
-    """Find what a config lacks.
-
-    Args:
-        config: A config, or the nested dictionaries of a stored one.
-
-    Returns:
-        The value for each missing field, by its dotted name.
-    """
+    """Find what a config lacks."""
     fields = flatten(config)
     task = fields["task.name"]
     if task not in BY_TASK:
@@ -81,12 +74,6 @@ def missing_fields(config: Mapping[str, Any] | ConfigDict) -> dict[str, Any]:
 
 def complete(config: Mapping[str, Any] | ConfigDict) -> FrozenConfigDict:
     """Fill in the missing fields of a config.
-
-    Args:
-        config: A config, or the nested dictionaries of a stored one.
-
-    Returns:
-        A read-only copy that has every field which ppgjax reads.
 
     >>> complete({"task": {"name": "vgtl_bp"}}).task.encoding
     'graph'

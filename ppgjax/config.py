@@ -18,13 +18,6 @@ COMMON = ("seed", "data.", "train.", "pooling.", "calibration.", "task.fs")  # E
 def flatten(config: Mapping[str, Any] | ConfigDict, prefix: str = "") -> dict[str, Any]:
     """List a config's fields. JSON has no tuples, so its lists become them again.
 
-    Args:
-        config: A config, or nested dictionaries.
-        prefix: Put before every name.
-
-    Returns:
-        The values by their dotted names.
-
     >>> flatten({"seed": 0, "data": {"also": ["wfdb=cinc"]}})
     {'seed': 0, 'data.also': ('wfdb=cinc',)}
     """
@@ -38,15 +31,7 @@ def flatten(config: Mapping[str, Any] | ConfigDict, prefix: str = "") -> dict[st
 
 
 def frozen(config: Mapping[str, Any] | ConfigDict, changes: Mapping[str, Any] | None = None) -> FrozenConfigDict:
-    """Copy a config, with some fields changed.
-
-    Args:
-        config: A config, or nested dictionaries.
-        changes: New values, by their dotted names.
-
-    Returns:
-        A copy that cannot be written to.
-    """
+    """Copy a config, with some fields changed."""
     tree: dict[str, Any] = {}
     for name, value in (flatten(config) | flatten(changes or {})).items():
         *sections, last = name.split(".")
@@ -55,13 +40,7 @@ def frozen(config: Mapping[str, Any] | ConfigDict, changes: Mapping[str, Any] | 
 
 
 def override(config: ConfigDict, name: str, text: str) -> None:
-    """Set a field from the command line.
-
-    Args:
-        config: The config to change.
-        name: The field's dotted name.
-        text: Its value, which is read as the type that the field has.
-    """
+    """Set a field from the command line."""
     fields = flatten(config)
     if name not in fields:
         near = _nearest(name, [field for field in fields if field != "defaults"])
@@ -95,11 +74,7 @@ def _parse(text: str, like: Any) -> Any:
 
 
 def check(config: ConfigDict) -> None:
-    """Raise InputError for a field that is out of its range. A user's own fields may hold anything that JSON can.
-
-    Args:
-        config: A config.
-    """
+    """Raise InputError for a field that is out of its range. A user's own fields may hold anything that JSON can."""
     fields, defaults = flatten(config), _defaults(config)
     try:
         json.dumps(fields)
@@ -116,46 +91,26 @@ def check(config: ConfigDict) -> None:
 def differences(old: Mapping[str, Any] | ConfigDict, new: ConfigDict) -> dict[str, tuple[Any, Any]]:
     """Compare two configs.
 
-    Args:
-        old: One config.
-        new: The other, whose fields are compared.
-
-    Returns:
-        The old and the new value of each field that differs. The old is None if that config lacks the field.
+    Returns the old and the new value of each field that differs. The old is None if that config lacks the field.
     """
     before = flatten(old)
     return {name: (before.get(name), value) for name, value in flatten(new).items() if before.get(name) != value}
 
 
 def note_defaults(config: ConfigDict) -> None:
-    """Have a config remember its present values, so that `chosen_fields` can tell what its user changes.
-
-    Args:
-        config: An unlocked config.
-    """
+    """Have a config remember its present values, so that `chosen_fields` can tell what its user changes."""
     config.defaults = json.dumps(config.to_dict())
 
 
 def settings(config: ConfigDict) -> FrozenConfigDict:
-    """Strip a config of its noted defaults, and of the fitted values that `run.config` shows.
-
-    Args:
-        config: A config.
-
-    Returns:
-        A read-only copy.
-    """
+    """Strip a config of its noted defaults, and of the fitted values that `run.config` shows."""
     return frozen({key: value for key, value in config.items() if key not in ("defaults", "fitted")})
 
 
 def chosen_fields(config: ConfigDict) -> list[str]:
     """Find what the user has set.
 
-    Args:
-        config: A config.
-
-    Returns:
-        The dotted names of the fields that differ from its noted defaults. If it has none, that is every field.
+    Returns the dotted names of the fields that differ from its noted defaults. If it has none, that is every field.
     """
     return list(differences(_defaults(config), settings(config)))
 

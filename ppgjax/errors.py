@@ -13,14 +13,6 @@ class InputError(ValueError):
 def choose(options: Mapping[str, T], name: str, what: str) -> T:
     """Look a name up, and raise InputError with the known names if it is not there.
 
-    Args:
-        options: Values by name.
-        name: The user's choice.
-        what: What is chosen, for the message.
-
-    Returns:
-        The value.
-
     >>> choose({"mae": 1, "mse": 2}, "mse", "loss")
     2
     """

@@ -11,27 +11,12 @@ from ppgjax.errors import InputError, choose
 
 
 def names_code(name: object) -> bool:
-    """Tell a user's code from one of our names.
-
-    Args:
-        name: A config field's value.
-
-    Returns:
-        Whether it has the form "module:name".
-    """
+    """Tell a user's code from one of our names."""
     return isinstance(name, str) and ":" in name
 
 
 def look_up(options: Mapping[str, Any], name: str, what: str) -> Any:
     """Find one of our parts by name, or import a user's own. Its module may also lie in the working folder.
-
-    Args:
-        options: Our parts by name.
-        name: One of those, or "module:name".
-        what: What is chosen, for the message.
-
-    Returns:
-        The part.
 
     >>> look_up({}, "math:sqrt", "function")(4)
     2.0

@@ -182,14 +182,6 @@ GRIDS = {
 
 
 def meaning(experiment: str, field: str) -> str:
-    """Look a field up.
-
-    Args:
-        experiment: The experiment's name.
-        field: The field's dotted name.
-
-    Returns:
-        What it means there.
-    """
+    """Look a field up."""
     known = COMMON | OWN
     return known.get(f"{experiment}/{field}") or known.get(field) or GRIDS[field.split(".")[2]]

@@ -32,15 +32,8 @@ COMMANDS = {
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """Parse a command line, importing only the module of the subcommand that it names.
 
-    Args:
-        words: The arguments after the program's name.
-
-    Returns:
-        The options. `command` is the function that runs the subcommand, and `fields` holds the unrecognised arguments
-        of a subcommand that takes config fields.
-
-    Raises:
-        InputError: If an option is missing, unknown or malformed.
+    Returns the options. `command` is the function that runs the subcommand, and `fields` holds the unrecognised
+    arguments of a subcommand that takes config fields.
     """
     parser = Parser(prog="ppgjax", description="Learning from the photoplethysmogram. Not a medical device.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -61,11 +54,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 def main(words: Sequence[str] | None = None) -> None:
     """Run the `ppgjax` command.
 
-    Args:
-        words: The arguments after the program's name. None takes those of the process.
-
-    Returns:
-        The exit status: 0 on success, 2 for a user's mistake, and 130 if interrupted.
+    `words` holds the arguments after the program's name. None takes those of the process.
     """
     arguments = parse(sys.argv[1:] if words is None else words)
     arguments.command(arguments)

@@ -26,16 +26,7 @@ LABELLED_BELOW = ("onset", "notch", "v", "b", "d")
 def save_plot(path: Path, found: Heartbeats, fs: float, beats: pd.DataFrame, name: str, skips: Skips) -> None:
     """Draw the first beats of the stretch that has the most, on the curves in which their landmarks were found.
 
-    Args:
-        path: The picture to write. Its suffix chooses the format.
-        found: The signal and its beats.
-        fs: The sampling rate in Hz.
-        beats: The table of `find_landmarks` for those beats.
-        name: The recording's name, for the title.
-        skips: The parts of long gaps that `found.ppg` leaves out. The times in `beats` include them.
-
-    Raises:
-        InputError: If the suffix is not that of a picture format.
+    `skips` holds the parts of long gaps that `found.ppg` leaves out. The times in `beats` include them.
     """
     figure = Figure(figsize=(12, 7), layout="constrained")
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():

@@ -38,9 +38,8 @@ def guarded(command: Callable[[Sequence[str] | None], None]) -> Callable[..., in
     Args:
         command: Takes the command line's arguments, or None for those of the process.
 
-    Returns:
-        A function with the same argument that returns an exit status: 0 on success, 2 after an InputError or OSError,
-        and 130 if interrupted.
+    Returns a function with the same argument that returns an exit status: 0 on success, 2 after an InputError or
+    OSError, and 130 if interrupted.
     """
 
     @functools.wraps(command, assigned=("__name__", "__doc__"))

@@ -31,15 +31,7 @@ def headline(explanation: Explanation, recording: Recording) -> str:
 
 
 def draw(explanation: Explanation, recording: Recording) -> Figure:
-    """Draw each image beside its attributions, and below them each signal above the attributions of its samples.
-
-    Args:
-        explanation: What `explain` gave.
-        recording: The recording that it is of.
-
-    Returns:
-        The figure.
-    """
+    """Draw each image beside its attributions, and below them each signal above the attributions of its samples."""
     sensors, images = [name for name in ("ppg", "ecg") if name in explanation.by_sample], explanation.images
     heights = [4.2] * len(images) + [3.4 * len(sensors)]
     figure = Figure(figsize=(11, sum(heights) + 0.4), layout="constrained")

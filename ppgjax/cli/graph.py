@@ -19,11 +19,7 @@ RATE_LIMITS_HZ = (5, 1000)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's options.
-
-    Args:
-        parser: The parser of `ppgjax graph`.
-    """
+    """Declare the command's options."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG")
     parser.add_argument("--out", type=Path, required=True, metavar="PICTURE.png", help=", ".join(FORMATS))
     parser.add_argument("--start", type=float, metavar="SECONDS", help="default: the first window with a pulse")
@@ -39,11 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Draw the first usable window, or the one at `--start`, into the file `--out`.
-
-    Args:
-        arguments: The parsed options.
-    """
+    """Draw the first usable window, or the one at `--start`, into the file `--out`."""
     _check(arguments)
     recording = read_file(arguments.file, arguments)
     channels = arguments.channels or (WITH_ECG if "ecg" in recording.signals else WITHOUT_ECG)

@@ -16,16 +16,7 @@ NAMES = {"ppg": "PPG", "ecg": "ECG", "inverted": "inverted PPG", "dppg": "PPG's 
 
 
 def draw(window: Window, channels: Sequence[tuple[str, np.ndarray]], title: str) -> Figure:
-    """Draw the PPG's graph in three ways, marking the sample that sees most, and the image of three signals.
-
-    Args:
-        window: The samples to draw.
-        channels: The name and the samples of the image's red, green and blue.
-        title: The text above the picture.
-
-    Returns:
-        The figure.
-    """
+    """Draw the PPG's graph in three ways, marking the sample that sees most, and the image of three signals."""
     ppg = window.signals["ppg"]
     graph, *planes = np.asarray(vg.adjacency(np.array([ppg, *(x for _, x in channels)])))
     viewer = int(graph.sum(axis=1).argmax())

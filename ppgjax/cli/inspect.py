@@ -21,11 +21,7 @@ POLARITY_WORDS = {"upright": "upright", "inverted": "upside down, turned over", 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Args:
-        parser: The command's own parser.
-    """
+    """Declare the command's arguments."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG, or a video of a face")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
     parser.add_argument("--plot", type=Path, metavar="PICTURE.png", help="also draw the signals and their quality")
@@ -33,11 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print what was understood of a file, and draw it if asked.
-
-    Args:
-        arguments: As parsed from the command line.
-    """
+    """Print what was understood of a file, and draw it if asked."""
     logging.getLogger("ppgjax").setLevel(logging.WARNING)  # The notes are part of the result here.
     recording = read_as_asked(arguments.file, arguments)
     ppg = recording.stored.signals["ppg"]

@@ -16,14 +16,7 @@ COLOURS = {"gap": "0.6", "flat": "C0", "clipped": "C1", "pulseless": "C3"}
 
 
 def save_plot(path: Path, recording: Recording, spans: np.ndarray, flags: np.ndarray) -> None:
-    """Draw each channel in full, with the windows that are refused shaded, and beside it a few good seconds.
-
-    Args:
-        path: The picture's file, whose ending gives the format.
-        recording: What to draw.
-        spans: Start and stop of each window, in the samples of `recording.stored`.
-        flags: Each window's quality.
-    """
+    """Draw each channel in full, with the windows that are refused shaded, and beside it a few good seconds."""
     (signals, skips), fs = recording.stored, recording.fs
     figure = Figure(figsize=(12, 1 + 2 * len(recording.signals)), layout="constrained")
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():

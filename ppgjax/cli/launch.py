@@ -24,15 +24,6 @@ def launch(arguments: argparse.Namespace) -> bool:
     """Set up JAX's cache and the allocator, and join the other processes if there are any.
 
     Call it before JAX is imported. Processes other than the first log only warnings from here on.
-
-    Args:
-        arguments: The parsed options of `add_launch_options`.
-
-    Returns:
-        Whether this is process 0, which alone should print results.
-
-    Raises:
-        InputError: If the options are incomplete, or --distributed finds no cluster.
     """
     by_hand = (arguments.coordinator, arguments.processes, arguments.process_id)
     is_incomplete = by_hand.count(None) not in (0, 3)

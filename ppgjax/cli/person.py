@@ -19,18 +19,7 @@ def add_person_options(parser: argparse.ArgumentParser) -> None:
 
 
 def with_person(recording: Recording, arguments: argparse.Namespace) -> Recording:
-    """Label a recording with what the options say about the person.
-
-    Args:
-        recording: The recording.
-        arguments: The parsed options of `add_person_options`.
-
-    Returns:
-        A copy with those labels, which replace any of the same name.
-
-    Raises:
-        InputError: If a value is impossible in its unit.
-    """
+    """Label a recording with what the options say about the person."""
     labels: dict[str, float | str] = {"sex": SEXES[arguments.sex]} if arguments.sex else {}
     for name, (low, high, unit) in RANGES.items():
         if (value := getattr(arguments, name)) is not None:

@@ -32,15 +32,7 @@ def read_as_asked(path: str | os.PathLike[str], arguments: argparse.Namespace) -
 
 
 def read_file(path: str | os.PathLike[str], arguments: argparse.Namespace) -> Recording:
-    """Read a file as the options say, and log whether its PPG was turned over or has gaps.
-
-    Args:
-        path: The file.
-        arguments: The parsed options of `add_reading_options`.
-
-    Returns:
-        The recording.
-    """
+    """Read a file as the options say, and log whether its PPG was turned over or has gaps."""
     recording = read_as_asked(path, arguments)
     if recording.inverted and arguments.polarity == "auto":
         log.warning("%s: The PPG is upside down and was turned over; --polarity upright keeps it.", recording.name)

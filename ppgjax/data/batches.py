@@ -20,13 +20,6 @@ def shuffled(fetch: Fetch, count: int, size: int, seed: int, steps: range) -> It
 
     Args:
         fetch: Reads the examples at some positions. It is called ahead of time, in another thread.
-        count: How many examples there are.
-        size: Examples in a batch.
-        seed: Decides the order.
-        steps: The numbers of the batches to give.
-
-    Returns:
-        What `fetch` gives for each step.
     """
 
     def batch(step: int) -> Batch:
@@ -39,33 +32,14 @@ def shuffled(fetch: Fetch, count: int, size: int, seed: int, steps: range) -> It
 
 
 def one_pass(fetch: Fetch, rows: np.ndarray, size: int, seed: int) -> Iterable[Batch]:
-    """Batches that hold each row once, in the order of the first pass of `shuffled`.
-
-    Args:
-        fetch: Reads some rows. It is called ahead of time, in another thread.
-        rows: The rows to read.
-        size: Rows in a batch. The last may have fewer.
-        seed: Decides the order.
-
-    Returns:
-        What `fetch` gives for each batch.
-    """
+    """Batches that hold each row once, in the order of the first pass of `shuffled`."""
     order = rows[_order(len(rows), seed, 0)]
     starts = grain.MapDataset.source(range(0, len(rows), size))
     return starts.map(lambda start: fetch(order[start : start + size])).to_iter_dataset(READ_AHEAD)
 
 
 def padded(fetch: Fetch, rows: np.ndarray, size: int) -> Iterable[Batch]:
-    """Batches of rows in order. The last repeats its last row up to the full size, so that one program serves all.
-
-    Args:
-        fetch: Reads some rows. It is called ahead of time, in another thread.
-        rows: The rows to read.
-        size: Rows in a batch.
-
-    Returns:
-        What `fetch` gives for each batch.
-    """
+    """Batches of rows in order. The last repeats its last row up to the full size, so that one program serves all."""
     starts = grain.MapDataset.source(range(0, len(rows), size))
     places = starts.map(lambda start: np.minimum(np.arange(start, start + size), len(rows) - 1))
     return places.map(lambda place: fetch(rows[place])).to_iter_dataset(READ_AHEAD)

@@ -36,12 +36,6 @@ class ExampleBuilder(tfds.core.ShardBasedBuilder):
 
     A TFDS record is a block of examples. Joined, they make one file for each input, so that reading a batch needs no
     decoding and takes no longer for a set of many shards.
-
-    Args:
-        source: The data set.
-        preprocessing: What cuts, labels and prepares windows.
-        config: The `data` section of a config.
-        folder: An empty folder, which gets the arrays, `table.parquet`, `fingerprints.parquet` and `tally.json`.
     """
 
     VERSION = tfds.core.Version("1.0.0")

@@ -25,11 +25,6 @@ def ensure(folder: Path, build: Callable[[], None], title: str) -> None:
     """Leave a folder of the cache whole: as it is, copied from the bucket that PPGJAX_CACHE names, or built anew.
 
     The caller must hold the folder's lock.
-
-    Args:
-        folder: Its name is its key, here and in the bucket.
-        build: Writes the files into the empty folder.
-        title: What to call the contents in the log.
     """
     if _is_whole(folder):
         return

@@ -22,14 +22,7 @@ PLAIN = (bool, int, float, complex, str, bytes, slice, type(None))
 
 
 def code_digest(*parts: object) -> str:
-    """A digest of ppgjax's own preparing code, of some objects' classes, and of the user's code that those refer to.
-
-    Args:
-        *parts: The objects, such as a data set and a task.
-
-    Returns:
-        Hexadecimal digits.
-    """
+    """A digest of ppgjax's own preparing code, of some objects' classes, and of the user's code that those refer to."""
     content, visited = hashlib.sha256(_own_digest().encode()), set[int]()
     for kind in (kind for part in parts for kind in type(part).__mro__):
         for piece in _pieces(kind, visited, kind.__module__.partition(".")[0]):

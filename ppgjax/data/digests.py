@@ -23,15 +23,7 @@ def digest(*parts: Any) -> str:
 
 
 def remembered(key: str, compute: Callable[[], str]) -> str:
-    """A digest that is slow to compute, kept in the cache under one that is quick.
-
-    Args:
-        key: A digest that changes whenever the slow one might.
-        compute: Gives the slow one.
-
-    Returns:
-        What `compute` gave when it was first called for this key.
-    """
+    """A digest that is slow to compute, kept in the cache under one that is quick."""
     file = cache_folder() / "digests" / key
     file.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{file}.lock"):
@@ -49,11 +41,7 @@ def files_digest(files: Sequence[Any], whole: bool = False) -> str:
     """A digest of files' names and contents, which survives a copy to another machine.
 
     Args:
-        files: Their paths.
         whole: Whether to read every byte. Otherwise a file of over 16 MiB is sampled.
-
-    Returns:
-        16 hexadecimal digits.
     """
     return digest([(file.name, _content_digest(file, whole)) for file in files])
 

@@ -21,8 +21,6 @@ def add_drawings(drawings: Drawings, recording: Recording, examples: Sequence[tu
 
     Args:
         drawings: Those kept so far, to which this adds. They hold only what JSON can store.
-        recording: The recording that the windows were cut from.
-        examples: Its windows, each with its labels or the reason for dropping it.
     """
     by_reason = defaultdict(list)
     for window, reason in examples:

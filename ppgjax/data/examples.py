@@ -54,16 +54,7 @@ class Examples:
 
 
 def prepare(source: Source, preprocessing: Preprocessing, config: ConfigDict) -> Examples:
-    """Turn a data set into a task's examples, or find them in the cache.
-
-    Args:
-        source: The data set.
-        preprocessing: The part of the task that cuts, labels and prepares windows.
-        config: The `data` section of a config.
-
-    Returns:
-        The examples, with only the first of any that have the same signal.
-    """
+    """Turn a data set into a task's examples, or find them in the cache."""
     settings = _reading_settings(config)
     contents = source.identity or files_digest(source.files)
     fingerprint = digest(contents, settings, preprocessing.settings.to_dict())
@@ -86,16 +77,7 @@ def prepare(source: Source, preprocessing: Preprocessing, config: ConfigDict) ->
 
 
 def data_fingerprint(source: Source, config: ConfigDict, task: ConfigDict) -> str:
-    """Compute the `fingerprint` that `prepare` gives, without preparing anything.
-
-    Args:
-        source: The data set.
-        config: The `data` section of a config.
-        task: Its `task` section.
-
-    Returns:
-        A digest of samples of the files, and of the settings that they are read and cut with.
-    """
+    """Compute the `fingerprint` that `prepare` gives, without preparing anything."""
     return digest(source.identity or files_digest(source.files), _reading_settings(config), task.to_dict())
 
 
@@ -108,14 +90,6 @@ def files_key(source: Source, config: ConfigDict, sampled: str) -> str:
 
     That is every byte, each file's place within the set, and who the subjects of a few records are, since a folder
     above the set can name them. It is worked out again only when a file changes or moves.
-
-    Args:
-        source: The data set.
-        config: The `data` section of a config.
-        sampled: A digest of the settings and of samples of the files.
-
-    Returns:
-        A digest.
     """
     tables = files_digest(source.tables)
     if not source.files:

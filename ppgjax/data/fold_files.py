@@ -22,14 +22,8 @@ NAMES_SHOWN = 5
 def read_folds(file: Path, subjects: Collection[str], unread: int = 0) -> dict[str, str]:
     """Each subject's fold, from a table with the columns `subject` and `fold`, or JSON that lists each fold's subjects.
 
-    Args:
-        file: CSV, TSV, xlsx or JSON. A subject may have several rows, if they agree.
-        subjects: Those of the data set's records that were read, whether or not they gave an example.
-        unread: How many records were not read. Each may belong to one more subject.
-
-    Returns:
-        For each subject in the file, spelt as the data set does if it has them, the name of a fold. The names are
-        either all among "train", "validation" and "test", or none is.
+    Returns for each subject in the file, spelt as the data set does if it has them, the name of a fold. The names are
+    either all among "train", "validation" and "test", or none is.
     """
     entries = read_entries(file)
     spelling = _spellings({subject for subject, _ in entries}, subjects)
@@ -39,14 +33,7 @@ def read_folds(file: Path, subjects: Collection[str], unread: int = 0) -> dict[s
 
 
 def read_entries(file: Path) -> list[tuple[str, str]]:
-    """Read a file of folds, and check all that can be checked without the data set.
-
-    Args:
-        file: As for `read_folds`.
-
-    Returns:
-        Each subject as the file spells them, with the name of their fold.
-    """
+    """Read a file of folds, and check all that can be checked without the data set."""
     if not file.is_file():
         raise InputError(f"{file} is not a file; set data.fold_file to a table with the columns subject and fold")
     cells = _json_entries(file) if file.suffix.lower() == ".json" else _table_entries(file)

@@ -27,14 +27,8 @@ def split_by_folds(
 ) -> pd.Series:
     """Put each example in the subset that a user's folds call for, as far as that leaks nothing.
 
-    Args:
-        table: A row an example, with its `subject`.
-        folds: Each subject's fold, from `read_folds`. Fold number `config.fold` is tested, counting from 0 in the
-            order of their names, unless the folds are the subsets themselves.
-        person: For each subject, a name that is the same for all who share a signal.
-        config: The `data` section of a config.
-        seed: Decides the validation subjects, if the folds do not.
-        neighbours_related: Whether subjects that sort next to each other may be one person.
+    `folds` holds each subject's fold, from `read_folds`. Fold number `config.fold` is tested, counting from 0 in the
+    order of their names, unless the folds are the subsets themselves.
 
     Returns:
         "train", "validation" or "test" for each row, or NaN for one that is left out.

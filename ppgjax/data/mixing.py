@@ -14,17 +14,7 @@ AS_SAVED = {"max_examples": 0, "fs": 0.0, "ppg": "", "ecg": "", "abp": "", "pola
 
 
 def for_other_set(config: ConfigDict, name: str, path: str, **reading: Any) -> ConfigDict:
-    """The `data` section of a config, changed to read another data set.
-
-    Args:
-        config: The section.
-        name: The other set's `data.name`.
-        path: Where it lies.
-        **reading: Further fields to set, such as `fs`.
-
-    Returns:
-        A frozen copy.
-    """
+    """The `data` section of a config, changed to read another data set."""
     return frozen(config, {"name": name, "path": path} | AS_SAVED | reading)
 
 
@@ -34,14 +24,8 @@ def with_training(
     """Add examples of another data set to the training subset.
 
     Args:
-        examples: The run's examples so far.
-        table: The rows of them that it uses, each with its `part`.
         name: The other set's name. Its subjects and records get `name:` before theirs.
-        more: The other set's examples.
         rows: Those of them to add. One whose signal is already in `table` is left out.
-
-    Returns:
-        The examples and the table, with the other set's after their own.
     """
 
     def renamed(frame: pd.DataFrame) -> pd.DataFrame:

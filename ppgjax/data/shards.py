@@ -128,15 +128,7 @@ class Shard:
         tally.write(self.folder / f"tally-{self.number:06}.json")
 
     def kept(self, tally: Tally, fingerprints: list[pd.DataFrame]) -> Iterator[tuple[Window, Labels]]:
-        """The windows that become examples.
-
-        Args:
-            tally: Counts those that do not.
-            fingerprints: Is given the signal fingerprints of each record that has an example.
-
-        Yields:
-            Each window, with its row of the table.
-        """
+        """The windows that become examples."""
         for index in tqdm(self.records, self.title, unit=" records", leave=False, disable=None if self.title else True):
             try:
                 recording = self.source.read(index)

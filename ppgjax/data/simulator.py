@@ -60,14 +60,7 @@ class Person:
 
 
 def draw_person(rng: np.random.Generator) -> Person:
-    """Draw someone aged 15 to 85. Systolic and pulse pressure rise with age, with a wide spread at any age.
-
-    Args:
-        rng: The source of randomness.
-
-    Returns:
-        The person.
-    """
+    """Draw someone aged 15 to 85. Systolic and pulse pressure rise with age, with a wide spread at any age."""
     age, male = float(rng.integers(15, 86)), bool(rng.integers(2))
     sbp = float(np.clip(106 + 0.5 * (age - 15) + 4 * male + rng.normal(0, 15), 88, 178))
     dbp = float(np.clip(76 + 0.45 * (sbp - 125) - 0.08 * (age - 50) + rng.normal(0, 4), 54, sbp - 25))

@@ -25,15 +25,8 @@ def split(
     """Put each example in the training, validation or test subset.
 
     Args:
-        table: A row an example, with its `subject` and `digest`.
-        config: The `data` section of a config.
-        seed: Decides who goes where.
         neighbours_related: Whether subjects that sort next to each other may be one person. Validation subjects then
             lie between the training and the test subjects.
-        given: Each subject's subset, for a data set that comes with its own split.
-
-    Returns:
-        "train", "validation" or "test" for each row.
     """
     column = choose(UNITS, config.split, "data.split")
     if given and column == "subject" and not config.folds:
@@ -59,14 +52,8 @@ def undersampled(training: pd.DataFrame, thinning: ConfigDict | None, seed: int)
 
     Taken in random order, an example stays if the bin of its SBP or that of its DBP still has room.
 
-    Args:
-        training: A row an example, with `sbp` and `dbp` in mmHg.
-        thinning: The config's section: `bin_mmhg`, and a bin's `capacity` as a multiple of the mean bin's count.
-            With none, or a capacity of 0, every row stays.
-        seed: Decides the order.
-
-    Returns:
-        The rows that stay, in their order.
+    `training` is a row an example, with `sbp` and `dbp` in mmHg. `thinning` holds the config's section: `bin_mmhg`, and
+    a bin's `capacity` as a multiple of the mean bin's count. With none, or a capacity of 0, every row stays.
     """
     if not (thinning and thinning.capacity):
         return training

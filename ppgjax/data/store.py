@@ -16,11 +16,7 @@ NAMES = "arrays.json"
 
 
 class Store:
-    """The arrays of one or more prepared data sets, whose rows are numbered one set after the other.
-
-    Args:
-        folders: Where `write_arrays` has written each set.
-    """
+    """The arrays of one or more prepared data sets, whose rows are numbered one set after the other."""
 
     def __init__(self, folders: Sequence[Path]) -> None:
         self._sets = [_open_arrays(folder) for folder in folders]
@@ -36,14 +32,7 @@ class Store:
         return joined
 
     def read(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Copy some rows into memory.
-
-        Args:
-            rows: Row numbers, in any order.
-
-        Returns:
-            For each input's name, an array with those rows along its first axis.
-        """
+        """Copy some rows into memory."""
         rows, before = np.asarray(rows, np.int64), _disk_reads()
         if len(rows) and not 0 <= rows.min() <= rows.max() < len(self):
             raise IndexError(f"rows must be from 0 to {len(self) - 1}")
@@ -73,10 +62,7 @@ class Store:
 def write_arrays(folder: Path, blocks: Iterable[Mapping[str, np.ndarray]], count: int) -> None:
     """Write blocks of rows one after the other, holding only one block in memory.
 
-    Args:
-        folder: Where to write.
-        blocks: Each has the same names, and under each name an array of rows of one shape and type.
-        count: How many rows the blocks hold in all.
+    `blocks` holds each has the same names, and under each name an array of rows of one shape and type.
     """
     with contextlib.ExitStack() as stack:
         files: dict[str, BinaryIO] = {}

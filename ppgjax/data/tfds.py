@@ -51,12 +51,7 @@ class Reading(tfds.core.BuilderConfig):
 
 
 class Recordings(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
-    """A data set's recordings, in their order, as one split.
-
-    Args:
-        **options: Those of any TFDS builder, and fields of a config's `data` section: `path` for a set that is
-            downloaded, and any other in `FIELDS`.
-    """
+    """A data set's recordings, in their order, as one split."""
 
     VERSION = tfds.core.Version("1.0.0")
 

@@ -93,13 +93,7 @@ class Window:
 def stretches(recording: Recording, channels: Sequence[str], fs: float) -> Iterator[Window]:
     """Cut a recording at its gaps and joins, and resample the parts.
 
-    Args:
-        recording: What to cut.
-        channels: The signals that the windows hold. A gap in any of them ends a window.
-        fs: The windows' rate in Hz.
-
-    Yields:
-        The longest windows that hold neither a gap nor a join, in order of time.
+    `fs` is the windows' rate in Hz.
     """
     signals, skips = recording.stored
     for channel in channels:
@@ -117,39 +111,21 @@ def stretches(recording: Recording, channels: Sequence[str], fs: float) -> Itera
 def stored_spans(recording: Recording, windows: Sequence[Window]) -> np.ndarray:
     """Find windows in the arrays of `recording.stored`, which leave out long gaps.
 
-    Args:
-        recording: The one that they were cut from.
-        windows: Any of its windows.
-
-    Returns:
-        A row for each window: its first sample, and the sample after its last.
+    Returns a row for each window: its first sample, and the sample after its last.
     """
     spans = [window.samples_in(recording) for window in windows]
     return recording.stored.skips.stored(np.array([(span.start, span.stop) for span in spans], int).reshape(-1, 2))
 
 
 def quality_flags(recording: Recording, windows: Sequence[Window]) -> list[str]:
-    """Judge the PPG of windows on the recording's own samples.
-
-    Args:
-        recording: The one that they were cut from.
-        windows: Any of its windows.
-
-    Returns:
-        One of `quality.FLAGS` for each.
-    """
+    """Judge the PPG of windows on the recording's own samples."""
     return quality.flags(recording.stored.signals["ppg"], recording.fs, stored_spans(recording, windows))
 
 
 def spread(count: int, most: int | None) -> list[int]:
     """Choose evenly spaced positions.
 
-    Args:
-        count: How many there are.
-        most: How many to take at most; None or 0 for all.
-
-    Returns:
-        The positions, from 0.
+    `most` says how many to take at most; None or 0 for all.
 
     >>> spread(10, 3)
     [0, 3, 6]

@@ -12,17 +12,7 @@ from ppgjax.tasks.targets import Number, Target, Waveform
 def estimates(
     targets: Sequence[Target], training: pd.DataFrame, test: pd.DataFrame, demographics: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
-    """Fit the baselines and apply them.
-
-    Args:
-        targets: What is estimated.
-        training: A row for each training example, with its labels and demographics.
-        test: The same for the test examples, of which only the demographics are read.
-        demographics: The columns that the baseline "demographics" may use.
-
-    Returns:
-        Each baseline's estimates of the test examples, by name, in the targets' units.
-    """
+    """Fit the baselines and apply them."""
     features = _demographics(training, test, [name for name in demographics if name not in {t.name for t in targets}])
     columns: dict[str, list[pd.DataFrame]] = {}
     for target in targets:

@@ -23,9 +23,6 @@ class Bootstrap:
 
     Every score of one test set uses the same draws, so that differences between them are paired.
 
-    Args:
-        subjects: Each example's subject.
-
     Attributes:
         codes: Each example's subject, as a number from 0.
         subjects: How many subjects there are.
@@ -42,15 +39,7 @@ class Bootstrap:
         self.counts = np.vstack([np.ones(len(names)), drawn])
 
     def mean(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> Float[np.ndarray, " draws"]:
-        """The mean over examples, in each draw.
-
-        Args:
-            values: A number for each of the `rows`.
-            rows: Which examples the values belong to; by default all.
-
-        Returns:
-            The mean in each draw, in the values' unit.
-        """
+        """The mean over examples, in each draw."""
         sums, sizes = (np.bincount(self.codes[rows], x, self.subjects) for x in (values, None))
         return (self.counts @ sums) / (self.counts @ sizes)
 
@@ -60,12 +49,7 @@ class Bootstrap:
         Percentiles alone are too narrow for few subjects, so they are widened as Student's t widens a normal interval.
         The t has half of the usual degrees of freedom, because subjects' errors have heavy tails.
 
-        Args:
-            draws: The score in each draw.
-            limits: The lowest and highest value that the score can have.
-
-        Returns:
-            The lower and upper bound; None if there are too few subjects, or the score is undefined in most draws.
+        Returns the lower and upper bound; None if there are too few subjects, or the score is undefined in most draws.
         """
         defined = draws[1:][np.isfinite(draws[1:])]
         if 2 * len(defined) <= RESAMPLES:
@@ -77,12 +61,8 @@ class Bootstrap:
     def summarise(self, scores: dict[str, np.ndarray]) -> dict[str, Any]:
         """Scores as metrics.json holds them.
 
-        Args:
-            scores: Each score's value in each draw, by name.
-
-        Returns:
-            Each score, or None if it is undefined, and its interval as `<name>_ci`. That is None if all draws agree,
-            since an interval of no width would claim certainty.
+        Returns each score, or None if it is undefined, and its interval as `<name>_ci`. That is None if all draws
+        agree, since an interval of no width would claim certainty.
         """
         summary: dict[str, Any] = {}
         for name, draws in scores.items():

@@ -22,12 +22,6 @@ def score(target: Category, truth: pd.Series, estimates: pd.DataFrame, bootstrap
 
     Of two classes the second is positive. Of more, each is taken against the rest and the scores are averaged.
 
-    Args:
-        target: What is estimated.
-        truth: Each example's true class.
-        estimates: A row for each example, with the estimated class and the probability of each class.
-        bootstrap: The draws of these examples' subjects.
-
     Returns:
         `accuracy`, `f1`, `sensitivity`, `specificity`, `auroc` and the calibration error `ece`, from 0 to 1 and with
         their intervals; the `positive` class; and the `confusion` matrix, a row for each true one of the `classes`.
@@ -88,14 +82,7 @@ def constant(target: Category, count: int) -> pd.DataFrame:
 def linear(target: Category, known: np.ndarray, labels: pd.Series, unknown: np.ndarray) -> pd.DataFrame:
     """Fit a logistic regression and apply it.
 
-    Args:
-        target: What is estimated.
-        known: The training examples' features, (examples, features).
-        labels: Their classes.
-        unknown: The test examples' features, on the same scale.
-
-    Returns:
-        The class and probabilities of each test example.
+    `known` is the training examples' features, (examples, features).
     """
     from sklearn.linear_model import LogisticRegression  # It takes a second to import.
 

@@ -16,14 +16,8 @@ def estimates(targets: Sequence[Target], training: pd.DataFrame, test: pd.DataFr
 
     A record that has none gets the typical label of its subject, and failing that the typical label of everyone.
 
-    Args:
-        targets: What is estimated. Waveforms are passed over.
-        training: A row for each training example, with its `subject`, `record`, `start` and labels.
-        test: The same for the test examples, whose labels are not read.
-
-    Returns:
-        The estimates of "same_record", which is the record's median or commonest class, and those of "nearest_window",
-        which is the label of the record's training example that is nearest in time.
+    Returns the estimates of "same_record", which is the record's median or commonest class, and those of
+    "nearest_window", which is the label of the record's training example that is nearest in time.
     """
     same, nearest = [], []
     for target in targets:

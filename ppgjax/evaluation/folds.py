@@ -19,14 +19,7 @@ def side_by_side(
 ) -> pd.DataFrame:
     """The table of scored.parquet.
 
-    Args:
-        targets: What is estimated.
-        test: A row for each test example: who and where it is, and its labels.
-        estimates: The model's, in the same order and indexed from 0.
-        baselines: Each baseline's estimates, by name.
-
-    Returns:
-        A row for each test example, with the columns `test/…`, `model/…`, `error/…` and `<baseline>/…`.
+    Returns a row for each test example, with the columns `test/…`, `model/…`, `error/…` and `<baseline>/…`.
     """
     truth = test.reset_index(drop=True)
     errors = pd.DataFrame({t.name: scores.scorer(t).errors(t, truth[t.name], estimates) for t in targets})
@@ -62,16 +55,7 @@ def _prefixes(scored: pd.DataFrame) -> list[str]:
 def pool(
     each_targets: Sequence[Sequence[Target]], each_metrics: Sequence[Metrics], each_scored: Sequence[pd.DataFrame]
 ) -> tuple[list[Target], Metrics, pd.DataFrame]:
-    """Score several runs as one. Each example keeps the baselines of its own fold.
-
-    Args:
-        each_targets: Each run's targets.
-        each_metrics: The contents of each run's metrics.json.
-        each_scored: The table of each run's scored.parquet.
-
-    Returns:
-        The targets, and the contents of metrics.json and predictions.csv, for all the runs together.
-    """
+    """Score several runs as one. Each example keeps the baselines of its own fold."""
     targets, first = [_with_all_classes(each) for each in zip(*each_targets, strict=True)], each_metrics[0]
     test, estimates, baselines = taken_apart(joined(each_scored), targets)
     fitted = {

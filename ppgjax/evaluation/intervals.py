@@ -25,14 +25,6 @@ def half_width(errors: Float[np.ndarray, " n"], subjects: pd.Series, level: floa
     the k-th smallest with probability k / (n + 1), so the quantile is taken a little above `level`. One subject's
     errors are alike but not equal, so n lies between the number of subjects and that of windows.
 
-    Args:
-        errors: Each held-out example's estimate minus its reference.
-        subjects: Each example's subject.
-        level: The probability.
-
-    Returns:
-        Half of the interval's width, in the errors' unit.
-
     >>> round(half_width(np.arange(1.0, 20.0), pd.Series(range(19))), 6)
     18.0
     """
@@ -58,13 +50,8 @@ def fit(errors: pd.DataFrame, subjects: pd.Series, same_people: bool = False) ->
     """Fit an interval for each target.
 
     Args:
-        errors: A column of held-out errors for each target, in its unit.
-        subjects: Each row's subject.
         same_people: Whether the interval is for further windows of these subjects, as under a leaky split. Each window
             then counts on its own.
-
-    Returns:
-        The `intervals` of metrics.json.
     """
     count = subjects.nunique()
     units = pd.Series(range(len(errors))) if same_people and count >= FEWEST_SUBJECTS else subjects
@@ -80,12 +67,7 @@ def fit_calibrated(errors: pd.DataFrame, rows: pd.DataFrame) -> dict[str, Interv
     labels never change are left out, since they cannot show how long a calibration holds. An adapted head behaves
     partly like an offset and partly like repeating the reading, so it gets the wider of those two intervals.
 
-    Args:
-        errors: A column of held-out errors for each pressure, in mmHg.
-        rows: The examples, in the same order, with `subject`, `record`, `start` and those pressures.
-
-    Returns:
-        The intervals of the methods "offset" and "head".
+    `errors` is a column of held-out errors for each pressure, in mmHg.
     """
     order = rows.reset_index(drop=True).sort_values(["record", "start"])
     errors, labels, subjects = errors.iloc[order.index].set_axis(order.index), order[list(errors)], order.subject
@@ -116,13 +98,7 @@ def with_bounds(estimates: pd.DataFrame, intervals: Mapping[str, Mapping[str, An
 def tested(intervals: Intervals, test: pd.DataFrame, bounded: pd.DataFrame) -> Intervals:
     """Measure intervals on the test examples.
 
-    Args:
-        intervals: What `fit` returned.
-        test: A row for each test example, with its `subject` and references.
-        bounded: What `with_bounds` returned for those examples.
-
-    Returns:
-        The intervals, each with its mean `width`, in the target's unit, and `coverage`, the share that it covers.
+    Returns the intervals, each with its mean `width`, in the target's unit, and `coverage`, the share that it covers.
     """
     bootstrap, results = Bootstrap(test.subject), dict(intervals)
     for name, interval in intervals.items():

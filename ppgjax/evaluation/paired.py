@@ -37,13 +37,8 @@ def errors_in(scored: pd.DataFrame, target: str) -> pd.DataFrame:
 def difference(one: pd.DataFrame, other: pd.DataFrame) -> dict[str, Any]:
     """One method's mean error less another's. Each counts its own examples of the subjects that they share.
 
-    Args:
-        one: What `errors` returned for the first method.
-        other: The same for the second.
-
-    Returns:
-        The `difference`, in the errors' unit, and its interval `difference_ci`; how many `subjects` are shared; and
-        whether both were tested on the `same_examples` of them. The difference is None if no subject is shared.
+    Returns the `difference`, in the errors' unit, and its interval `difference_ci`; how many `subjects` are shared; and
+    whether both were tested on the `same_examples` of them. The difference is None if no subject is shared.
     """
     one, other = one[one.subject.isin(other.subject)], other[other.subject.isin(one.subject)]
     if one.empty:
@@ -72,17 +67,7 @@ def signed(result: dict[str, Any], digits: int) -> str:
 
 
 def sentence(result: dict[str, Any], one: str, other: str, headline: str) -> str:
-    """What `difference` returned, in words.
-
-    Args:
-        result: The difference.
-        one: The first method's name.
-        other: The second's.
-        headline: The target's main score, "mae" or "accuracy".
-
-    Returns:
-        A sentence without its full stop.
-    """
+    """What `difference` returned, in words."""
     what, digits = ("MAE", 2) if headline == "mae" else ("Error rate", 3)
     opening = f"{what} of {one} less that of {other}"
     if not result["subjects"]:

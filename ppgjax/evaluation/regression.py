@@ -20,12 +20,6 @@ def errors(target: Number, truth: pd.Series, estimates: pd.DataFrame) -> np.ndar
 def score(target: Number, truth: pd.Series, estimates: pd.DataFrame, bootstrap: Bootstrap) -> dict[str, Any]:
     """Score the estimates of a number. An error is the estimate minus the reference.
 
-    Args:
-        target: What is estimated.
-        truth: Each example's reference.
-        estimates: A row for each example, with a column of the target's name.
-        bootstrap: The draws of these examples' subjects.
-
     Returns:
         `mae`, the mean error `me`, `sd`, `rmse` and the limits of agreement `loa_low` and `loa_high`, in the target's
         unit, and Pearson's `r`, each with its interval. A pressure also gets `standards.grades`.
@@ -90,14 +84,7 @@ def constant(target: Number, count: int) -> pd.DataFrame:
 def linear(target: Number, known: np.ndarray, labels: pd.Series, unknown: np.ndarray) -> pd.DataFrame:
     """Fit a ridge regression and apply it.
 
-    Args:
-        target: What is estimated.
-        known: The training examples' features, (examples, features), each with a mean of zero.
-        labels: Their references.
-        unknown: The test examples' features, on the same scale.
-
-    Returns:
-        The estimate of each test example, in the target's unit.
+    `known` is the training examples' features, (examples, features), each with a mean of zero.
     """
     weights = np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ labels.to_numpy(float))
     return pd.DataFrame({target.name: labels.mean() + unknown @ weights})

@@ -28,15 +28,7 @@ def score(
 ) -> dict[str, Any]:
     """Score a model and its baselines.
 
-    Args:
-        targets: What is estimated.
-        test: A row for each example, with its `subject`, references and demographics.
-        estimates: The model's, in the same order and in the targets' units.
-        baselines: Each baseline's estimates, by name.
-        by: Columns of `test` to group the errors by, besides pressure, age and sex.
-
-    Returns:
-        The `test`, `baselines`, `verdicts`, `subgroups`, `within_records` and `targets` of metrics.json.
+    Returns the `test`, `baselines`, `verdicts`, `subgroups`, `within_records` and `targets` of metrics.json.
     """
     bootstrap = Bootstrap(test.subject)
     results: dict[str, Any] = {"test": {}, "baselines": {}, "verdicts": {}, "subgroups": {}, "within_records": {}}
@@ -62,12 +54,9 @@ def validation_scores(targets: Sequence[Target], rows: pd.DataFrame, estimates: 
 
     Args:
         targets: What is estimated. Those that `estimates` lacks, such as waveforms, are left out.
-        rows: The held-out examples, with their references.
-        estimates: Their estimates, in the same order and in the targets' units.
 
-    Returns:
-        For each target its `mae` or `accuracy`, and the `ratio` of its error to that of the training mean or the
-        majority class. The ratio is None if that baseline makes no error.
+    Returns for each target its `mae` or `accuracy`, and the `ratio` of its error to that of the training mean or the
+    majority class. The ratio is None if that baseline makes no error.
     """
     results = {}
     for target in (target for target in targets if target.name in estimates):

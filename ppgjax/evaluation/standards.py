@@ -28,10 +28,6 @@ MOST_SUBJECT_SD_MMHG = (
 def grades(error_mmhg: Float[np.ndarray, " n"], subjects: Int[np.ndarray, " n"]) -> dict[str, Any]:
     """Grade a pressure's errors under all three standards.
 
-    Args:
-        error_mmhg: Each example's estimate minus its reference.
-        subjects: Each example's subject, as a number from 0, with none left out.
-
     Returns:
         `within`, the shares within 5, 10 and 15 mmHg; the letters `bhs` and `ieee1708`, which are None with fewer than
         85 subjects; `aami_criteria`; and `aami`, which is whether both criteria hold on 85 subjects or more.
@@ -65,10 +61,6 @@ def bhs_grade(error_mmhg: Float[np.ndarray, " n"]) -> str:
 
 def aami_criteria(error_mmhg: Float[np.ndarray, " n"], subjects: Int[np.ndarray, " n"]) -> dict[str, Any]:
     """Check the two criteria of ANSI/AAMI/ISO 81060-2, however few the subjects.
-
-    Args:
-        error_mmhg: Each example's estimate minus its reference.
-        subjects: Each example's subject, as a number from 0, with none left out.
 
     Returns:
         `criterion_1`: whether the mean error is within 5 mmHg and the errors' SD at most 8. `criterion_2`: whether

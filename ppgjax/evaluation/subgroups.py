@@ -27,11 +27,9 @@ EXPLANATION = (
 def groups(values: pd.Series) -> pd.Series:
     """Sort examples into groups by one column.
 
-    Args:
-        values: Each example's value. The column's name picks fixed bands, if `EDGES` has some.
+    `values` holds each example's value. The column's name picks fixed bands, if `EDGES` has some.
 
-    Returns:
-        Each example's group, as an ordered categorical. A band includes its lower edge.
+    Returns each example's group, as an ordered categorical. A band includes its lower edge.
 
     >>> groups(pd.Series([119.9, 120, None], name="sbp")).tolist()
     ['100 to under 120', '120 to under 140', 'unknown']
@@ -65,14 +63,11 @@ def score(
 
     Args:
         target: What is estimated. If it is a pressure, its own reference gives the bands.
-        test: A row for each example, with `subject`, the references and whichever of `age` and `sex` are known.
         errors: For each example, the model's `error` and the best `baseline`'s: the absolute error in the target's
             unit, or 1 for a wrong class. For a number, also `me`, the estimate minus the reference.
-        columns: Further columns of `test` to group by.
 
-    Returns:
-        For each group: the column that it is `by`, its name, its counts of `subjects` and `examples`, and its scores
-        with their intervals. The baseline's score is `baseline`.
+    Returns for each group: the column that it is `by`, its name, its counts of `subjects` and `examples`, and its
+    scores with their intervals. The baseline's score is `baseline`.
     """
     usual = [name for name in (target.name, "age", "sex") if name in test and name in (*EDGES, "sex")]
     usual = [name for name in usual if test[name].notna().any()]

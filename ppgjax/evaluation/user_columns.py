@@ -26,11 +26,8 @@ def with_columns(
 ) -> pd.DataFrame:
     """Give the test examples the columns that they are to be grouped by.
 
-    Args:
-        test: A row for each example, with its `record`, `subject` and labels.
-        names: The columns that are wanted. One that `test` has already is kept, since it may be a reference.
-        file: A table with those columns and one of `file`, `record` and `subject`. None means the data set's own.
-        config: The contents of the run's config.json, which say where the data set lies.
+    `names` holds the columns that are wanted. One that `test` has already is kept, since it may be a reference. `file`
+    is a table with those columns and one of `file`, `record` and `subject`. None means the data set's own.
 
     Returns:
         `test` with the columns: numbers if all their cells are, else text. They are NaN where the table says nothing.

@@ -20,12 +20,6 @@ def errors(target: Waveform, truth: pd.Series, estimates: pd.DataFrame, power: i
 def score(target: Waveform, truth: pd.Series, estimates: pd.DataFrame, bootstrap: Bootstrap) -> dict[str, Any]:
     """Score the estimates of a signal.
 
-    Args:
-        target: What is estimated.
-        truth: Each example's reference, an array.
-        estimates: A row for each example, with an array in the column of the target's name.
-        bootstrap: The draws of these examples' subjects.
-
     Returns:
         `mae` and `rmse` over all samples, in the target's unit, with their intervals.
     """

@@ -13,17 +13,10 @@ from ppgjax.tasks.targets import Category, Number, Target
 def score(target: Target, test: pd.DataFrame, estimates: pd.DataFrame, bootstrap: Bootstrap) -> dict[str, Any] | None:
     """Score one target's changes within records.
 
-    Args:
-        target: What is estimated.
-        test: A row for each example, with its `subject`, `record` and reference.
-        estimates: A row for each example, in the same order.
-        bootstrap: The draws of these examples' subjects.
-
-    Returns:
-        For a number, with each record's mean taken from the references and from the estimates: the references' `sd`,
-        their correlation `r` with the estimates, and the `slope` of the estimates on them. For a class: how many
-        `examples` are not of their record's commonest class, and the `accuracy` on those. None if no label changes
-        within a record.
+    Returns for a number, with each record's mean taken from the references and from the estimates: the references'
+    `sd`, their correlation `r` with the estimates, and the `slope` of the estimates on them. For a class: how many
+    `examples` are not of their record's commonest class, and the `accuracy` on those. None if no label changes within a
+    record.
     """
     if not isinstance(target, Number | Category) or "record" not in test:
         return None

@@ -23,24 +23,12 @@ def is_traced(*values: object) -> bool:
 
     Args:
         *values: Arrays, tuples of arrays, or None.
-
-    Returns:
-        True if the numbers cannot be looked at.
     """
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
 def checked(values: Signals, what: str = "the signal", bytes_per_pair: float = 0.0) -> Array | np.ndarray:
-    """Real, finite samples along the last axis, or an `InputError`.
-
-    Args:
-        values: What the user passed.
-        what: Its name in messages.
-        bytes_per_pair: The memory that the caller needs for each pair of samples.
-
-    Returns:
-        A JAX array as it came, and anything else as a NumPy array.
-    """
+    """Real, finite samples along the last axis, or an `InputError`."""
     x = _as_array(values, what)
     if not any(jnp.issubdtype(x.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)):
         raise InputError(f"{what} holds {x.dtype}; pass real numbers")
@@ -60,7 +48,6 @@ def check_memory(shape: tuple[int, ...], bytes_per_pair: float) -> None:
 
     Args:
         shape: That of the signals, (..., n).
-        bytes_per_pair: The memory needed for each entry of a matrix.
     """
     if (needed := math.prod(shape) * shape[-1] * bytes_per_pair) < 2**25:  # Asking takes longer than a small batch.
         return

@@ -77,12 +77,7 @@ def quantise_times(times: Signals) -> Ticks:
 def checked_times(times: Times | None, shape: tuple[int, ...]) -> CheckedTimes:
     """Time stamps that suit some signals, or an `InputError`. Warns of stamps that JAX has cast to 32 bits.
 
-    Args:
-        times: What the user passed.
-        shape: That of the signals.
-
-    Returns:
-        An array, `Ticks` or None, as was passed.
+    Returns an array, `Ticks` or None, as was passed.
     """
     if times is None:
         return None
@@ -103,12 +98,7 @@ def checked_times(times: Times | None, shape: tuple[int, ...]) -> CheckedTimes:
 def on_host(x: Array | np.ndarray, times: CheckedTimes) -> tuple[np.ndarray, np.ndarray]:
     """Samples and times as whole numbers whose cross products fit in 64 bits.
 
-    Args:
-        x: Checked signals that are not traced.
-        times: Their checked times, likewise.
-
-    Returns:
-        Two int64 arrays, from 0 up: the samples with a series in each row, and the times in one row or as many.
+    Returns two int64 arrays, from 0 up: the samples with a series in each row, and the times in one row or as many.
     """
     n = x.shape[-1]
     long = n > LONG_SAMPLES
@@ -127,12 +117,7 @@ def on_host(x: Array | np.ndarray, times: CheckedTimes) -> tuple[np.ndarray, np.
 def on_device(x: Array | np.ndarray, times: CheckedTimes) -> tuple[Array | np.ndarray, Array | None, int]:
     """Samples and times as int32, where either is traced.
 
-    Args:
-        x: Checked signals.
-        times: Their checked times.
-
-    Returns:
-        The samples, the times in the same shape or None, and how many bits the samples may span.
+    Returns the samples, the times in the same shape or None, and how many bits the samples may span.
     """
     ticks = None if times is None else jnp.broadcast_to(_device_ticks(times), x.shape)
     if not is_traced(x):
@@ -151,9 +136,6 @@ def as_int32(counts: np.ndarray) -> np.ndarray:
 
     Args:
         counts: Int64 from 0 to under 2**32, of shape (..., n).
-
-    Returns:
-        Int32 with the same differences.
     """
     if counts.max(initial=0) >= 2**31:
         top = counts.max(axis=-1, keepdims=True)
@@ -164,38 +146,21 @@ def as_int32(counts: np.ndarray) -> np.ndarray:
 def as_float64(x: Array | np.ndarray) -> np.ndarray:
     """Samples or stamps as float64, with their differences kept.
 
-    Args:
-        x: Values that are not traced.
-
-    Returns:
-        The values. 64-bit integers lose their offset: nanosecond stamps exceed float64, but their differences do not.
+    Returns the values. 64-bit integers lose their offset: nanosecond stamps exceed float64, but their differences do
+    not.
     """
     x = np.asarray(x)
     return (_above_lowest(x) if _is_int64(x) else x).astype(np.float64, copy=False)
 
 
 def heights(x: Array | np.ndarray) -> np.ndarray:
-    """Float64 in the same order as the samples, which is all that a horizontal graph or a direction depends on.
-
-    Args:
-        x: Signals that are not traced.
-
-    Returns:
-        The values themselves if float64 holds them, and otherwise their ranks.
-    """
+    """Float64 in the same order as the samples, which is all that a horizontal graph or a direction depends on."""
     x = np.asarray(x)
     return (ranks(x) if _is_int64(x) or x.dtype.itemsize > 8 else x).astype(np.float64, copy=False)
 
 
 def ranks(x: Array | np.ndarray) -> np.ndarray:
-    """Int32 in the same order as the samples, which a cast to 32 bits would not keep.
-
-    Args:
-        x: Signals that are not traced.
-
-    Returns:
-        For each sample, how many distinct values are lower.
-    """
+    """Int32 in the same order as the samples, which a cast to 32 bits would not keep."""
     return np.unique(np.asarray(x), return_inverse=True)[1].reshape(x.shape).astype(np.int32)
 
 

@@ -75,11 +75,7 @@ class MatrixTally:
 
 
 class ListTally:
-    """Counts of edge lists, in NumPy. `MatrixTally` describes the methods.
-
-    Args:
-        graph: The edges of some series.
-    """
+    """Counts of edge lists, in NumPy. `MatrixTally` describes the methods."""
 
     xp: Any = np
 

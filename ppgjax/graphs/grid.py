@@ -23,15 +23,9 @@ def whole_numbers(
     """Whole numbers that equal each row up to a positive gain and an offset, or come as near to that as fits.
 
     Args:
-        x: Finite values, a window in each row.
         bits: The results run from 0 to under 2**bits.
-        detrend: Whether a result may also differ from its row by a straight line.
-        whole_bits: The limit in place of `bits` for rows that are whole numbers already.
         probe: Skip the search for counts in long rows that surely have none of up to 24 bits. The search can take
             longer than the graph.
-
-    Returns:
-        The whole numbers, and which rows had to be rounded.
     """
     counts, rounded = np.empty(x.shape, np.int64), np.zeros(len(x), bool)
     size = max(1, BLOCK // x.shape[1])

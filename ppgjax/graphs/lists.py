@@ -144,16 +144,7 @@ def edges(
 
 
 def build(x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Edges:
-    """`edges`, for arguments that have been checked.
-
-    Args:
-        x: Signals that are not traced.
-        times: Their times, likewise.
-        options: Which graph is wanted.
-
-    Returns:
-        The edges of all series.
-    """
+    """`edges`, for arguments that have been checked."""
     graph, blockers = _undirected(x, times, options)
     if options.weight == PENETRATIONS:
         graph = replace(graph, weights=np.zeros(len(graph.pairs)) if blockers is None else blockers.astype(float))
@@ -168,9 +159,6 @@ def build(x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Edges
 
 def node_pairs(graph: Edges) -> np.ndarray:
     """The pairs with their samples numbered through the whole batch.
-
-    Args:
-        graph: The edges of some series.
 
     Returns:
         Int64 of shape (edges, 2), in which sample i of series k is `k * samples + i`. Do not write to it.

@@ -61,15 +61,7 @@ class Options:
         return not (self.penetrable or self.directed or self.limited)
 
     def within_limits(self, weights: Any, tolerance: float = 0.0) -> Any:
-        """Which weights lie strictly between the limits.
-
-        Args:
-            weights: A NumPy or JAX array.
-            tolerance: A weight that differs from a limit by less than this share of it counts as equal to it.
-
-        Returns:
-            A boolean array of the same shape.
-        """
+        """Which weights lie strictly between the limits."""
         low = -math.inf if self.min_weight is None else float(self.min_weight)
         high = math.inf if self.max_weight is None else float(self.max_weight)
         low, high = low * (1 + math.copysign(tolerance, low)), high * (1 - math.copysign(tolerance, high))

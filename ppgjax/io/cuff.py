@@ -29,17 +29,12 @@ EXAMPLE = "head the columns time, sbp and dbp, or write 120/80 in one"
 def read_cuff(table: CuffTable, seconds: float, start: str | None = None) -> pd.DataFrame:
     """Read and check the cuff readings that go with a recording.
 
-    Args:
-        table: A CSV, TSV or xlsx file, or a DataFrame or what makes one. It has a column of times, and the pressures
-            in mmHg, either in two columns or as 120/80 in one. Rows and columns may come in any order.
-        seconds: The recording's length.
-        start: The clock time at which the recording starts, such as "08:30:00". Only clock times need it.
+    `table` is a CSV, TSV or xlsx file, or a DataFrame or what makes one. It has a column of times, and the pressures in
+    mmHg, either in two columns or as 120/80 in one. Rows and columns may come in any order. `start` is the clock time
+    at which the recording starts, such as "08:30:00". Only clock times need it.
 
     Returns:
         `time` in seconds from the recording's start, `sbp` and `dbp`, in order of time.
-
-    Raises:
-        InputError: If a value is unreadable, swapped or impossible, or a time lies outside the recording.
     """
     is_file = isinstance(table, str | os.PathLike)
     text = _with_headings(read_table(table)) if isinstance(table, str | os.PathLike) else _as_text(table)

@@ -54,16 +54,7 @@ def words(heading: str) -> str:
 def in_seconds(text: pd.DataFrame, seconds: float, start: str | None) -> np.ndarray:
     """Find a table's column of times, and read it.
 
-    Args:
-        text: The table's cells, without the pressures, indexed by row number.
-        seconds: The recording's length.
-        start: The clock time at which the recording starts, if that is known.
-
-    Returns:
-        Each row's time, in seconds from the recording's start.
-
-    Raises:
-        InputError: If a time is unreadable, ambiguous or outside the recording.
+    Returns each row's time, in seconds from the recording's start.
     """
     heading = _time_heading(text)
     column = text[heading]

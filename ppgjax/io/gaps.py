@@ -46,63 +46,31 @@ class Skips:
         return int(self._skipped_before[-1])
 
     def true(self, stored: Any) -> Any:
-        """Count samples from the start of the recording.
-
-        Args:
-            stored: A place in the stored arrays, or an array of places.
-
-        Returns:
-            The true place of each.
-        """
+        """Count samples from the start of the recording."""
         return stored + self._skipped_before[np.searchsorted(self.places, stored)]
 
     def true_seconds(self, stored_seconds: Any, fs: float) -> Any:
         """Correct the times of events that were found in the stored arrays.
 
-        Args:
-            stored_seconds: A time, or an array of times.
-            fs: Sampling rate in Hz.
-
-        Returns:
-            Seconds from the start of the recording.
+        Returns seconds from the start of the recording.
         """
         return stored_seconds + self._skipped_before[np.searchsorted(self.places / fs, stored_seconds)] / fs
 
     def stored(self, true: Any) -> Any:
         """Find samples in the stored arrays.
 
-        Args:
-            true: A true place, or an array of places.
-
-        Returns:
-            The stored place of each. A sample that was left out gets that of the NaN before its skip.
+        Returns the stored place of each. A sample that was left out gets that of the NaN before its skip.
         """
         passed = np.searchsorted(self.places + self._skipped_before[:-1], true)
         return np.maximum(true - self._skipped_before[passed], np.append(0, self.places)[passed])
 
     def scaled(self, samples_per_frame: int) -> "Skips":
-        """Turn skips that count frames into skips that count one channel's samples.
-
-        Args:
-            samples_per_frame: The channel's.
-
-        Returns:
-            Its skips.
-        """
+        """Turn skips that count frames into skips that count one channel's samples."""
         return Skips(self.places * samples_per_frame, self.lengths * samples_per_frame)
 
 
 def skips_for(gaps: np.ndarray, fs: float, samples_per_frame: int = 1) -> Skips:
-    """Decide what to leave out of a recording's gaps.
-
-    Args:
-        gaps: A row for each gap, in order: its first true sample, and the sample after its last.
-        fs: Sampling rate in Hz.
-        samples_per_frame: If the gaps and the rate are counted in frames, how many samples one holds.
-
-    Returns:
-        A skip in the middle of each long gap, or none if they would save little memory.
-    """
+    """Decide what to leave out of a recording's gaps."""
     kept = math.ceil(LONG_GAP_SECONDS * fs)
     starts, stops = gaps[gaps[:, 1] - gaps[:, 0] > kept].T
     lengths = stops - starts - kept

@@ -19,14 +19,7 @@ DRIVE_MOUNTS = ("/content/drive/", "/content/gdrive/")
 def locate(name: str | os.PathLike[str]) -> Location:
     """Turn a user's name for a folder or file into a path. The file itself need not exist.
 
-    Args:
-        name: A local path, which may start with ~, or a gs:// address.
-
-    Returns:
-        A `pathlib.Path`, or in a bucket an `etils.epath.Path`.
-
-    Raises:
-        InputError: If the address has another scheme, or its bucket cannot be read.
+    Returns a `pathlib.Path`, or in a bucket an `etils.epath.Path`.
     """
     if not (remote := SCHEME.match(os.fspath(name))):
         return Path(name).expanduser()
@@ -45,18 +38,7 @@ def locate(name: str | os.PathLike[str]) -> Location:
 
 
 def on_disk(name: str | os.PathLike[str], what: str) -> Path:
-    """Turn a user's name for a folder or file into a path, where a bucket will not do.
-
-    Args:
-        name: A local path, which may start with ~.
-        what: What it should hold, for the message, such as "a file of weights".
-
-    Returns:
-        The local path.
-
-    Raises:
-        InputError: If the name is an address such as gs://.
-    """
+    """Turn a user's name for a folder or file into a path, where a bucket will not do."""
     if SCHEME.match(os.fspath(name)):
         raise InputError(f"{what} must be on a disk, not at {name}; copy it there, or mount the bucket with gcsfuse")
     return Path(name).expanduser()
@@ -85,12 +67,7 @@ def on_drive(path: Location) -> bool:
 
 
 def write(path: Location, content: str | bytes) -> None:
-    """Write a file atomically, so that an interruption never leaves half of it.
-
-    Args:
-        path: The file to create or replace. Missing folders are made.
-        content: Bytes, or text to be written as UTF-8.
-    """
+    """Write a file atomically, so that an interruption never leaves half of it."""
     partial = path if in_bucket(path) else path.with_name(f".{path.name}.part")
     partial.parent.mkdir(parents=True, exist_ok=True)
     partial.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -112,12 +89,7 @@ def files_under(folder: Location) -> list[Location]:
 
 
 def copy_folder(source: Location, target: Location) -> None:
-    """Copy every file under one folder to another. Either may be in a bucket.
-
-    Args:
-        source: The folder to copy.
-        target: The folder to copy into. Files of the same name in it are replaced.
-    """
+    """Copy every file under one folder to another. Either may be in a bucket."""
     for file in files_under(source):
         copy = target / str(file).removeprefix(f"{source}/")
         copy.parent.mkdir(parents=True, exist_ok=True)

@@ -20,12 +20,7 @@ def as_text(cell: Any) -> Any:
 def to_csv(table: pd.DataFrame, header: bool = True) -> str:
     """Format a table as CSV that is safe to open in a spreadsheet.
 
-    Args:
-        table: The table. Its index, and columns that hold arrays such as waveforms, are left out.
-        header: Whether to start with the columns' names.
-
-    Returns:
-        The text, with numbers to ten significant digits.
+    `table` is the table. Its index, and columns that hold arrays such as waveforms, are left out.
     """
     waveforms = [name for name in table.select_dtypes(exclude="number") if _holds_arrays(table[name])]
     table = table.drop(columns=waveforms)

@@ -32,16 +32,8 @@ WEAK_DB = 3.0  # Noise alone scores up to about 2 dB, because its highest peak i
 def read_video(path: str | os.PathLike[str], method: str = "auto") -> Recording:
     """Read the pulse of the largest face in a video.
 
-    Args:
-        path: A local video file.
-        method: "pos", "chrom", "green", or "auto" for the one with the clearest pulse.
-
-    Returns:
-        A recording at the video's usual frame rate. Its PPG points up, is in percent of the skin's brightness, and is
-        NaN where the face is not seen.
-
-    Raises:
-        InputError: If the file is no video, is too short or too slow, or shows no face for long enough.
+    Returns a recording at the video's usual frame rate. Its PPG points up, is in percent of the skin's brightness, and
+    is NaN where the face is not seen.
     """
     choose(dict.fromkeys(METHODS), method, "method")
     file = Path(path)

@@ -178,10 +178,6 @@ def _cut(stretch: Window, settings: ConfigDict) -> list[Window]:
 def mse_percent(predicted: Float[np.ndarray, "n samples"], expected: Float[np.ndarray, "n samples"]) -> np.ndarray:
     """Compute the paper's equation 7.
 
-    Args:
-        predicted: Standardised waveforms, a row each.
-        expected: Their references.
-
     Returns:
         100 times each row's mean squared error. Predicting the mean scores about 100.
     """

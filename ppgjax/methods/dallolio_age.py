@@ -79,14 +79,6 @@ def demodulate(x: Float[np.ndarray, " n"], fs: float, seconds: float) -> Float[n
 
     The signal less its centred moving average is divided by its Hilbert envelope, smoothed by the same average.
 
-    Args:
-        x: The signal.
-        fs: Its sampling rate in Hz.
-        seconds: The span of the moving average.
-
-    Returns:
-        A signal that swings between about -1 and 1.
-
     >>> tone = 500 + 40 * np.sin(2 * np.pi * np.arange(1000) / 17)
     >>> round(float(demodulate(tone, 50.0, 1.0)[400:600].max()), 1)
     1.0

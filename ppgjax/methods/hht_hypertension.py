@@ -45,9 +45,6 @@ def jnc7(sbp: float, dbp: float) -> str:
         sbp: Systolic pressure in mmHg.
         dbp: Diastolic pressure in mmHg.
 
-    Returns:
-        "NT" for normal, "PHT" for prehypertension or "HT" for hypertension.
-
     >>> jnc7(119.0, 79.0), jnc7(120.0, 70.0), jnc7(125.0, 90.0)
     ('NT', 'PHT', 'HT')
     """
@@ -138,14 +135,7 @@ class HhtHypertension(Task):
         return jnp.broadcast_to(images, (len(images), size, size, 3))
 
     def spectra(self, inputs: Mapping[str, Array]) -> Float[Array, "batch rows columns channels"]:
-        """Draw whole spectra.
-
-        Args:
-            inputs: A batch of what `prepare` gave.
-
-        Returns:
-            Images in [0, 1], with time running to the right and frequency rising from the bottom row.
-        """
+        """Draw whole spectra."""
         amplitude, frequency_hz = (inputs[name][:, : self.wave_count] for name in ("amplitude", "frequency_hz"))
         images = spectrum(amplitude, frequency_hz, (self.image.size, self.image.size), self.image.max_hz)
         # The root lets the weak harmonics show beside the pulse.

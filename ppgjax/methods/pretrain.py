@@ -34,10 +34,7 @@ PROBES = ("pulse_rate",)
 class Contrast(nnx.Module):
     """A backbone, and the small network that projects its features for the contrastive loss.
 
-    Args:
-        network: The backbone with any heads. They read the features but do not shape them.
-        widths: The widths of the projection's layers.
-        rngs: The source of the projection's random weights.
+    `network` is the backbone with any heads. They read the features but do not shape them.
     """
 
     def __init__(self, network: Network, widths: Sequence[int], *, rngs: nnx.Rngs) -> None:

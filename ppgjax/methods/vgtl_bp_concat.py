@@ -24,14 +24,7 @@ from ppgjax.tasks.targets import Target, fit_targets
 
 
 class Concatenated(Stacked):
-    """Heads on the features of frozen networks.
-
-    Args:
-        frozen: The networks, without heads.
-        top: The heads.
-        boxes: For each network, the part of the input that is its image: the height, the width, the first channel
-            and the number of channels.
-    """
+    """Heads on the features of frozen networks."""
 
     def __init__(self, frozen: Sequence[Network], top: Network, boxes: Sequence[tuple[int, ...]]) -> None:
         super().__init__(frozen, top)

@@ -20,13 +20,7 @@ def integrated_gradients(
 
     Each value gets its distance from the blank, times its mean gradient on the straight path between the two.
 
-    Args:
-        answer: A differentiable function from a batch of inputs to a number for each.
-        x: One input.
-        blank: An input that shows nothing.
-
-    Returns:
-        The attributions in the answer's unit, the answer for `x`, and that for `blank`.
+    Returns the attributions in the answer's unit, the answer for `x`, and that for `blank`.
 
     >>> weights = jnp.array([2.0, -1.0])
     >>> integrated_gradients(lambda x: x @ weights, np.array([3.0, 4.0]), np.zeros(2))[0].round(4).tolist()
@@ -55,15 +49,7 @@ def integrated_gradients(
 
 
 def adds_up(attributions: np.ndarray, difference: float) -> bool:
-    """Tell whether the path was followed finely enough.
-
-    Args:
-        attributions: What `integrated_gradients` found.
-        difference: The answer for the input less that for the blank, which the exact attributions sum to.
-
-    Returns:
-        Whether their sum misses it by under 2% of it, or by a negligible share of their own sizes.
-    """
+    """Tell whether the path was followed finely enough."""
     allowed = TOLERANCE * max(abs(difference), TOLERANCE * np.abs(attributions).sum())
     return bool(abs(attributions.sum() - difference) <= allowed)
 
@@ -71,11 +57,7 @@ def adds_up(attributions: np.ndarray, difference: float) -> bool:
 def from_pairs(image: Float[np.ndarray, "samples samples channels"]) -> Float[np.ndarray, "channels samples"]:
     """Carry attributions back from an image whose pixel (i, j) relates samples i and j, as in a graph.
 
-    Args:
-        image: Each pixel's attribution.
-
-    Returns:
-        Each sample's: half of its row and half of its column, so that the total stays the same.
+    Returns each sample's: half of its row and half of its column, so that the total stays the same.
     """
     return (image.sum(axis=0) + image.sum(axis=1)).T / 2
 
@@ -83,13 +65,7 @@ def from_pairs(image: Float[np.ndarray, "samples samples channels"]) -> Float[np
 def from_columns(image: Float[np.ndarray, "rows columns channels"], samples: int, margin: float) -> np.ndarray:
     """Carry attributions back from an image in which time runs to the right, as in a spectrum.
 
-    Args:
-        image: Each pixel's attribution.
-        samples: The length of the signal.
-        margin: The share of the signal at each end that the image does not show.
-
-    Returns:
-        Each sample's attribution. A column's is spread evenly over its stretch of time.
+    Returns each sample's attribution. A column's is spread evenly over its stretch of time.
     """
     so_far = np.cumsum([0, *image.sum(axis=(0, 2))])
     borders = samples * np.linspace(margin, 1 - margin, len(so_far))
@@ -102,13 +78,10 @@ def by_influence(
     """Carry attributions back through any encoding, by nudging each sample and seeing which pixels move.
 
     Args:
-        image: Each pixel's attribution.
         draw: From standardised signals, shaped (channels, samples), to their image. It need not be differentiable.
-        signals: Those signals.
 
-    Returns:
-        Each sample's attribution. A pixel's is divided in proportion to the squares of its movements. That of a pixel
-        which no sample moves is left out.
+    Returns each sample's attribution. A pixel's is divided in proportion to the squares of its movements. That of a
+    pixel which no sample moves is left out.
     """
     x = jnp.asarray(signals, jnp.float32)
     unchanged = draw(x)

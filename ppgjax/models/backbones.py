@@ -106,14 +106,9 @@ def _build(network: Callable[..., Backbone], classifier: bool, key: PRNGKeyArray
 def own_backbone(name: str, shape: Sequence[int], dtype: str, rngs: nnx.Rngs) -> tuple[nnx.Module, int | None]:
     """Build a user's own network, and find how many features it gives.
 
-    Args:
-        name: The user's factory, as "module:function". It is called with `rngs`.
-        shape: The shape of one input, without the batch axis.
-        dtype: The type of the inputs, such as "float32".
-        rngs: The source of the random initial weights.
+    `shape` is the shape of one input, without the batch axis.
 
-    Returns:
-        The network and its number of features. The number is None for a `Backbone`, which states its own.
+    Returns the network and its number of features. The number is None for a `Backbone`, which states its own.
 
     Raises:
         InputError: If the factory returns no `nnx.Module`, or the output is not shaped (batch, features).
@@ -155,16 +150,7 @@ def load_pretrained(model: Backbone, name: str, weights: str | Path) -> None:
 
 
 def check_pretrained(name: str, weights: str, classifier: bool) -> None:
-    """Fetch pretrained weights and check that they fit, without allocating the network.
-
-    Args:
-        name: A key of `BACKBONES`.
-        weights: "imagenet", or the path of a file of weights.
-        classifier: Whether to end in the 1000-way ImageNet layer.
-
-    Raises:
-        InputError: Whenever `load_pretrained` would.
-    """
+    """Fetch pretrained weights and check that they fit, without allocating the network."""
     tensors, source = _tensors(name, weights)
     convert(nnx.eval_shape(lambda: BACKBONES[name](classifier=classifier)), tensors, source)
 

@@ -18,7 +18,6 @@ def standard(x: Array, kernel: Array, stride: int, padding: int) -> Array:
         x: Feature maps, shaped (batch, height, width, inputs).
         kernel: Shaped (size, size, inputs, outputs).
         stride: The step between windows, in pixels.
-        padding: The pixels of zeros added on each side.
 
     Returns:
         Feature maps, shaped (batch, rows, columns, outputs).

@@ -19,12 +19,7 @@ HIDDEN_LAYER = nnx.initializers.lecun_uniform()
 
 
 class Mlp(nnx.Module):
-    """Dense layers with ReLU between them.
-
-    Args:
-        widths: The size of the input, of each hidden layer, and of the output.
-        rngs: The source of the random initial weights.
-    """
+    """Dense layers with ReLU between them."""
 
     def __init__(self, widths: Sequence[int], *, rngs: nnx.Rngs) -> None:
         initialisers = [HIDDEN_LAYER] * (len(widths) - 2) + [LAST_LAYER]
@@ -50,12 +45,8 @@ class Network(nnx.Module):
     Args:
         backbone: A network that has `features` and is called as `(x, key)`; or any Flax module called as `(x)`,
             together with `width`; or, if the inputs are features already, their number.
-        hidden: The widths of each head's hidden layers.
-        outputs: The output size of each head.
-        width: The number of features of a backbone that is called as `(x)`.
         centre: Whether to standardise each feature over the batch. Graph images are nearly all background, so their
             features differ little. Without this, a backbone that has no batch normalisation learns to ignore them.
-        rngs: The source of the random initial weights.
     """
 
     def __init__(
@@ -77,12 +68,7 @@ class Network(nnx.Module):
     def __call__(self, x: ArrayLike, key: Array | None = None) -> list[Array]:
         """Compute every head's output.
 
-        Args:
-            x: A batch of the backbone's inputs.
-            key: A random key in training, for dropout and batch statistics. None in evaluation.
-
-        Returns:
-            For each head, an array shaped (batch, its output size).
+        Returns for each head, an array shaped (batch, its output size).
         """
         features = self._centred(jnp.asarray(x), key)
         return [head(features) for head in self.heads]
@@ -113,11 +99,7 @@ class Network(nnx.Module):
 
 
 class Ensemble(nnx.Module):
-    """Several networks that are trained together, and whose estimates are averaged.
-
-    Args:
-        members: Networks with the same heads and different initial weights.
-    """
+    """Several networks that are trained together, and whose estimates are averaged."""
 
     def __init__(self, members: Sequence[Network]) -> None:
         self.members = List(members)
@@ -125,13 +107,8 @@ class Ensemble(nnx.Module):
     def __call__(self, x: Array, key: Array | None = None) -> list[Array]:
         """Run every member on the same batch.
 
-        Args:
-            x: A batch of inputs.
-            key: A random key in training, for dropout and batch statistics. None in evaluation.
-
-        Returns:
-            An array for each head. In evaluation it is the members' mean. In training their outputs are concatenated
-            along axis 1, so that each member has its own loss.
+        Returns an array for each head. In evaluation it is the members' mean. In training their outputs are
+        concatenated along axis 1, so that each member has its own loss.
         """
         by_head = zip(*(member(x, key) for member in self.members), strict=True)
         if key is None:
@@ -153,9 +130,6 @@ class Siamese(nnx.Module):
 
     The input holds the first window's channels and then the second's. In a prediction the second window is blank, and
     so its answer is a constant. A profile's offset replaces it.
-
-    Args:
-        twin: The network that reads one window.
     """
 
     def __init__(self, twin: Any) -> None:
@@ -178,10 +152,8 @@ class Siamese(nnx.Module):
 class Stacked(nnx.Module):
     """A trainable network whose input is computed by frozen networks. A subclass writes `features`.
 
-    Args:
-        frozen: One network for each of the task's stages. Each takes its weights, by name, from that stage's run, and
-            may use only some of them.
-        top: The network to train.
+    `frozen` is one network for each of the task's stages. Each takes its weights, by name, from that stage's run, and
+    may use only some of them.
     """
 
     def __init__(self, frozen: Sequence[Any], top: Any) -> None:

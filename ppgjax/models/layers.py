@@ -55,10 +55,7 @@ def per_channel(vector: nnx.Variable, x: Array) -> Array:
 class Weighted(nnx.Module):
     """The base class of layers with a kernel, which is zero until `randomise` fills it.
 
-    Args:
-        shape: The kernel's shape, with the output channels last.
-        bias: Whether to add a learnt bias.
-        std: The standard deviation of the initial kernel. None takes that of He et al. (2015).
+    `std` is the standard deviation of the initial kernel. None takes that of He et al. (2015).
     """
 
     def __init__(self, shape: tuple[int, ...], bias: bool, std: float | None) -> None:
@@ -74,11 +71,7 @@ class Weighted(nnx.Module):
 class Linear(Weighted):
     """A dense layer on the last axis, which is also a 1×1 convolution.
 
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        bias: Whether to add a learnt bias.
-        std: The standard deviation of the initial kernel. None takes that of He et al. (2015).
+    `std` is the standard deviation of the initial kernel. None takes that of He et al. (2015).
     """
 
     def __init__(self, inputs: int, outputs: int, *, bias: bool = True, std: float | None = None) -> None:
@@ -98,9 +91,6 @@ class Linear(Weighted):
             x: Feature maps. They are padded with zeros, so that a stride of 1 keeps their size.
             window: The window's height and width. The layer must have height × width × channels inputs.
             stride: The step between windows, in pixels.
-
-        Returns:
-            Feature maps with one pixel for each window.
         """
         padding = [((size - 1) // 2, size // 2) for size in window]
 
@@ -123,12 +113,9 @@ class Conv(Weighted):
     """A 2D convolution with a square kernel.
 
     Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
         size: The side of the kernel, in pixels.
         stride: The step between windows, in pixels.
         padding: The pixels of zeros added on each side. None takes `size // 2`.
-        bias: Whether to add a learnt bias.
     """
 
     def __init__(
@@ -164,11 +151,8 @@ class Conv(Weighted):
 class Patches(Weighted):
     """A convolution over patches that do not overlap, computed as one matrix product.
 
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        size: The side of a patch in pixels, which is also the stride.
-        std: The standard deviation of the initial kernel. None takes that of He et al. (2015).
+    `size` is the side of a patch in pixels, which is also the stride. `std` is the standard deviation of the initial
+    kernel. None takes that of He et al. (2015).
     """
 
     def __init__(self, inputs: int, outputs: int, size: int, *, std: float | None = None) -> None:
@@ -189,13 +173,8 @@ class Patches(Weighted):
 def standardise(x: Array, axes: tuple[int, ...], epsilon: float) -> tuple[Array, Array, Array]:
     """Shift and scale x to zero mean and unit variance.
 
-    Args:
-        x: Any array of floats.
-        axes: The axes over which to take the statistics.
-        epsilon: Added to the variance, to avoid dividing by zero.
-
-    Returns:
-        The standardised x, and the original mean and variance with `axes` kept at length 1. All are at least float32.
+    Returns the standardised x, and the original mean and variance with `axes` kept at length 1. All are at least
+    float32.
     """
     x = fence(widen(x))
     mean = x.mean(axes, keepdims=True)
@@ -205,12 +184,7 @@ def standardise(x: Array, axes: tuple[int, ...], epsilon: float) -> tuple[Array,
 
 
 class LayerNorm(nnx.Module):
-    """Normalisation over channels (Ba et al. 2016).
-
-    Args:
-        channels: The number of channels.
-        epsilon: Added to the variance, to avoid dividing by zero.
-    """
+    """Normalisation over channels (Ba et al. 2016)."""
 
     def __init__(self, channels: int, epsilon: float = 1e-6) -> None:
         self.epsilon = epsilon
@@ -224,12 +198,7 @@ class LayerNorm(nnx.Module):
 
 
 class BatchNorm(nnx.Module):
-    """Normalisation of each channel over the batch and the image (Ioffe and Szegedy 2015).
-
-    Args:
-        channels: The number of channels.
-        epsilon: Added to the variance, to avoid dividing by zero.
-    """
+    """Normalisation of each channel over the batch and the image (Ioffe and Szegedy 2015)."""
 
     def __init__(self, channels: int, epsilon: float = 1e-5) -> None:
         self.epsilon = epsilon
@@ -259,12 +228,7 @@ class BatchNorm(nnx.Module):
 class ConvNorm(nnx.Module):
     """A convolution without bias, then batch normalisation.
 
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        size: The side of the kernel, in pixels.
-        stride: The step between windows, in pixels.
-        epsilon: Added to the variance, to avoid dividing by zero.
+    `size` is the side of the kernel, in pixels. `stride` is the step between windows, in pixels.
     """
 
     def __init__(self, inputs: int, outputs: int, size: int, stride: int = 1, *, epsilon: float = 1e-5) -> None:
@@ -279,14 +243,9 @@ class ConvNorm(nnx.Module):
 def dropout(x: Float[Array, "*shape"], rate: float, key: Key, index: int = 0) -> Float[Array, "*shape"]:
     """Set random elements to zero, and scale up the rest so that the mean is kept.
 
-    Args:
-        x: Activations of any shape.
-        rate: The probability that an element is dropped.
-        key: A random key in training. With None, x is returned as it is.
-        index: A number that differs between the layers that share a key, so that their masks differ.
+    `index` is a number that differs between the layers that share a key, so that their masks differ.
 
-    Returns:
-        An array shaped like x.
+    Returns an array shaped like x.
     """
     if key is None:
         return x
@@ -300,12 +259,7 @@ def gelu(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def randomise(model: nnx.Module, key: PRNGKeyArray) -> None:
-    """Fill the kernel of every `Weighted` layer, in place, with uniform noise of that layer's standard deviation.
-
-    Args:
-        model: A network, whose other parameters are left alone.
-        key: The random key.
-    """
+    """Fill the kernel of every `Weighted` layer, in place, with uniform noise of that layer's standard deviation."""
     layers = [layer for _, layer in nnx.iter_graph(model) if isinstance(layer, Weighted)]
     ends = np.cumsum([layer.kernel.size for layer in layers])
     keys = jax.random.split(key, math.ceil(ends.max(initial=1) / DRAW_CHUNK))

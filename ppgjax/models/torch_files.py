@@ -35,17 +35,7 @@ class _Tensor(NamedTuple):
 
 
 def read(path: Path) -> dict[str, np.ndarray]:
-    """Read the tensors of a saved `state_dict`.
-
-    Args:
-        path: A file written by `torch.save`, in the zip format or the older one.
-
-    Returns:
-        The arrays by name, in PyTorch's layout.
-
-    Raises:
-        ValueError: If the file is damaged, or holds anything but a dictionary of tensors.
-    """
+    """Read the tensors of a saved `state_dict`."""
     try:
         tensors, storages = _from_zip(path) if zipfile.is_zipfile(path) else _from_stream(path)
         return {name: tensor.view(storages[tensor.storage[2]]) for name, tensor in tensors.items()}

@@ -25,17 +25,7 @@ TORCH_LEAVES = {"kernel": "weight", "scale": "weight", "mean": "running_mean", "
 
 
 def download(repository: str) -> Path:
-    """Fetch weights from the Hugging Face hub, unless its cache has them.
-
-    Args:
-        repository: The repository's name, such as "timm/resnet18.a1_in1k".
-
-    Returns:
-        The local path of its model.safetensors.
-
-    Raises:
-        InputError: If the download fails.
-    """
+    """Fetch weights from the Hugging Face hub, unless its cache has them."""
     try:
         return Path(huggingface_hub.hf_hub_download(repository, "model.safetensors"))
     except Exception as error:  # The hub's errors, and its HTTP client's, share no base class.
@@ -48,14 +38,7 @@ def download(repository: str) -> Path:
 def download_torchvision(url: str) -> Path:
     """Fetch one of torchvision's files of weights, unless our cache has it.
 
-    Args:
-        url: The file's address. Its name ends in the first digits of its SHA-256, which are checked.
-
-    Returns:
-        The local path of the file.
-
-    Raises:
-        InputError: If the download fails or the checksum is wrong.
+    `url` holds the file's address. Its name ends in the first digits of its SHA-256, which are checked.
     """
     path = paths.cache_folder() / "weights" / url.rpartition("/")[2]
     if not path.exists():
@@ -73,14 +56,7 @@ def download_torchvision(url: str) -> Path:
 def read_tensors(path: Path) -> dict[str, np.ndarray]:
     """Read a file of weights, without running any code in it.
 
-    Args:
-        path: A PyTorch file (.pth, .pt or .bin). Any other is read as safetensors.
-
-    Returns:
-        The arrays by name.
-
-    Raises:
-        InputError: If the file is missing or damaged, or holds more than tensors.
+    `path` is a PyTorch file (.pth, .pt or .bin). Any other is read as safetensors.
     """
     if not path.is_file():
         raise InputError(f"no weights at {path}; give a .safetensors or .pth file, a run folder, 'imagenet' or 'none'")
@@ -100,11 +76,6 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 def assign(model: Backbone, tensors: Mapping[str, np.ndarray], source: str) -> None:
     """Copy published tensors into a network, in place.
 
-    Args:
-        model: The network to fill.
-        tensors: The published arrays, under PyTorch's names and in its layout.
-        source: The words that start an error message, naming the file and the network.
-
     Raises:
         InputError: If a tensor is missing, spare or misshapen. The network is then unchanged.
     """
@@ -113,19 +84,7 @@ def assign(model: Backbone, tensors: Mapping[str, np.ndarray], source: str) -> N
 
 
 def convert(model: Backbone, tensors: Mapping[str, np.ndarray], source: str) -> list[tuple[nnx.Variable, np.ndarray]]:
-    """Match published tensors to a network's variables, without changing the network.
-
-    Args:
-        model: The network. Only its names and shapes are read.
-        tensors: The published arrays, under PyTorch's names and in its layout.
-        source: The words that start an error message, naming the file and the network.
-
-    Returns:
-        Each variable, paired with its tensor in our layout.
-
-    Raises:
-        InputError: If a tensor is missing, spare or misshapen.
-    """
+    """Match published tensors to a network's variables, without changing the network."""
     slots = {_torch_style(path): (path[-1], variable) for path, variable in nnx.to_flat_state(nnx.state(model))}
     names = {theirs: ours for theirs in tensors if (ours := _rename(model, theirs)) is not None}
     given = {ours: theirs for theirs, ours in names.items() if ours in slots}

@@ -47,16 +47,7 @@ class Reading:
 
 
 def calibrate(run: Estimator, readings: Sequence[Reading], method: str) -> Profile:
-    """Fit a profile to one person's cuff readings. Each reading weighs the same, however many windows it covers.
-
-    Args:
-        run: A finished run that estimates pressures.
-        readings: One or more readings.
-        method: "offset" moves every estimate alike, and "head" also adapts the last layer.
-
-    Returns:
-        The profile.
-    """
+    """Fit a profile to one person's cuff readings. Each reading weighs the same, however many windows it covers."""
     adapts_head, pressures = choose(ADAPTS_HEAD, method, "method of calibration"), pressure_targets(run)
     if not readings:
         raise InputError("calibration needs one or more readings")
@@ -74,14 +65,7 @@ def calibrate(run: Estimator, readings: Sequence[Reading], method: str) -> Profi
 
 
 def pressure_targets(run: Estimator) -> dict[str, str]:
-    """Find what a cuff can calibrate, and raise InputError if there is nothing.
-
-    Args:
-        run: A run.
-
-    Returns:
-        Those of its targets, each with the pressure that it gives once it is calibrated.
-    """
+    """Find what a cuff can calibrate, and raise InputError if there is nothing."""
     found = cuff_pressures(target.name for target in run.targets if isinstance(target, Number))
     if not found:
         raise InputError(f"{run.folder} estimates no blood pressure, so a cuff cannot calibrate it; use another run")

@@ -66,14 +66,7 @@ def decomposition() -> Verdict:
 
 
 def steps(config: ConfigDict) -> Iterator[tuple[str, Verdict]]:
-    """Time the training step of each network that a config trains, and the feed that gives it its batches.
-
-    Args:
-        config: The experiment.
-
-    Yields:
-        Each network's name, with a verdict that passes if its loss from random weights is finite.
-    """
+    """Time the training step of each network that a config trains, and the feed that gives it its batches."""
     for name, model, batch in trained_models(config):
         yield name, _step(model, model.task.config.train, batch)
 
@@ -123,14 +116,7 @@ def gibibytes(compiled: Any) -> float:
 
 
 def trained_models(config: ConfigDict) -> Iterator[tuple[str, Model, dict[str, Any]]]:
-    """Build the networks that a config trains, from a few of its recordings.
-
-    Args:
-        config: The experiment.
-
-    Yields:
-        The name and model of each stage and then the config's own, each with a batch of its training size.
-    """
+    """Build the networks that a config trains, from a few of its recordings."""
     config, task, source = resolve(config)
     if not estimator_class(task).uses_devices:
         return

@@ -20,11 +20,7 @@ ON_WAVEFORMS = ("resnet_bp", "change_bp", "pretrain", "dallolio_age")
 
 
 def check_names(config: ConfigDict) -> None:
-    """Raise InputError if a config names a split, network or part of the trainer that does not exist.
-
-    Args:
-        config: A completed config.
-    """
+    """Raise InputError if a config names a split, network or part of the trainer that does not exist."""
     data, train = config.data, config.train
     if data.split != EVERYONE:
         choose(UNITS, data.split, "data.split")
@@ -51,11 +47,7 @@ def _check_networks(config: ConfigDict) -> None:
 
 
 def check_other_data(data: ConfigDict) -> None:
-    """Raise InputError if `data.also` or `data.exclude` names something that is not there.
-
-    Args:
-        data: The config's `data` section.
-    """
+    """Raise InputError if `data.also` or `data.exclude` names something that is not there."""
     for entry in data.also:
         name, _, path = entry.partition("=")
         if not path:

@@ -52,11 +52,7 @@ class Explanation:
 
 
 def check_explainable(task: str) -> None:
-    """Raise InputError unless a method's estimate is a network's answer to one window whose samples are known.
-
-    Args:
-        task: The config's `task.name`.
-    """
+    """Raise InputError unless a method's estimate is a network's answer to one window whose samples are known."""
     if task not in (*ON_IMAGES, *ON_WAVEFORMS):
         remedy = "its report has feature importances"
         if task != "features_bp":
@@ -68,13 +64,7 @@ def explain(estimator: Estimator, recording: Recording, target: str = "", start:
     """Attribute one window's estimate to the network's input, and carry that back to the samples.
 
     Args:
-        estimator: A trained network.
-        recording: One person's recording.
-        target: The target's name; by default the first.
         start: Seconds into the recording. The first usable window that ends after it is explained.
-
-    Returns:
-        The attributions.
     """
     task, targets = estimator.task, {each.name: each for each in estimator.targets}
     check_explainable(task.config.task.name)

@@ -36,12 +36,7 @@ class Adjustment:
 
         Args:
             shortfall: For each window, the cuff's pressure less the estimate, in mmHg.
-            share: Each window's weight. They sum to 1.
             hidden: What the head's last layer reads of each window, or None to fit an offset alone.
-            head_penalty: The ridge penalty, as a share of the hidden units' summed variance.
-
-        Returns:
-            The adjustment.
         """
         offset = share @ shortfall
         if hidden is None:

@@ -17,21 +17,12 @@ EXAMPLES_SHOWN = 4
 
 
 def write_report(results: Results, folder: Location) -> None:
-    """Write predictions.csv, scored.parquet, report.html and metrics.json. All processes call it, and the first writes.
-
-    Args:
-        results: What `score` gave.
-        folder: Where the files go.
-    """
+    """Write predictions.csv, scored.parquet, report.html and metrics.json. Only the first process writes."""
     mesh.on_leader(lambda: _write(results, folder))
 
 
 def write_validation(estimator: Estimator) -> None:
-    """Write validation.json: how a run that is not tested was trained, and its scores on the validation examples.
-
-    Args:
-        estimator: The fitted estimator. The file goes into its folder.
-    """
+    """Write validation.json: how a run that is not tested was trained, and its scores on the validation examples."""
     mesh.on_leader(lambda: run_folder.write_json(estimator.folder / run_folder.VALIDATION, estimator.summary))
 
 

@@ -33,17 +33,7 @@ def resolve(
     folder: Location | None = None,
     trust_code: bool = False,
 ) -> tuple[FrozenConfigDict, Any, Source]:
-    """Decide every field that depends on the data, on other runs or on the run that is resumed.
-
-    Args:
-        asked: The user's config, which is not changed.
-        data: Recordings in memory, in place of the config's data set.
-        folder: The run folder. If it holds a run, that run's defaults are kept.
-        trust_code: Let the other runs that the config builds on import the modules that they name.
-
-    Returns:
-        The complete, read-only config; its task; and its data set.
-    """
+    """Decide every field that depends on the data, on other runs or on the run that is resumed."""
     configs.check(asked)
     config = complete(configs.settings(asked))
     if data is not None:

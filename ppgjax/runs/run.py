@@ -234,14 +234,6 @@ def load(run: str | os.PathLike[str], trust_code: bool = False) -> Run:
 
 
 def load_estimator(folder: Location, trust_code: bool = False) -> Estimator:
-    """Restore a run's estimator, with any base models that it depends on.
-
-    Args:
-        folder: The run folder.
-        trust_code: Let them import the modules that they name.
-
-    Returns:
-        The estimator, with its best weights.
-    """
+    """Restore a run's estimator, with any base models that it depends on."""
     manifest = run_folder.Manifest.load(folder, bool(trust_code))
     return restore(folder, manifest, stacking.base_models(manifest.config, trust_code))

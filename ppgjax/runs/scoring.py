@@ -38,12 +38,7 @@ def score(estimator: Estimator, splits: Splits, guess: Callable[..., dict[str, A
     """Score the test examples.
 
     Args:
-        estimator: A fitted or restored estimator.
-        splits: The examples. The baselines learn from the training subset.
         guess: Gives the baselines' estimates. It is called as `baselines.estimates` is.
-
-    Returns:
-        The metrics and the tables.
     """
     targets, summary = estimator.targets, estimator.summary
     test, estimates, own_baselines = estimator.estimate_test(splits)

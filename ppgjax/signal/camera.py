@@ -27,42 +27,21 @@ CLEAR_DB = 6.0
 
 
 def pos(changes: Changes) -> Float[np.ndarray, "windows width"]:
-    """Project colour changes on the plane orthogonal to the skin's tone (POS, Wang et al. 2017).
-
-    Args:
-        changes: The relative changes of red, green and blue, in short windows.
-
-    Returns:
-        The pulse in each window.
-    """
+    """Project colour changes on the plane orthogonal to the skin's tone (POS, Wang et al. 2017)."""
     red, green, blue = changes
     first, second = green - blue, green + blue - 2 * red
     return -(first + _matched(second, first))
 
 
 def chrom(changes: Changes) -> Float[np.ndarray, "windows width"]:
-    """Subtract one chrominance signal from another, so that changes of brightness cancel (de Haan and Jeanne 2013).
-
-    Args:
-        changes: The relative changes of red, green and blue, in short windows.
-
-    Returns:
-        The pulse in each window.
-    """
+    """Subtract one chrominance signal from another, so that changes of brightness cancel (de Haan and Jeanne 2013)."""
     red, green, blue = changes
     first, second = 3 * red - 2 * green, 1.5 * red + green - 1.5 * blue
     return first - _matched(second, first)
 
 
 def green(changes: Changes) -> Float[np.ndarray, "windows width"]:
-    """Use green alone (Verkruysse et al. 2008). This works on grey video, but mistakes changes of light for a pulse.
-
-    Args:
-        changes: The relative changes of red, green and blue, in short windows.
-
-    Returns:
-        The pulse in each window.
-    """
+    """Use green alone (Verkruysse et al. 2008). This works on grey video, but mistakes changes of light for a pulse."""
     return -changes[1]
 
 
@@ -77,11 +56,9 @@ def _matched(x: np.ndarray, other: np.ndarray) -> np.ndarray:
 def frame_rate(times: Float[np.ndarray, " n"]) -> float:
     """Estimate a video's frame rate, ignoring dropped frames.
 
-    Args:
-        times: The frames' times in seconds, in rising order.
+    `times` is the frames' times in seconds, in rising order.
 
-    Returns:
-        The rate in Hz. Times are often rounded to milliseconds, so it averages the intervals near the median.
+    Returns the rate in Hz. Times are often rounded to milliseconds, so it averages the intervals near the median.
 
     >>> frame_rate(np.array([0, 33, 67, 100, 200, 233, 267, 300]) / 1000)
     30.0
@@ -94,12 +71,7 @@ def frame_rate(times: Float[np.ndarray, " n"]) -> float:
 def stitched(colours: Colours, is_new: Bool[np.ndarray, " n"]) -> Colours:
     """Remove the jumps in colour that come from choosing a new patch of skin.
 
-    Args:
-        colours: The mean red, green and blue of each frame, all above 0.
-        is_new: Whether a frame's patch differs from that of the frame before.
-
-    Returns:
-        The colours, rescaled from each such frame on so that they continue without a jump.
+    Returns the colours, rescaled from each such frame on so that they continue without a jump.
     """
     logs = np.log(colours)
     jumps = np.diff(logs, axis=0, prepend=logs[:1]) * is_new[:, None]
@@ -109,14 +81,9 @@ def stitched(colours: Colours, is_new: Bool[np.ndarray, " n"]) -> Colours:
 def evenly(times: Float[np.ndarray, " frames"], colours: Float[np.ndarray, "frames 3"], fs: float, n: int) -> Colours:
     """Interpolate the frames' colours to evenly spaced times.
 
-    Args:
-        times: The frames' times in seconds, in rising order.
-        colours: The red, green and blue of each frame.
-        fs: The new rate in Hz.
-        n: The number of samples wanted, the first at time 0.
+    `times` is the frames' times in seconds, in rising order. `fs` is the new rate in Hz.
 
-    Returns:
-        The colours. They are NaN in gaps of over 0.3 s, and in stretches between gaps that last under 2 s.
+    Returns the colours. They are NaN in gaps of over 0.3 s, and in stretches between gaps that last under 2 s.
     """
     even, result = np.arange(n) / fs, np.full((n, 3), np.nan)
     for part in np.split(np.arange(len(times)), 1 + np.flatnonzero(np.diff(times) > LONGEST_BRIDGE_SECONDS)):
@@ -133,11 +100,8 @@ def pulse(colours: Colours, fs: float, method: str) -> Float[np.ndarray, " n"]:
 
     Args:
         colours: Evenly sampled red, green and blue, with NaN in the gaps.
-        fs: The sampling rate in Hz.
-        method: A key of `METHODS`.
 
-    Returns:
-        The pulse, in percent of the skin's brightness, with NaN in the same gaps.
+    Returns the pulse, in percent of the skin's brightness, with NaN in the same gaps.
     """
     result = np.full(len(colours), np.nan)
     for start, stop in runs(np.isfinite(colours).all(axis=1)):
@@ -160,13 +124,6 @@ def clearest(pulses: dict[str, np.ndarray], fs: float) -> str:
     """Choose the method whose pulse has the highest signal-to-noise ratio.
 
     A flickering lamp gives "green" a high ratio too, so it loses to a clear runner-up that shows another rate.
-
-    Args:
-        pulses: The pulse by each method, under the method's name.
-        fs: The sampling rate in Hz.
-
-    Returns:
-        The name of the method.
     """
     snr = {method: snr_db(ppg, fs) for method, ppg in pulses.items()}
     best, *others = sorted(snr, key=snr.__getitem__, reverse=True)
@@ -178,13 +135,7 @@ def clearest(pulses: dict[str, np.ndarray], fs: float) -> str:
 def agree(ppg: Float[np.ndarray, " n"], other: Float[np.ndarray, " n"], fs: float) -> bool:
     """Check whether two pulses show the same heart rate.
 
-    Args:
-        ppg: One pulse.
-        other: Another, with the same gaps.
-        fs: The sampling rate in Hz.
-
-    Returns:
-        Whether the median distance between their spectral peaks, over windows of 10 s, is at most 0.1 Hz.
+    Returns whether the median distance between their spectral peaks, over windows of 10 s, is at most 0.1 Hz.
     """
     first, second = (hz[power.argmax(axis=1)] for hz, power in (_spectra(ppg, fs), _spectra(other, fs)))
     return bool(np.median(np.abs(first - second)) <= PEAK_HALF_WIDTH_HZ / 2)

@@ -17,11 +17,7 @@ _SPLINE_MARGIN = 16  # Samples added at each end, so that the spline's own edge 
 def runs(mask: Bool[np.ndarray, " n"]) -> Int[np.ndarray, "runs 2"]:
     """Find the stretches of true values.
 
-    Args:
-        mask: One truth value a sample.
-
-    Returns:
-        A row for each stretch: its first sample, and the sample after its last.
+    Returns a row for each stretch: its first sample, and the sample after its last.
 
     >>> runs(np.array([True, True, False, True])).tolist()
     [[0, 2], [3, 4]]
@@ -32,12 +28,7 @@ def runs(mask: Bool[np.ndarray, " n"]) -> Int[np.ndarray, "runs 2"]:
 def between_gaps(transform: Callable[[np.ndarray], np.ndarray], x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     """Apply a transform to each finite stretch on its own.
 
-    Args:
-        transform: From a stretch to as many values.
-        x: A signal, NaN in its gaps.
-
-    Returns:
-        The transformed signal, with the same gaps.
+    `x` is a signal, NaN in its gaps.
     """
     result = np.full(len(x), np.nan)
     for start, stop in runs(np.isfinite(x)):
@@ -50,15 +41,7 @@ def bandpass(
 ) -> Float[np.ndarray, " n"]:
     """Butterworth band-pass, run forwards and backwards so that it adds no delay.
 
-    Args:
-        x: A signal, NaN in its gaps.
-        fs: Sampling rate in Hz.
-        low_hz: The lower edge.
-        high_hz: The upper edge. It is held below the Nyquist rate.
-        order: The order of one pass.
-
-    Returns:
-        The filtered signal, with the same gaps.
+    `x` is a signal, NaN in its gaps.
     """
     sections = _butterworth_band(fs, low_hz, min(high_hz, 0.45 * fs), order)
     padding = round(fs / low_hz)
@@ -72,14 +55,6 @@ def _butterworth_band(fs: float, low_hz: float, high_hz: float, order: int) -> n
 
 def lowpass(x: Float[np.ndarray, " n"], fs: float, hz: float) -> Float[np.ndarray, " n"]:
     """Butterworth low-pass, run forwards and backwards. A straight line passes unchanged.
-
-    Args:
-        x: A stretch without gaps.
-        fs: Sampling rate in Hz.
-        hz: The cut-off.
-
-    Returns:
-        The filtered stretch.
 
     >>> lowpass(np.arange(3.0), 100.0, 8.0).tolist()
     [0.0, 1.0, 2.0]
@@ -96,13 +71,9 @@ def _butterworth(fs: float, hz: float) -> np.ndarray:
 def resample(x: Float[np.ndarray, " n"], fs: float, new_fs: float) -> Float[np.ndarray, " m"]:
     """Resample with an anti-aliasing filter. Sample k of the result lies at k / new_fs seconds, however large k is.
 
-    Args:
-        x: A stretch without gaps.
-        fs: Its sampling rate in Hz.
-        new_fs: The rate wanted, in Hz.
+    `new_fs` is the rate wanted, in Hz.
 
-    Returns:
-        The stretch at the new rate. At the same rate it is returned untouched.
+    Returns the stretch at the new rate. At the same rate it is returned untouched.
     """
     ratio = new_fs / fs
     fraction = Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR)

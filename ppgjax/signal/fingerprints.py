@@ -22,12 +22,9 @@ TOLERANCE = 0.004
 def find_fingerprints(x: Float[np.ndarray, " n"], fs: float) -> Float[np.ndarray, "fingerprints columns"]:
     """Take a fingerprint of a PPG every few seconds.
 
-    Args:
-        x: The PPG, with NaN in its gaps.
-        fs: Its sampling rate in Hz.
+    `x` is the PPG, with NaN in its gaps.
 
-    Returns:
-        A row a fingerprint: its time in seconds, and then its relative slopes.
+    Returns a row a fingerprint: its time in seconds, and then its relative slopes.
     """
     found = [np.empty((0, 1 + len(AROUND_S)))]
     for start, stop in runs(np.isfinite(x)).tolist():
@@ -37,15 +34,7 @@ def find_fingerprints(x: Float[np.ndarray, " n"], fs: float) -> Float[np.ndarray
 
 
 def alike(ours: Float[np.ndarray, "n slopes"], theirs: Float[np.ndarray, "m slopes"]) -> Int[np.ndarray, "2 pairs"]:
-    """Match two sets of fingerprints.
-
-    Args:
-        ours: The slopes of some fingerprints, a row each.
-        theirs: Those of others.
-
-    Returns:
-        Our row and their row of each match, with up to eight of theirs for each of ours.
-    """
+    """Match two sets of fingerprints."""
     distances, nearest = scipy.spatial.KDTree(theirs).query(ours, 8, p=np.inf, distance_upper_bound=TOLERANCE)
     found = np.isfinite(distances)
     return np.array([np.nonzero(found)[0], nearest[found]])

@@ -8,12 +8,6 @@ from jaxtyping import Bool, Float, Int
 def adjacency(x: Int[np.ndarray, " n"]) -> Bool[np.ndarray, "n n"]:
     """The definition, in 64-bit integers: every sample between two lies strictly below the line that joins them.
 
-    Args:
-        x: One window of whole numbers, evenly spaced in time.
-
-    Returns:
-        Its natural visibility graph.
-
     >>> adjacency(np.array([3, 1, 2, 3]))[1].tolist()
     [True, False, True, False]
     """
@@ -24,16 +18,7 @@ def adjacency(x: Int[np.ndarray, " n"]) -> Bool[np.ndarray, "n n"]:
 
 
 def emd(x: Float[np.ndarray, " n"], modes: int, sifts: int) -> Float[np.ndarray, "modes n"]:
-    """Empirical mode decomposition with SciPy's splines, in float64.
-
-    Args:
-        x: A signal that has maxima and minima throughout, and no flat ones.
-        modes: How many rows to return, the residue included.
-        sifts: How often each mode is sifted.
-
-    Returns:
-        The modes in the signal's unit, from the fastest to the residue.
-    """
+    """Empirical mode decomposition with SciPy's splines, in float64."""
     found = []
     for _ in range(modes - 1):
         mode = x

@@ -10,13 +10,7 @@ def moving_mean(
 ) -> Float[np.ndarray, "n columns"]:
     """Average each row with its neighbours in time.
 
-    Args:
-        values: A row for each time.
-        seconds: The time of each row, in rising order. The steps may be uneven.
-        span: The width of the centred window, in seconds.
-
-    Returns:
-        For each row, the mean of the rows within half the span of it, earlier or later.
+    `span` is the width of the centred window, in seconds.
 
     >>> moving_mean(np.array([[1.0], [3.0], [8.0]]), np.array([0.0, 1.0, 9.0]), span=4.0).tolist()
     [[2.0], [2.0], [8.0]]
@@ -30,13 +24,8 @@ def moving_mean(
 def pool_by_record(estimates: pd.DataFrame, places: pd.DataFrame, span: float) -> pd.DataFrame:
     """Apply `moving_mean` to each recording's estimates separately.
 
-    Args:
-        estimates: Numeric columns, with a row for each window.
-        places: The `record` and the `start` in seconds of the same rows, which may be in any order.
-        span: The width of the centred window, in seconds.
-
-    Returns:
-        The averaged estimates, with the same index and columns.
+    `places` is the `record` and the `start` in seconds of the same rows, which may be in any order. `span` is the width
+    of the centred window, in seconds.
     """
     values, seconds = estimates.to_numpy(float, copy=True), places.start.to_numpy(float)
     for rows in places.groupby("record").indices.values():

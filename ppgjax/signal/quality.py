@@ -32,12 +32,7 @@ def heart_rate(x: Float[np.ndarray, " n"], fs: float) -> float:
 def clarity(x: Float[np.ndarray, " n"], fs: float) -> float:
     """Score how plainly a pulse shows, to rank a sensor's channels.
 
-    Args:
-        x: A signal, NaN in its gaps.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        From 0 (no pulse anywhere) to 1 (every beat like the last).
+    `x` is a signal, NaN in its gaps.
     """
     frames = measure_frames(x, fs)
     return float(np.sum(frames["repetition"].clip(0.1) * frames["pulse"]) / max(len(frames), 1))
@@ -49,12 +44,7 @@ def orientation(x: Float[np.ndarray, " n"], fs: float) -> int:
     Blood arrives faster than it drains, so the slope of an upright PPG is skewed to the positive side. A sensor with
     a strong high-pass filter records something like that slope, and then the signal itself is skewed.
 
-    Args:
-        x: A PPG, NaN in its gaps.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        1 if pulses clearly point up, -1 if clearly down, else 0.
+    `x` is a PPG, NaN in its gaps.
     """
     frames = measure_frames(mend(x, fs)[0], fs)
     if not _are_enough(frames["pulse"]):
@@ -70,11 +60,9 @@ def flags(x: Float[np.ndarray, " n"], fs: float, spans: Int[np.ndarray, "windows
 
     Args:
         x: A whole PPG, NaN in its gaps. The pulse is judged on the seconds around a window, so short ones will do.
-        fs: Sampling rate in Hz.
         spans: Start and stop of each window, in samples.
 
-    Returns:
-        A flag for each window. One in which the signal overflows its range is "clipped" too.
+    Returns a flag for each window. One in which the signal overflows its range is "clipped" too.
     """
     verdicts = np.where(_has_pulse(measure_frames(x, fs), spans, fs), "ok", "pulseless").astype(object)
     wraps = overflows(x, fs)
@@ -90,10 +78,6 @@ def sensor_faults(windows: Float[np.ndarray, "windows n"], fs: float) -> np.ndar
 
     Args:
         windows: Pieces of a PPG, NaN in their gaps.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        For each window "gap", "flat", "clipped" or "ok".
     """
     has_gap = ~np.isfinite(windows).all(axis=1)
     windows = np.where(has_gap[:, None], 0.0, windows)

@@ -33,14 +33,7 @@ TASKS = {
 
 
 def task_class(name: str) -> Any:
-    """Find a task's class.
-
-    Args:
-        name: One of `TASKS`, or a user's own as "module:name".
-
-    Returns:
-        A subclass of `Task`.
-    """
+    """Find a task's class."""
     found = look_up(TASKS, name, "task.name")
     if isinstance(found, str):
         found = getattr(
@@ -61,12 +54,7 @@ def task_class(name: str) -> Any:
 def make_task(config: ConfigDict, base_models: Any = None) -> Any:
     """Build the task that a config names.
 
-    Args:
-        config: The whole config. If it has not been resolved, the task gets a completed copy.
-        base_models: For `features_bp` with `task.runs`: those runs, as `runs.stacking.BaseModels`.
-
-    Returns:
-        The task, with nothing fitted yet.
+    `config` is the whole config. If it has not been resolved, the task gets a completed copy.
     """
     kind, config = task_class(config.task.name), complete(config)
     return kind(config, base_models) if base_models else kind(config)

@@ -14,14 +14,7 @@ Crops = Float[Array, "batch size size channels"]
 def warp(waves: Waves, key: Array, shift: int, stretch: float) -> Waves:
     """Start each window later, and play it faster or slower. Past its end, the last sample is held.
 
-    Args:
-        waves: The signals. All channels of a window change alike.
-        key: A random key.
-        shift: The latest start, in samples.
-        stretch: The largest change of pace, as a share.
-
-    Returns:
-        The changed signals.
+    `shift` is the latest start, in samples.
     """
     start, pace = jax.random.uniform(key, (2, len(waves), 1, 1))
     last = waves.shape[2] - 1
@@ -34,13 +27,7 @@ def warp(waves: Waves, key: Array, shift: int, stretch: float) -> Waves:
 def add_noise(waves: Waves, key: Array, most: float) -> Waves:
     """Add white noise, of a random strength for each window.
 
-    Args:
-        waves: The signals.
-        key: A random key.
-        most: The strongest noise, as a share of each channel's standard deviation.
-
-    Returns:
-        The noisy signals.
+    `most` is the strongest noise, as a share of each channel's standard deviation.
     """
     level_key, noise_key = jax.random.split(key)
     level = most * jax.random.uniform(level_key, (len(waves), 1, 1)) * waves.std(axis=2, keepdims=True)
@@ -48,15 +35,7 @@ def add_noise(waves: Waves, key: Array, most: float) -> Waves:
 
 
 def shift_signals(waves: Waves, shift: Array) -> Waves:
-    """Start all windows later. Past the end, the last sample is held.
-
-    Args:
-        waves: The signals.
-        shift: The number of samples to skip.
-
-    Returns:
-        Signals of the same length.
-    """
+    """Start all windows later. Past the end, the last sample is held."""
     last = waves.shape[2] - 1
     return waves[:, :, jnp.minimum(jnp.arange(last + 1) + shift, last)]
 
@@ -66,11 +45,6 @@ def shift_images(images: Array, shift: Array, most: int) -> Array:
 
     Args:
         images: Images of shape (batch, channels, samples, samples).
-        shift: The number of samples to skip.
-        most: An upper limit on `shift`.
-
-    Returns:
-        Images of the same size.
     """
     padded = jnp.pad(images, ((0, 0), (0, 0), (0, most), (0, most)))
     return jax.lax.dynamic_slice(padded, (0, 0, shift, shift), images.shape)
@@ -85,14 +59,7 @@ def random_roll(images: Images, key: Array) -> Images:
 def random_crop(images: Images, key: Array, size: int, most: float) -> Crops:
     """Cut a random box out of each image, and resize it.
 
-    Args:
-        images: The images.
-        key: A random key.
-        size: The side of the result, in pixels.
-        most: The largest share that is cut off the height and, independently, off the width.
-
-    Returns:
-        The resized boxes.
+    `size` is the side of the result, in pixels.
     """
     sides, places = jax.random.uniform(key, (2, len(images), 2))
     kept = 1 - most * sides
@@ -102,27 +69,13 @@ def random_crop(images: Images, key: Array, size: int, most: float) -> Crops:
 def centre_crop(images: Images, size: int, most: float) -> Crops:
     """Cut out the average of the boxes that `random_crop` draws, for use outside training.
 
-    Args:
-        images: The images.
-        size: The side of the result, in pixels.
-        most: As for `random_crop`.
-
-    Returns:
-        The resized boxes.
+    `size` is the side of the result, in pixels.
     """
     return jax.vmap(partial(_resized, corner=jnp.full(2, most / 4), kept=jnp.full(2, 1 - most / 2), size=size))(images)
 
 
 def random_flip(images: Images, key: Array) -> Images:
-    """Swap left and right in about half of the images.
-
-    Args:
-        images: The images.
-        key: A random key.
-
-    Returns:
-        The images, some of them mirrored.
-    """
+    """Swap left and right in about half of the images."""
     return jnp.where(jax.random.bernoulli(key, shape=(len(images), 1, 1, 1)), images[:, :, ::-1], images)
 
 

@@ -232,39 +232,22 @@ class ClassicalTask(Task):
     ) -> tuple[dict[str, np.ndarray], dict[str, Any], pd.DataFrame]:
         """Fit the model.
 
-        Args:
-            inputs: The arrays of all training examples.
-            training: Their labels and subjects, in the same order.
-            targets: What is estimated.
-            related: Whether subjects who sort next to each other may be one person.
-
-        Returns:
-            The model's arrays; what metrics.json says of the fit; and each training example's errors, in physical
-            units, when its subject is left out.
+        Returns the model's arrays; what metrics.json says of the fit; and each training example's errors, in physical
+        units, when its subject is left out.
         """
 
     @abstractmethod
     def estimate(self, weights: Arrays, inputs: Arrays, targets: Sequence[Target]) -> pd.DataFrame:
         """Apply the model.
 
-        Args:
-            weights: The arrays that `fit` gave.
-            inputs: A batch's arrays.
-            targets: What is estimated.
-
-        Returns:
-            A row an example, with a column in physical units for each target.
+        Returns a row an example, with a column in physical units for each target.
         """
 
     @abstractmethod
     def features(self, inputs: Arrays) -> pd.DataFrame:
         """Name the features that the model reads.
 
-        Args:
-            inputs: A batch's arrays.
-
-        Returns:
-            A row an example and a column a feature.
+        Returns a row an example and a column a feature.
         """
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:

@@ -42,14 +42,7 @@ class Encoding:
 
 
 def standardised(x: Float[np.ndarray, "*batch n"]) -> Float[np.ndarray, "*batch n"]:
-    """Scale signals to a mean of 0 and a standard deviation of 1.
-
-    Args:
-        x: Signals along the last axis.
-
-    Returns:
-        The scaled signals. A flat one becomes zeros.
-    """
+    """Scale signals to a mean of 0 and a standard deviation of 1."""
     deviation = x.std(-1, keepdims=True)
     return (x - x.mean(-1, keepdims=True)) / np.where(deviation > 0, deviation, 1)
 
@@ -111,12 +104,8 @@ ENCODINGS = {
 def find(name: str) -> Encoding:
     """Look an encoding up.
 
-    Args:
-        name: One of `ENCODINGS`, or a user's "module:function". The function takes standardised float32 signals of
-            shape (batch, samples, channels), and gives images of shape (batch, height, width, channels).
-
-    Returns:
-        The encoding.
+    `name` is one of `ENCODINGS`, or a user's "module:function". The function takes standardised float32 signals of
+    shape (batch, samples, channels), and gives images of shape (batch, height, width, channels).
     """
     found = look_up(ENCODINGS, name, "task.encoding")
     if isinstance(found, Encoding):
@@ -138,16 +127,7 @@ def _users_images(name: str, function: Callable[[Array], Array], signals: Array,
 
 
 def image_shape(name: str, settings: ConfigDict, any_channels: bool = True) -> tuple[int, ...]:
-    """Find the size of an encoding's images without drawing one, and raise InputError if it gives none.
-
-    Args:
-        name: The encoding.
-        settings: The config's `task` section.
-        any_channels: Whether the network is a user's own. Ours take three channels.
-
-    Returns:
-        Height, width and channels.
-    """
+    """Find the size of an encoding's images without drawing one, and raise InputError if it gives none."""
     encoding = find(name)
     prepared = encoding.prepare(np.zeros((2, 3, settings.samples)))
     _, channels, height, width = jax.eval_shape(lambda x: encoding.draw(x, settings), prepared).shape
@@ -157,15 +137,7 @@ def image_shape(name: str, settings: ConfigDict, any_channels: bool = True) -> t
 
 
 def prepare_images(signals: Signals, name: str) -> dict[str, np.ndarray]:
-    """Do an encoding's work on the host.
-
-    Args:
-        signals: Three channels of each window, in any units.
-        name: The encoding.
-
-    Returns:
-        The array to cache, under its name.
-    """
+    """Do an encoding's work on the host."""
     encoding = find(name)
     return {encoding.array: encoding.prepare(signals)}
 
@@ -181,16 +153,9 @@ def draw_images(
     """Draw a batch's images on the device.
 
     Args:
-        inputs: What `prepare_images` gave.
-        name: The encoding.
-        settings: The config's `task` section.
-        key: A random key in training, and None otherwise.
         most_shift: In training the windows start up to this many samples later. Without that, a network of patches
             learns where the pulses fall.
         any_channels: Whether the network is a user's own. For ours, one or two channels are repeated to make three.
-
-    Returns:
-        The images.
     """
     encoding = find(name)
     signals = inputs[encoding.array]
@@ -210,11 +175,7 @@ def draw_images(
 def prepare_waveforms(signals: Signals) -> dict[str, np.ndarray]:
     """Store signals for a network that reads them as they are.
 
-    Args:
-        signals: The channels of each window, in the sensor's units.
-
-    Returns:
-        The `waves` less their mean, and that `level`. Kept together, a large offset would use up float32's digits.
+    Returns the `waves` less their mean, and that `level`. Kept together, a large offset would use up float32's digits.
     """
     level = signals.mean(axis=2, keepdims=True)
     return {"waves": (signals - level).astype(np.float32), "level": level.astype(np.float32)}
@@ -223,16 +184,7 @@ def prepare_waveforms(signals: Signals) -> dict[str, np.ndarray]:
 def encode_waveforms(
     inputs: Mapping[str, Array], config: ConfigDict, key: Array | None = None
 ) -> Float[Array, "batch samples channels"]:
-    """Scale and augment a batch's signals on the device.
-
-    Args:
-        inputs: What `prepare_waveforms` gave.
-        config: The whole config, for `model.standardise` and the `augment` section.
-        key: A random key in training, and None otherwise.
-
-    Returns:
-        The signals, with time before the channels.
-    """
+    """Scale and augment a batch's signals on the device."""
     waves, augment = inputs["waves"], config.augment
     if config.model.standardise:
         deviation = waves.std(axis=2, keepdims=True)

@@ -20,11 +20,7 @@ RESERVED = ("subject", "record", "start", "end", "digest", "part", "quality", "f
 
 
 def check(settings: ConfigDict) -> None:
-    """Raise InputError if `task.targets` and `task.classes` cannot name labels.
-
-    Args:
-        settings: The config's `task` section.
-    """
+    """Raise InputError if `task.targets` and `task.classes` cannot name labels."""
     targets, classes = ({name.lower() for name in names} for names in (settings.targets, settings.classes))
     if not targets or targets & set(RESERVED):
         raise InputError(f"task.targets takes one or more labels, not named {', '.join(RESERVED)}")
@@ -33,37 +29,18 @@ def check(settings: ConfigDict) -> None:
 
 
 def check_rule(settings: ConfigDict) -> None:
-    """Raise InputError if `task.labels` names no rule.
-
-    Args:
-        settings: The config's `task` section.
-    """
+    """Raise InputError if `task.labels` names no rule."""
     if not names_code(settings.name):  # A user's task may have a field of this name for another purpose.
         choose(dict.fromkeys(LABEL_RULES), settings.labels, "task.labels")
 
 
 def resolve_names(settings: ConfigDict) -> dict[str, Any]:
-    """Put the names of the labels in lower case, as data sets give them.
-
-    Args:
-        settings: The config's `task` section.
-
-    Returns:
-        The fields to change.
-    """
+    """Put the names of the labels in lower case, as data sets give them."""
     return {f"task.{field}": tuple(name.lower() for name in settings[field]) for field in ("targets", "classes")}
 
 
 def channels_for(recording: Recording, labels: Iterable[str]) -> tuple[str, ...]:
-    """Name the reference channels that some labels are read from.
-
-    Args:
-        recording: A recording to train or score on.
-        labels: The names of the labels.
-
-    Returns:
-        ("abp",) if a pressure is wanted and the recording has an arterial line, and otherwise nothing.
-    """
+    """Name the reference channels that some labels are read from."""
     return ("abp",) if "abp" in recording.signals and set(FROM_ABP) & set(labels) else ()
 
 
@@ -72,13 +49,10 @@ def read_arterial_line(
 ) -> tuple[list[Window], list[str]]:
     """Apply `task.arterial_screen` and `task.labels`. The windows of every task pass through here.
 
-    Args:
-        recording: The recording that the windows were cut from, whose own samples are judged.
-        windows: One or more windows. Those without an arterial pressure are left as they are.
-        settings: The config's `task` section.
+    `windows` is one or more windows. Those without an arterial pressure are left as they are.
 
-    Returns:
-        The windows, with their `beat_pressures` if `task.labels` is "beats", and for each "ok" or why it is dropped.
+    Returns the windows, with their `beat_pressures` if `task.labels` is "beats", and for each "ok" or why it is
+    dropped.
     """
     by_beats = settings.labels == "beats"
     if "abp" not in windows[0].signals or not (by_beats or settings.arterial_screen):
@@ -97,16 +71,7 @@ def read_arterial_line(
 
 
 def read_targets(recording: Recording, window: Window, settings: ConfigDict) -> Labels | str:
-    """Read the labels of `task.targets`. Those of `task.classes` become text.
-
-    Args:
-        recording: The recording that the window was cut from.
-        window: A window with its reference channels.
-        settings: The config's `task` section.
-
-    Returns:
-        The labels by name, or the reason for dropping the window.
-    """
+    """Read the labels of `task.targets`. Those of `task.classes` become text."""
     pressures = {name: read_number(recording, window, name) for name in FROM_ABP if name in settings.targets}
     if not plausible(pressures, settings):
         return "pressure limits"
@@ -117,13 +82,7 @@ def read_targets(recording: Recording, window: Window, settings: ConfigDict) -> 
 def read_label(recording: Recording, window: Window, name: str) -> float | str:
     """Read one label. SBP and DBP come from the arterial pressure by `task.labels`, unless the data set gives its own.
 
-    Args:
-        recording: The recording that the window was cut from.
-        window: A window with its reference channels.
-        name: The label's name.
-
-    Returns:
-        Its value. Pressures are in mmHg.
+    Returns its value. Pressures are in mmHg.
     """
     if name in FROM_ABP and "abp" in window.signals and not (recording.pressures_given and name in recording.labels):
         if window.beat_pressures:
@@ -135,16 +94,7 @@ def read_label(recording: Recording, window: Window, name: str) -> float | str:
 
 
 def read_number(recording: Recording, window: Window, name: str) -> float:
-    """Read one label as `read_label` does, and raise InputError if it is text.
-
-    Args:
-        recording: The recording that the window was cut from.
-        window: A window with its reference channels.
-        name: The label's name.
-
-    Returns:
-        Its value.
-    """
+    """Read one label as `read_label` does, and raise InputError if it is text."""
     value = read_label(recording, window, name)
     if isinstance(value, str):
         raise InputError(f"{recording.name}: the label {name!r} must be a number")
@@ -152,15 +102,7 @@ def read_number(recording: Recording, window: Window, name: str) -> float:
 
 
 def plausible(labels: Mapping[str, Any], settings: ConfigDict) -> bool:
-    """Check labels against their limits.
-
-    Args:
-        labels: Numbers by name.
-        settings: The config's `task` section, which may have `<name>_limits` for a label.
-
-    Returns:
-        Whether each label that has limits lies strictly within them.
-    """
+    """Check labels against their limits."""
     limits = {name: settings[f"{name}_limits"] for name in labels if f"{name}_limits" in settings}
     return all(low < labels[name] < high for name, (low, high) in limits.items())
 
@@ -168,11 +110,7 @@ def plausible(labels: Mapping[str, Any], settings: ConfigDict) -> bool:
 def cuff_pressures(names: Iterable[str]) -> dict[str, str]:
     """Pick out the targets that a cuff can calibrate.
 
-    Args:
-        names: The names of some targets.
-
-    Returns:
-        Those that are a pressure or its change, each with the pressure that it gives once it is calibrated.
+    Returns those that are a pressure or its change, each with the pressure that it gives once it is calibrated.
 
     >>> cuff_pressures(["age", "sbp_change", "map"])
     {'sbp_change': 'sbp', 'map': 'map'}

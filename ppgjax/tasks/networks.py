@@ -24,14 +24,7 @@ def with_heads(
     """Put a head for each target on a backbone, as the config's `model` section describes.
 
     Args:
-        task: The task whose network this is.
-        body: A backbone, the name of one, or the number of features that the heads are given in place of one.
-        targets: The targets that need an output. With none, the network only embeds.
-        rngs: The source of the random weights.
         input_shape: For a user's own backbone, the shape of one example, if it is not that of the task's input.
-
-    Returns:
-        The network.
     """
     model, width = task.config.model, None
     if isinstance(body, str) and names_code(body):
@@ -43,11 +36,7 @@ def with_heads(
 
 
 def check_resnet(config: ConfigDict) -> None:
-    """Raise InputError if a config cannot describe a 1D ResNet and its augmentation.
-
-    Args:
-        config: The whole config.
-    """
+    """Raise InputError if a config cannot describe a 1D ResNet and its augmentation."""
     if min(config.model.widths, default=0) < 1 or config.model.members < 1:
         raise InputError("model.widths takes one or more widths above 0, and model.members must be at least 1")
     if config.augment.stretch >= 1:
@@ -57,13 +46,7 @@ def check_resnet(config: ConfigDict) -> None:
 def resnet(task: Any, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
     """Build a 1D ResNet of `model.widths`, or the user's own network of `model.name`, with heads.
 
-    Args:
-        task: A task whose input is (batch, samples, channels).
-        targets: The targets that need an output.
-        rngs: The source of the random weights.
-
-    Returns:
-        The network.
+    `task` is a task whose input is (batch, samples, channels).
     """
     model = task.config.model
     body = model.name or SignalResNet(len(task.settings.channels), model.widths, rngs=rngs)
@@ -73,13 +56,7 @@ def resnet(task: Any, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
 def resnet_ensemble(task: Any, targets: Sequence[Target], rngs: nnx.Rngs) -> Ensemble:
     """Build `model.members` networks as `resnet` does.
 
-    Args:
-        task: A task whose input is (batch, samples, channels).
-        targets: The targets that need an output.
-        rngs: The source of the random weights.
-
-    Returns:
-        The ensemble, whose estimates are the members' mean.
+    `task` is a task whose input is (batch, samples, channels).
     """
     members = task.config.model.members
     if members > 1 and any(isinstance(target, Category) for target in targets):

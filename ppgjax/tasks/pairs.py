@@ -29,16 +29,7 @@ class Paired(Window):
 def pair_at_random(
     examples: Iterable[Example], recording: Recording, label_pair: Callable[[Any, Any], Labels]
 ) -> Iterator[Example]:
-    """Give each usable window of a recording another one as its partner. Each is a partner once.
-
-    Args:
-        examples: The recording's windows, each with its labels or the reason for dropping it.
-        recording: The recording, whose name seeds the draw.
-        label_pair: From a window's labels and its partner's to those of the pair.
-
-    Yields:
-        The dropped windows, and then the usable ones in order, as `Paired`.
-    """
+    """Give each usable window of a recording another one as its partner. Each is a partner once."""
     usable: list[tuple[Window, Labels]] = []
     for window, labels in examples:
         if isinstance(labels, str):
@@ -57,14 +48,7 @@ def pair_at_random(
 
 
 def prepare_partners(windows: Sequence[Window]) -> dict[str, np.ndarray]:
-    """Record where each window's partner lies.
-
-    Args:
-        windows: Windows from `pair_at_random`, or plain ones in a prediction.
-
-    Returns:
-        The array to cache beside the windows' own.
-    """
+    """Record where each window's partner lies."""
     return {PARTNER: np.array([each.partner if isinstance(each, Paired) else 0 for each in windows], np.int32)}
 
 
@@ -73,10 +57,6 @@ def read_pairs(fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
 
     Args:
         fetch: Gives the prepared arrays of any rows, each of shape (rows, channels, ...).
-        rows: The row numbers.
-
-    Returns:
-        Arrays with a window's channels followed by its partner's, which are zeros if it has none.
     """
     own = dict(fetch(rows))
     distances = own.pop(PARTNER)
@@ -85,12 +65,5 @@ def read_pairs(fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def without_partners(fetch: Fetch) -> Fetch:
-    """Make cached examples look as the windows of a prediction do.
-
-    Args:
-        fetch: Gives the prepared arrays of any rows.
-
-    Returns:
-        The same, but with no row naming a partner.
-    """
+    """Make cached examples look as the windows of a prediction do."""
     return lambda rows: fetch(rows) | {PARTNER: np.zeros(len(rows), np.int32)}

@@ -24,26 +24,12 @@ NO_PULSE = "no whole pulse was found; check the sampling rate and the channel"
 
 
 def cut(stretch: Window) -> list[Window]:
-    """Cut a stretch into pulses.
-
-    Args:
-        stretch: Signals without a gap.
-
-    Returns:
-        A window for each whole beat, from its onset to the next one's.
-    """
+    """Cut a stretch into pulses."""
     return [stretch.part(onset, end) for onset, _, end in find_beats(stretch.signals["ppg"], stretch.fs).tolist()]
 
 
 def to_length(pulse: Float[np.ndarray, " n"], samples: int) -> Float[np.ndarray, " m"]:
     """Bring a pulse to a fixed length.
-
-    Args:
-        pulse: One pulse.
-        samples: The length.
-
-    Returns:
-        The pulse, cut or padded with zeros at its end.
 
     >>> to_length(np.array([1.0, 3.0]), 4).tolist()
     [1.0, 3.0, 0.0, 0.0]
@@ -53,10 +39,6 @@ def to_length(pulse: Float[np.ndarray, " n"], samples: int) -> Float[np.ndarray,
 
 def read_age(recording: Recording, window: Window) -> Labels | str:
     """Label a pulse with its person's age.
-
-    Args:
-        recording: The recording that the pulse was cut from.
-        window: The pulse.
 
     Returns:
         `age` in years, or the reason for dropping the pulse.
@@ -69,11 +51,7 @@ def read_age(recording: Recording, window: Window) -> Labels | str:
 def borders(config: ConfigDict) -> tuple[int, ...]:
     """Read and check `age.borders`. The command line gives text for a list that was empty.
 
-    Args:
-        config: The whole config.
-
-    Returns:
-        The first year of each group but the youngest. There are none for regression.
+    Returns the first year of each group but the youngest. There are none for regression.
     """
     given = config.age.borders
     years = tuple(int(text) for text in map(str, given) if text.isdecimal())
@@ -85,12 +63,6 @@ def borders(config: ConfigDict) -> tuple[int, ...]:
 def group_names(years: Sequence[int]) -> list[str]:
     """Name the age groups. An age on a border belongs to the older group.
 
-    Args:
-        years: The borders between them.
-
-    Returns:
-        A name for each group, from the youngest.
-
     >>> group_names([20, 30, 40])
     ['0-19', '20-29', '30-39', '40+']
     """
@@ -98,15 +70,7 @@ def group_names(years: Sequence[int]) -> list[str]:
 
 
 def with_groups(table: pd.DataFrame, years: Sequence[int]) -> pd.DataFrame:
-    """Put examples into age groups.
-
-    Args:
-        table: Examples with an `age`.
-        years: The borders between the groups.
-
-    Returns:
-        The table with an `age_group` column, or as it is if there are no borders.
-    """
+    """Put examples into age groups."""
     if not years:
         return table
     return table.assign(age_group=np.take(group_names(years), np.digitize(table.age, years)))
@@ -115,13 +79,7 @@ def with_groups(table: pd.DataFrame, years: Sequence[int]) -> pd.DataFrame:
 def age_targets(training: pd.DataFrame, years: Sequence[int], loss: str) -> list[Target]:
     """Say what a method for age estimates.
 
-    Args:
-        training: The training examples, from `with_groups`.
-        years: The borders between the groups.
-        loss: The loss on an age in years.
-
-    Returns:
-        The age group as a class, or the age itself if there are no borders.
+    `loss` is the loss on an age in years.
     """
     if not years:
         return [Number.fit(training.age, loss)]

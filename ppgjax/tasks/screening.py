@@ -21,16 +21,7 @@ PAPER_RULES = ("sample entropy", "plateau", "pressure limits")
 
 
 def for_prediction(recording: Recording, windows: Sequence[Window], settings: ConfigDict) -> list[str]:
-    """Judge the input signals of some windows as `task.screen` says.
-
-    Args:
-        recording: The recording that they were cut from.
-        windows: One or more windows.
-        settings: The config's `task` section.
-
-    Returns:
-        A verdict for each window.
-    """
+    """Judge the input signals of some windows as `task.screen` says."""
     if settings.screen == "paper":
         ppg = _paper_rules(recording, windows, ["ppg"], settings)
     else:
@@ -42,14 +33,6 @@ def for_training(recording: Recording, windows: Sequence[Window], settings: Conf
     """Judge the input signals of some windows, and their arterial pressure by the paper's rules.
 
     With the quality flags, `task.arterial_screen` replaces those rules, which take a level diastole for a fault.
-
-    Args:
-        recording: The recording that they were cut from.
-        windows: One or more windows, with their reference channels.
-        settings: The config's `task` section.
-
-    Returns:
-        A verdict for each window.
     """
     if settings.screen == "quality":
         inputs = for_prediction(recording, windows, settings)
@@ -61,13 +44,6 @@ def for_training(recording: Recording, windows: Sequence[Window], settings: Conf
 
 def first_fault(first: Sequence[str], second: Sequence[str]) -> list[str]:
     """Join two lists of verdicts on the same windows.
-
-    Args:
-        first: The verdicts whose reason is given if both find a fault.
-        second: The others.
-
-    Returns:
-        A verdict for each window, which is "ok" only if both are.
 
     >>> first_fault(["ok", "flat", "ok"], ["ok", "plateau", "plateau"])
     ['ok', 'flat', 'plateau']

@@ -272,26 +272,14 @@ class Waveform:
         return self.samples
 
     def encode(self, labels: Float[np.ndarray, "n samples"]) -> Float[np.ndarray, "n samples"]:
-        """Scale reference waveforms.
-
-        Args:
-            labels: A row an example, in the target's unit.
-
-        Returns:
-            What the network is trained to give.
-        """
+        """Scale reference waveforms."""
         return ((labels - self.offset) / self.scale).astype(np.float32)
 
     def loss(self, output: Array | Sequence[Array], encoded: Float[Array, "n samples"]) -> Float[Array, " n"]:
         """Compare drawn waveforms with their references.
 
-        Args:
-            output: The scaled estimates. For deep supervision, a list in which each is half as long as the one before,
-                and is compared with the reference's means over blocks.
-            encoded: The scaled references.
-
-        Returns:
-            Each example's loss.
+        `output` is the scaled estimates. For deep supervision, a list in which each is half as long as the one before,
+        and is compared with the reference's means over blocks.
         """
         levels = output if isinstance(output, Sequence) else [output]
         pairs = ((level, _block_means(encoded, 2**k, level.shape[1])) for k, level in enumerate(levels))
@@ -302,14 +290,7 @@ class Waveform:
         return total
 
     def decode(self, output: Float[np.ndarray, "n samples"]) -> dict[str, list[np.ndarray]]:
-        """Undo the scaling.
-
-        Args:
-            output: The network's output.
-
-        Returns:
-            An array for each example in the target's unit, under its name.
-        """
+        """Undo the scaling."""
         return {self.name: list(output * self.scale + self.offset)}
 
     def describe(self, estimates: pd.DataFrame) -> str:
@@ -329,37 +310,17 @@ KINDS: dict[str, Any] = {"number": Number, "category": Category, "waveform": Wav
 def fit_targets(training: pd.DataFrame, names: Sequence[str], loss: str) -> list[Target]:
     """Make a target of each of some labels.
 
-    Args:
-        training: The training examples.
-        names: The labels' columns.
-        loss: The loss on numbers.
-
-    Returns:
-        A `Number` for each column of numbers, and a `Category` for each column of text.
+    Returns a `Number` for each column of numbers, and a `Category` for each column of text.
     """
     columns = [training[name] for name in names]
     return [Number.fit(x, loss) if pd.api.types.is_numeric_dtype(x) else Category.fit(x) for x in columns]
 
 
 def to_json(target: Target) -> dict[str, Any]:
-    """Put a target in the form that config.json stores.
-
-    Args:
-        target: Any target.
-
-    Returns:
-        Its kind and its fields.
-    """
+    """Put a target in the form that config.json stores."""
     return {"kind": type(target).__name__.lower(), **asdict(target)}
 
 
 def from_json(stored: dict[str, Any]) -> Target:
-    """Read a target back.
-
-    Args:
-        stored: What `to_json` gave, in any release.
-
-    Returns:
-        The target.
-    """
+    """Read a target back."""
     return KINDS[stored["kind"]](**{key: value for key, value in stored.items() if key != "kind"})

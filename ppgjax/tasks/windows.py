@@ -25,11 +25,7 @@ WITH_ECG, WITHOUT_ECG = ("ppg", "ecg", "dppg"), ("ppg", "inverted", "dppg")
 
 
 def check(settings: ConfigDict) -> None:
-    """Raise InputError if windows cannot be cut or screened as a config asks.
-
-    Args:
-        settings: The config's `task` section.
-    """
+    """Raise InputError if windows cannot be cut or screened as a config asks."""
     choose(dict.fromkeys(SCREENS), settings.screen, "task.screen")
     for name in settings.channels:
         choose(CHANNELS, name, "channel in task.channels")
@@ -38,15 +34,7 @@ def check(settings: ConfigDict) -> None:
 
 
 def resolve_channels(settings: ConfigDict, source: Source) -> dict[str, Any]:
-    """Choose the channels if a config leaves them open: the paper's if most recordings have an ECG.
-
-    Args:
-        settings: The config's `task` section.
-        source: The data set.
-
-    Returns:
-        The fields to change.
-    """
+    """Choose the channels if a config leaves them open: the paper's if most recordings have an ECG."""
     if settings.channels:
         return {}
     has_ecg = source.probe(lambda recording: "ecg" in recording.signals)
@@ -56,38 +44,15 @@ def resolve_channels(settings: ConfigDict, source: Source) -> dict[str, Any]:
 
 
 def sensors(settings: ConfigDict) -> tuple[str, ...]:
-    """Name the recorded signals that the channels are made of.
-
-    Args:
-        settings: The config's `task` section.
-
-    Returns:
-        "ppg", and "ecg" if a channel shows it.
-    """
+    """Name the recorded signals that the channels are made of."""
     return ("ppg", "ecg") if "ecg" in settings.channels else ("ppg",)
 
 
 def cut(stretch: Window, settings: ConfigDict) -> list[Window]:
-    """Low-pass a stretch at `task.lowpass_hz`, and cut it into consecutive windows of `task.samples`.
-
-    Args:
-        stretch: Signals without a gap.
-        settings: The config's `task` section.
-
-    Returns:
-        The windows. What is left over at the end is not used.
-    """
+    """Low-pass a stretch at `task.lowpass_hz`, and cut it into consecutive windows of `task.samples`."""
     return stretch.smoothed(settings.lowpass_hz).tile(settings.samples)
 
 
 def signals(windows: Sequence[Window], settings: ConfigDict) -> Float[np.ndarray, "windows channels samples"]:
-    """Compute the channels of some windows.
-
-    Args:
-        windows: Windows of one length.
-        settings: The config's `task` section.
-
-    Returns:
-        The signals of `task.channels`, in the sensor's units.
-    """
+    """Compute the channels of some windows."""
     return np.array([[CHANNELS[name](window) for name in settings.channels] for window in windows])

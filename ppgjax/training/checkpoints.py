@@ -34,36 +34,19 @@ UPLOADING = "uploading"  # Lies in a checkpoint in a bucket until that is whole.
 
 
 def save_latest(folder: Location, state: State, progress: Progress) -> None:
-    """Save all that resuming needs, and keep the checkpoint before it.
-
-    Args:
-        folder: A run's `checkpoints`.
-        state: The weights and the optimiser's state.
-        progress: The step, and what has happened so far.
-    """
+    """Save all that resuming needs, and keep the checkpoint before it."""
     _save(folder / "latest", progress.step, state, asdict(progress), keep=2)
 
 
 def save_best(folder: Location, weights: Weights, step: int) -> None:
-    """Save the weights that the run predicts with, in place of the earlier ones.
-
-    Args:
-        folder: A run's `checkpoints`.
-        weights: The network's weights.
-        step: The step that they are from.
-    """
+    """Save the weights that the run predicts with, in place of the earlier ones."""
     _save(folder / "best", step, weights, {}, keep=1)
 
 
 def restore_latest(folder: Location, shapes: State) -> tuple[State, Progress] | None:
     """Load the newest checkpoint that is whole, and raise InputError if all are damaged.
 
-    Args:
-        folder: A run's `checkpoints`.
-        shapes: The shapes and types that the state must have.
-
-    Returns:
-        The state and the progress, or None if there is no checkpoint.
+    Returns the state and the progress, or None if there is no checkpoint.
     """
     steps = _steps(folder / "latest")
     for step in reversed(steps):
@@ -81,12 +64,7 @@ def restore_latest(folder: Location, shapes: State) -> tuple[State, Progress] | 
 def restore_best(folder: Location, shapes: Weights | None = None) -> Weights:
     """Load the weights that the run predicts with.
 
-    Args:
-        folder: A run's `checkpoints`.
-        shapes: The network's shapes, which the arrays must fit. With None, any arrays will do.
-
-    Returns:
-        The weights, on every device.
+    `shapes` holds the network's shapes, which the arrays must fit. With None, any arrays will do.
     """
     if any((folder.parent / name).exists() for name in ("metrics.json", "validation.json")):
         check_best(folder)
@@ -96,11 +74,7 @@ def restore_best(folder: Location, shapes: Weights | None = None) -> Weights:
 
 
 def check_best(folder: Location) -> None:
-    """Raise InputError if a run that has finished an epoch has lost its best weights. Resuming cannot bring them back.
-
-    Args:
-        folder: The run's `checkpoints`.
-    """
+    """Raise InputError if a run that has finished an epoch has lost its best weights. Resuming cannot mend that."""
     if not _steps(folder / "best"):
         raise InputError(f"{folder / 'best'} is gone; put it back from a copy, or train anew in another --workdir")
 

@@ -40,12 +40,7 @@ def in_words() -> str:
 
 
 def announce(experiment: str, uses_them: bool) -> None:
-    """Log the devices, and warn of an unused accelerator or of a config that is too large for a CPU.
-
-    Args:
-        experiment: The config's name.
-        uses_them: Whether the run computes on JAX's devices at all.
-    """
+    """Log the devices, and warn of an unused accelerator or of a config that is too large for a CPU."""
     log.info("Running on %s", in_words())
     if uses_them and (unused := unused_accelerator()):
         log.warning("%s", unused)
@@ -78,11 +73,7 @@ def _accelerator() -> str:
 
 @contextlib.contextmanager
 def naming_a_lack_of_memory(train: ConfigDict) -> Iterator[None]:
-    """Turn a device's lack of memory into an InputError that names the fields to change.
-
-    Args:
-        train: The config's `train` section.
-    """
+    """Turn a device's lack of memory into an InputError that names the fields to change."""
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:

@@ -15,13 +15,7 @@ LEAST_FEATURES = 0.02  # Of their own size.
 def spread(target: Target, outputs: Float[np.ndarray, "n size"], labels: np.ndarray) -> float:
     """Measure how far a network's outputs differ between examples.
 
-    Args:
-        target: What the outputs estimate.
-        outputs: The outputs for some examples.
-        labels: Their encoded labels.
-
-    Returns:
-        The outputs' standard deviation, on a scale where that of the labels is about 1.
+    Returns the outputs' standard deviation, on a scale where that of the labels is about 1.
     """
     if isinstance(target, Category):  # Logits that rise together change no probability.
         outputs = outputs - outputs.mean(axis=1, keepdims=True)
@@ -38,13 +32,7 @@ def diagnose(
     """Look for signs that a network is not learning.
 
     Args:
-        targets: What it estimates.
-        outputs: Each target's outputs for some validation examples.
-        labels: Each target's encoded labels for them.
         features: Computes the backbone's features of some examples. It is called only if the outputs are constant.
-
-    Returns:
-        What is wrong and what to try, or nothing.
     """
     spreads = {
         title(target.name): spread(target, *pair) for target, *pair in zip(targets, outputs, labels, strict=True)

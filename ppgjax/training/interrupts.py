@@ -34,14 +34,7 @@ class Interrupts:
         self._received = number
 
     def pending(self, step: int) -> bool:
-        """Ask whether to stop. All processes get the same answer.
-
-        Args:
-            step: The number of steps so far.
-
-        Returns:
-            Whether any process has received a signal.
-        """
+        """Ask whether to stop. All processes get the same answer."""
         votes = jax.process_count() == 1 or step % STEPS_BETWEEN_VOTES == 0
         return votes and mesh.anyone(self._received is not None)
 

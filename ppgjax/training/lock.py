@@ -23,11 +23,7 @@ def lock_folder(folder: Location) -> Iterator[Callable[[], None]]:
 
     A folder on a disk is locked. A bucket has no lock that ends with its process, so there the newest run takes over.
 
-    Args:
-        folder: The run folder, which is made if it is missing.
-
-    Yields:
-        A function to call before writing. It raises InputError if another run has taken the folder over.
+    Yields a function to call before writing. It raises InputError if another run has taken the folder over.
     """
     token = str(mesh.from_leader(secrets.randbits(31)))
     signed = paths.in_bucket(folder) or jax.process_count() > 1

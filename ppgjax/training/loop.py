@@ -41,12 +41,8 @@ class Trainer:
     """Trains a model in a run folder. Call `resume`, or failing that `start`, and then `fit`.
 
     Args:
-        model: The task's encoding, network and loss.
-        train: The config's `train` section.
-        seed: Decides the first weights, the order of batches and each step's random key.
         dataset: The examples. The network learns from those of training, and those of validation choose its best epoch.
             If there are none of validation, the last epoch's weights are kept.
-        workdir: The run folder.
         check_lock: Called before each checkpoint. It stops a run that has lost its folder to another.
     """
 
@@ -90,11 +86,7 @@ class Trainer:
         return bool(restored)
 
     def start(self, weights: Weights) -> None:
-        """Begin at step 0.
-
-        Args:
-            weights: The first weights, drawn with `first_key`.
-        """
+        """Begin at step 0."""
         self.state, self.progress = placed_state(self.train, weights), Progress()
 
     @property

@@ -36,14 +36,7 @@ def replicate(tree: Any) -> Any:
 
 
 def sharded(fetch: Fetch) -> Fetch:
-    """Have each process read only its own share of a batch, and put that on its devices.
-
-    Args:
-        fetch: Reads any rows on the host.
-
-    Returns:
-        A function from the rows of a whole batch to its arrays, which are spread over all devices.
-    """
+    """Have each process read only its own share of a batch, and put that on its devices."""
     sharding, processes, process = by_example(), jax.process_count(), jax.process_index()
     return lambda rows: jax.make_array_from_process_local_data(sharding, fetch(np.split(rows, processes)[process]))
 
@@ -52,13 +45,7 @@ def map_examples(function: Callable[[Batch], Any], fetch: Fetch, rows: np.ndarra
     """Run a compiled function on all devices, so that each row counts exactly once.
 
     Args:
-        function: From a batch to results that every device holds whole, a row an example.
-        fetch: Reads any rows on the host.
-        rows: The rows.
         size: Rows in a batch. It is rounded up to a multiple of the number of devices.
-
-    Yields:
-        Each batch's results on the host, without the rows that padded the last batch.
     """
     size = math.ceil(size / jax.device_count()) * jax.device_count()
     for start, batch in zip(range(0, len(rows), size), batches.padded(sharded(fetch), rows, size), strict=True):

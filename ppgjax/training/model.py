@@ -25,14 +25,7 @@ Pure = Callable[[Weights, Mapping[str, Array]], Any]
 
 
 def weights_of(network: nnx.Module) -> Weights:
-    """Take a network's arrays out of it.
-
-    Args:
-        network: Any NNX module.
-
-    Returns:
-        Its parameters and statistics, by their dotted paths.
-    """
+    """Take a network's arrays out of it."""
     weights: Weights = {"params": {}, "stats": {}}
     for path, variable in nnx.to_flat_state(nnx.state(network)):
         if not isinstance(variable, nnx.Intermediate):
@@ -42,14 +35,7 @@ def weights_of(network: nnx.Module) -> Weights:
 
 
 def in_backbone(name: str) -> bool:
-    """Tell the backbone's arrays from those of the heads.
-
-    Args:
-        name: An array's dotted path.
-
-    Returns:
-        Whether it belongs to a backbone.
-    """
+    """Tell the backbone's arrays from those of the heads."""
     return "backbone" in name.split(".")
 
 
@@ -65,7 +51,6 @@ class Model:
     """A task's encoding, network and loss as pure functions. It holds no arrays: the weights are passed in.
 
     Args:
-        task: The task, with its fitted statistics.
         targets: All of its targets. The model keeps those that the network has an output for.
     """
 
@@ -79,14 +64,7 @@ class Model:
         self._compiled = functools.cache(compile_precisely)
 
     def network(self, weights: Weights) -> Any:
-        """Build the module.
-
-        Args:
-            weights: The arrays to put in it.
-
-        Returns:
-            The task's NNX module.
-        """
+        """Build the module."""
         values = weights["params"] | weights["stats"]
 
         def filled(path: Sequence[Any], variable: Any) -> Any:
@@ -99,11 +77,7 @@ class Model:
         """Draw the weights that training starts from.
 
         Args:
-            key: A random key.
             given: Arrays that replace the random ones of the same name. Others among them are ignored.
-
-        Returns:
-            All of the network's weights.
         """
         weights = self._random(key)
         for kind, arrays in (given or {}).items():
@@ -118,18 +92,7 @@ class Model:
         dtype: Any = jnp.float32,
         augment: Callable[[Array, Array], Array] | None = None,
     ) -> tuple[list[Any], dict[str, Array]]:
-        """Encode a batch and run the network on it.
-
-        Args:
-            weights: The network's weights.
-            inputs: The batch's arrays.
-            key: A random key in training, and None otherwise.
-            dtype: The precision to compute in.
-            augment: A user's change to the encoded batch in training.
-
-        Returns:
-            The outputs in float32, and the network's statistics afterwards.
-        """
+        """Encode a batch and run the network on it."""
         encoding_key, network_key = (None, None) if key is None else jax.random.split(key)
         network = self.network(weights | {"params": _cast(weights["params"], dtype)})
         if FROZEN in inputs:
@@ -141,30 +104,11 @@ class Model:
         return _cast((outputs, weights_of(network)["stats"]), jnp.float32)
 
     def losses(self, outputs: Sequence[Any], labels: Sequence[Any], validating: bool = False) -> Array:
-        """Compute the task's loss.
-
-        Args:
-            outputs: The network's outputs for a batch.
-            labels: Each target's encoded labels.
-            validating: Whether this loss chooses the best epoch.
-
-        Returns:
-            Each example's loss.
-        """
+        """Compute the task's loss."""
         return self.task.losses(self.targets, outputs, labels, validating)
 
     def in_batches(self, method: Pure, weights: Weights, fetch: Fetch, rows: np.ndarray) -> Iterator[Any]:
-        """Run one of the methods below over some examples, on all devices. Each method is compiled once.
-
-        Args:
-            method: Such as `model.embed`.
-            weights: The network's weights.
-            fetch: Gives the arrays that the task encodes, for any row numbers.
-            rows: The examples' row numbers.
-
-        Returns:
-            The method's result for each batch in turn, on the host.
-        """
+        """Run one of the methods below over some examples, on all devices. Each method is compiled once."""
         compiled = functools.partial(self._compiled(method), weights)
         return mesh.map_examples(compiled, fetch, rows, self.task.config.train.batch_size)
 
@@ -190,14 +134,7 @@ class Model:
 
 
 def compile_precisely(method: Pure) -> Any:
-    """Compile a function for evaluation, with full float32 products. A TPU's default is bfloat16, and a GPU's TF32.
-
-    Args:
-        method: A function of the weights and a batch.
-
-    Returns:
-        The compiled function, whose result is on every device.
-    """
+    """Compile a function for evaluation, with full float32 products. A TPU's default is bfloat16, and a GPU's TF32."""
 
     def precise(weights: Weights, inputs: Mapping[str, Array]) -> Any:
         with jax.default_matmul_precision("float32"):

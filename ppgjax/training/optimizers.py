@@ -47,15 +47,7 @@ SCHEDULES: dict[str, Callable[[float, int], optax.Schedule]] = {
 
 
 def learning_rates(train: ConfigDict, steps: int) -> Float[np.ndarray, " steps"]:
-    """Lay out the schedule. The rate is an argument of the step, so runs of any length share one compiled program.
-
-    Args:
-        train: The config's `train` section.
-        steps: The number of updates.
-
-    Returns:
-        Each update's learning rate: a linear warm-up, and then `train.schedule`.
-    """
+    """Lay out the schedule. The rate is an argument of the step, so runs of any length share one compiled program."""
     warmup = int(train.warmup * steps)
     after = choose(SCHEDULES, train.schedule, "train.schedule")(train.learning_rate, steps - warmup)
     rising = np.linspace(0, train.learning_rate, warmup + 2)[1:-1]
@@ -63,15 +55,7 @@ def learning_rates(train: ConfigDict, steps: int) -> Float[np.ndarray, " steps"]
 
 
 def backbone_shares(train: ConfigDict, steps: int) -> Float[np.ndarray, " steps"]:
-    """Lay out the backbone's schedule: frozen at first, and then with a warm-up and a peak rate of its own.
-
-    Args:
-        train: The config's `train` section.
-        steps: The number of updates.
-
-    Returns:
-        The backbone's rate in each update, as a share of `learning_rates`.
-    """
+    """Lay out the backbone's schedule: frozen at first, and then with a warm-up and a peak rate of its own."""
     frozen = round(train.frozen * steps)
     later = learning_rates(train, steps - frozen) if frozen < steps else np.zeros(0)
     own, heads = train.backbone_rate * np.concatenate([np.zeros(frozen), later]), learning_rates(train, steps)
@@ -82,13 +66,6 @@ def make_optimizer(train: ConfigDict, rate: Any) -> Any:
     """Build the optimiser for one step, with clipping, weight decay and accumulation.
 
     It takes the step that Optax's takes at this rate. Its state has the same form at any rate.
-
-    Args:
-        train: The config's `train` section.
-        rate: The step's learning rate, which may be traced.
-
-    Returns:
-        An Optax gradient transformation.
     """
     if _takes_any_rate(train):
         optimizer = _with_decay(train, rate)
@@ -100,11 +77,7 @@ def make_optimizer(train: ConfigDict, rate: Any) -> Any:
 
 
 def check_optimizer(train: ConfigDict) -> None:
-    """Raise InputError, naming the optimiser, if it cannot be built or needs more than gradients and weights.
-
-    Args:
-        train: The config's `train` section.
-    """
+    """Raise InputError, naming the optimiser, if it cannot be built or needs more than gradients and weights."""
     optimizer, weights = make_optimizer(train, train.learning_rate), _some_weights()
     try:
         jax.eval_shape(lambda: optimizer.update(weights, optimizer.init(weights), weights))

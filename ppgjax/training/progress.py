@@ -46,14 +46,7 @@ class Progress:
     def end_epoch(
         self, validation_loss: float | None, scheduled_rate: float, train: ConfigDict, symptom: str = ""
     ) -> None:
-        """Record a finished epoch, and lower the rate if the schedule is `plateau` and the loss has stalled.
-
-        Args:
-            validation_loss: The epoch's mean validation loss.
-            scheduled_rate: The schedule's rate at its end, before any such lowering.
-            train: The config's `train` section.
-            symptom: What shows that the network is not learning, if anything.
-        """
+        """Record a finished epoch, and lower the rate if the schedule is `plateau` and the loss has stalled."""
         self.history.append(
             {
                 "epoch": len(self.history) + 1,
@@ -67,24 +60,13 @@ class Progress:
             self.rate_factor *= train.plateau_factor
 
     def finished(self, train: ConfigDict) -> bool:
-        """Decide whether training is over.
-
-        Args:
-            train: The config's `train` section.
-
-        Returns:
-            Whether the last epoch has ended, or the loss has stalled for `train.stop_patience` epochs.
-        """
+        """Decide whether training is over."""
         return len(self.history) >= train.epochs or 0 < train.stop_patience <= self.flat_epochs
 
     def summary(self, batch_size: int) -> dict[str, Any]:
         """Sum training up.
 
-        Args:
-            batch_size: The examples in a step.
-
-        Returns:
-            The `training` entry of metrics.json. Times are in seconds.
+        Returns the `training` entry of metrics.json. Times are in seconds.
         """
         return {
             "seconds": self.seconds,

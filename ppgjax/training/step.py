@@ -22,44 +22,19 @@ PRECISIONS = {"float32": jnp.float32, "bfloat16": jnp.bfloat16}
 
 
 def first_state(train: ConfigDict, weights: Weights) -> State:
-    """Make the state that training starts from.
-
-    Args:
-        train: The config's `train` section.
-        weights: The first weights.
-
-    Returns:
-        The state.
-    """
+    """Make the state that training starts from."""
     state = {"weights": weights, "optimizer": make_optimizer(train, train.learning_rate).init(weights["params"])}
     return state | {"average": jax.tree.map(jnp.copy, weights)} if train.average else state
 
 
 def placed_state(train: ConfigDict, weights: Weights) -> State:
-    """Make the first state on every device.
-
-    Args:
-        train: The config's `train` section.
-        weights: The first weights, which are the same in every process.
-
-    Returns:
-        The replicated state.
-    """
+    """Make the first state on every device."""
     return jax.jit(functools.partial(first_state, train), out_shardings=mesh.replicated())(mesh.replicate(weights))
 
 
 @functools.partial(jax.jit, donate_argnums=0)
 def averaged(average: Weights, weights: Weights, count: Array) -> Weights:
-    """Add a step's weights to their running mean (Izmailov et al. 2018).
-
-    Args:
-        average: The mean so far. Its memory is reused.
-        weights: This step's weights.
-        count: How many steps the mean has, with this one.
-
-    Returns:
-        The new mean.
-    """
+    """Add a step's weights to their running mean (Izmailov et al. 2018)."""
 
     def update(mean: Array, x: Array) -> Array:
         return mean + (x - mean) / count if jnp.issubdtype(x.dtype, jnp.floating) else x
@@ -69,11 +44,6 @@ def averaged(average: Weights, weights: Weights, count: Array) -> Weights:
 
 def make_step(model: Model, train: ConfigDict, frozen: bool = False) -> Any:
     """Compile one step of training.
-
-    Args:
-        model: The task's encoding, network and loss.
-        train: The config's `train` section.
-        frozen: Skip the backbone's gradient.
 
     Returns:
         `step(state, batch, seed, number, rate, backbone_share=None)`, which gives the next state and the batch's mean

@@ -13,13 +13,7 @@ from ppgjax.training.model import FROZEN
 
 
 class Subset:
-    """Some examples, addressed by their position in a table.
-
-    Args:
-        fetch: Gives the arrays that the task encodes, for any of the table's index values.
-        table: A row an example, with its labels.
-        targets: The targets that the network has an output for.
-    """
+    """Some examples, addressed by their position in a table."""
 
     def __init__(self, fetch: Fetch, table: pd.DataFrame, targets: Sequence[Target]) -> None:
         self.positions = np.arange(len(table))

@@ -27,11 +27,6 @@ def record(workdir: Location, epoch: dict[str, float], step: int) -> None:
     """Write an epoch's figures as a TensorBoard event file.
 
     It is written at once, since tensorboardX's own writer would hide a full disk in a thread of its own.
-
-    Args:
-        workdir: The run folder.
-        epoch: The epoch's entry in the history.
-        step: The number of steps so far.
     """
     known = [name for name in SCALARS if epoch[name] is not None]
     events = (Event(wall_time=time.time(), step=step, summary=scalar(name, epoch[name])) for name in known)
@@ -46,16 +41,7 @@ def _framed(data: bytes) -> bytes:
 
 
 def profiled(batches: Iterator[T], workdir: Location, steps: int) -> Iterator[T]:
-    """Profile a few steps, once the step has compiled.
-
-    Args:
-        batches: An epoch's batches.
-        workdir: The run folder.
-        steps: How many steps to profile. With 0, nothing is.
-
-    Yields:
-        The same batches.
-    """
+    """Profile a few steps, once the step has compiled."""
     if steps:
         yield from itertools.islice(batches, STEPS_BEFORE_PROFILE)
         with tempfile.TemporaryDirectory() as scratch:

@@ -1,4 +1,4 @@
-"""Store two trackers and their shared models: python tests/formats/make_tracker_fixture.py trackers/NEW.zip
+"""Store two trackers and their shared models: python -m tests.formats.make_tracker_fixture NEW.zip
 
 `trackers/2db3cc9.zip` was made with that commit checked out. A stored fixture never changes.
 """
@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from make_methods_fixture import tidy
 
 import ppgjax
 from experiments import configs
 from ppgjax.cli import main
 from ppgjax.data.simulator import simulate
+from tests.formats.make_methods_fixture import tidy
 
 FEW = {"data.subjects": 16, "data.seconds": 160.0, "data.max_examples": 0, "tracking.score_minutes": 1.0}
 GRAPH = {"model.name": "tiny_network:patches", "tracking.image_step": 4, "train.epochs": 1, "train.batch_size": 16}

@@ -42,13 +42,8 @@ OPTIONS = ("path", "table", "fs", "ppg", "ecg", "abp", "polarity")
 def open_source(config: ConfigDict, recordings: Any = None) -> Source:
     """Open a data set.
 
-    Args:
-        config: The `data` section of a config. Its `name` is one of `SOURCES`, or a user's "module:name" of either a
-            `Source` or a function from that section to recordings.
-        recordings: Recordings in memory, to use in place of what the config names.
-
-    Returns:
-        The data set.
+    `config` is the `data` section of a config. Its `name` is one of `SOURCES`, or a user's "module:name" of either a
+    `Source` or a function from that section to recordings.
     """
     if recordings is not None:
         return memory.Memory(recordings)

@@ -27,14 +27,7 @@ TYPE_F = np.array([[1.0, 0.25, 0.04], [0.39, 0.355, 0.045], [-0.3, 0.491, 0.05],
 def pulse_train(kind: str, bpm: float, phase: float, seconds: float = SECONDS) -> Float[np.ndarray, " n"]:
     """Simulate a steady PPG.
 
-    Args:
-        kind: Its vascular type, "A" to "F".
-        bpm: Its heart rate.
-        phase: How far into a beat it starts, in periods.
-        seconds: Its length.
-
-    Returns:
-        Its samples at 100 Hz.
+    Returns its samples at 100 Hz.
     """
     steps = np.linspace(TYPE_A, TYPE_F, len(TYPES))[TYPES.index(kind)]
     cycle = (phase + np.arange(round(seconds * FS)) / FS * bpm / 60) % 1
@@ -47,14 +40,7 @@ def add_motion(
 ) -> Float[np.ndarray, " n"]:
     """Add one burst of noise in the pulse's own band.
 
-    Args:
-        ppg: A signal without gaps.
-        fs: Sampling rate in Hz.
-        strength: The burst's RMS, as a multiple of the PPG's standard deviation.
-        rng: Draws the burst's place, length and shape.
-
-    Returns:
-        The PPG with the burst.
+    `strength` holds the burst's RMS, as a multiple of the PPG's standard deviation.
     """
     width = min(round(rng.uniform(*MOTION_SECONDS) * fs), len(ppg))
     burst = np.hanning(width) * bandpass(rng.normal(size=3 * width), fs, *MOTION_BAND_HZ)[width:-width]

@@ -18,26 +18,12 @@ DAMAGED = "the file is damaged or has another layout"
 
 
 def natural_order(path: Path) -> list[str | int]:
-    """Make a sort key that puts part_2 before part_10.
-
-    Args:
-        path: A file.
-
-    Returns:
-        The text and the numbers of its path, in turn.
-    """
+    """Make a sort key that puts part_2 before part_10."""
     return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"(\d+)", path.as_posix().lower()))]
 
 
 def walk(folder: Path) -> Iterator[Path]:
-    """List the files below a folder, following links.
-
-    Args:
-        folder: Where to start.
-
-    Yields:
-        Every file but the hidden and temporary ones that macOS and Office leave.
-    """
+    """List the files below a folder, following links."""
     seen = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         if (real := os.path.realpath(parent)) in seen:
@@ -49,15 +35,7 @@ def walk(folder: Path) -> Iterator[Path]:
 
 
 def locate(path: str, remedy: str) -> Path:
-    """Check that a data set's path exists.
-
-    Args:
-        path: The config's `data.path`.
-        remedy: What an error tells the user to do.
-
-    Returns:
-        The absolute path.
-    """
+    """Check that a data set's path exists."""
     if not path:
         raise InputError(f"data.path is not set; {remedy}")
     root = Path(path).expanduser().absolute()
@@ -69,14 +47,7 @@ def locate(path: str, remedy: str) -> Path:
 def find(path: str, pattern: str, what: str, remedy: str) -> list[Path]:
     """Find a data set's files.
 
-    Args:
-        path: The config's `data.path`.
-        pattern: A regular expression for their whole names, in any case.
-        what: What an error calls them.
-        remedy: What an error tells the user to do.
-
-    Returns:
-        The files at or below the path, in natural order. There is at least one.
+    Returns the files at or below the path, in natural order. There is at least one.
     """
     root = locate(path, remedy)
     found = [file for file in (walk(root) if root.is_dir() else [root]) if re.fullmatch(pattern, file.name, re.I)]
@@ -86,12 +57,7 @@ def find(path: str, pattern: str, what: str, remedy: str) -> list[Path]:
 
 
 def refuse_copies(files: Sequence[Path], key: Callable[[Path], object] = lambda file: file.name.lower()) -> None:
-    """Refuse a folder that holds a set twice: its records would share names and could straddle a split.
-
-    Args:
-        files: The set's files.
-        key: What two copies of a file have in common.
-    """
+    """Refuse a folder that holds a set twice: its records would share names and could straddle a split."""
     first: dict[object, Path] = {}
     for file in files:
         if (other := first.setdefault(key(file), file)) != file:
@@ -99,15 +65,7 @@ def refuse_copies(files: Sequence[Path], key: Callable[[Path], object] = lambda 
 
 
 def relative_name(file: Path, path: str) -> str:
-    """Name a file by its place in a data set, which tells apart files of one name.
-
-    Args:
-        file: An absolute path.
-        path: The config's `data.path`.
-
-    Returns:
-        The path from there to the file, with forward slashes.
-    """
+    """Name a file by its place in a data set, which tells apart files of one name."""
     root = Path(path).expanduser().absolute()
     return Path(os.path.relpath(file, root if root.is_dir() else root.parent)).as_posix()
 
@@ -116,9 +74,7 @@ def relative_name(file: Path, path: str) -> str:
 def blaming(name: str, file: Path | None = None) -> Iterator[None]:
     """Turn any failure into InputError("name: reason"), keeping the file's name out of the reason.
 
-    Args:
-        name: The record's. The report groups records by reason, so a reason must not name one.
-        file: The record's file, if errors may name it.
+    `name` holds the record's. The report groups records by reason, so a reason must not name one.
     """
     try:
         yield
@@ -137,12 +93,7 @@ def blaming(name: str, file: Path | None = None) -> Iterator[None]:
 
 
 class Shelf:
-    """Numbers the records of files that hold many. A file that does not open counts as one bad record.
-
-    Args:
-        files: In the order of their records.
-        count: Gives the number of records in a file.
-    """
+    """Numbers the records of files that hold many. A file that does not open counts as one bad record."""
 
     def __init__(self, files: Sequence[Path], count: Callable[[Path], int]) -> None:
         self._files = files
@@ -166,14 +117,7 @@ class Shelf:
         return self._starts[-1]
 
     def place(self, index: int) -> tuple[Path, int]:
-        """Find a record.
-
-        Args:
-            index: Its number among all the records.
-
-        Returns:
-            The file that holds it, and its position there.
-        """
+        """Find a record."""
         index = range(len(self))[index]
         slot = bisect_right(self._starts, index) - 1
         file = self._files[slot]
@@ -183,11 +127,7 @@ class Shelf:
 
 
 class Latest(Generic[K, V]):
-    """Remembers one costly load. The old one is dropped before the next is made, and a failure is not tried again.
-
-    Args:
-        load: From a key, such as a file, to what it holds.
-    """
+    """Remembers one costly load. The old one is dropped before the next is made, and a failure is not tried again."""
 
     def __init__(self, load: Callable[[K], V]) -> None:
         self._load = load

@@ -44,14 +44,7 @@ class Row:
 
 
 def first_headings(file: Path) -> set[str]:
-    """Glance at the start of a file. It is quick, since a folder may hold thousands of long recordings.
-
-    Args:
-        file: A table, or a recording.
-
-    Returns:
-        What its first cells would mean as headings.
-    """
+    """Glance at the start of a file. It is quick, since a folder may hold thousands of long recordings."""
     try:
         if file.suffix.lower() == ".xlsx":
             head = pd.read_excel(file, header=None, nrows=10).to_csv()
@@ -64,27 +57,12 @@ def first_headings(file: Path) -> set[str]:
 
 
 def tables_in(folder: Path) -> list[Path]:
-    """List the files that could be tables.
-
-    Args:
-        folder: Where to look. Its subfolders are not searched.
-
-    Returns:
-        Those with one of `SUFFIXES`, in order.
-    """
+    """List the files that could be tables."""
     return sorted(file for file in folder.glob("[!.~]*") if file.suffix.lower() in SUFFIXES)
 
 
 def named_table(root: Path, name: str) -> Path:
-    """Find the table that `data.table` names.
-
-    Args:
-        root: The data set's folder.
-        name: A path from there, or from the working folder.
-
-    Returns:
-        The table's file.
-    """
+    """Find the table that `data.table` names."""
     for table in (root / Path(name).expanduser(), Path(name).absolute()):
         if table.is_file():
             return table
@@ -94,11 +72,7 @@ def named_table(root: Path, name: str) -> Path:
 def find_table(folder: Path) -> Path:
     """Find the table of a user's folder.
 
-    Args:
-        folder: It holds the recordings.
-
-    Returns:
-        The file named `labels`, or else the only one with a `file` column.
+    Returns the file named `labels`, or else the only one with a `file` column.
     """
     files = tables_in(folder)
     tables = [file for file in files if file.stem.lower() == "labels"]
@@ -177,13 +151,7 @@ def _values(key: str, cells: list[str]) -> dict[str, float] | dict[str, str]:
 def read_rows(table: Path, aliases: Mapping[str, str] | None = None, only: Sequence[str] | None = None) -> list[Row]:
     """Read a table of files, subjects and labels.
 
-    Args:
-        table: Its file.
-        aliases: Headings that may stand for `file` or `subject`, each with the one that it stands for.
-        only: The labels to keep, or None for every column.
-
-    Returns:
-        Its rows, without the blank ones.
+    `only` holds the labels to keep, or None for every column.
     """
     columns = _columns(table, aliases or {})
     files, subjects = columns.pop("file"), [subject_id(cell) for cell in columns.pop("subject")]

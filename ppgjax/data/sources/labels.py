@@ -20,12 +20,6 @@ SEXES = {"f": "F", "female": "F", "woman": "F", "m": "M", "male": "M", "man": "M
 def subject_id(text: str) -> str:
     """Remove the differences between ids that cannot be seen. Case and leading zeros stay.
 
-    Args:
-        text: An id as it was typed, pasted or used as a name of a folder.
-
-    Returns:
-        It with plain, single spaces, plain hyphens, composed accents and no invisible characters.
-
     >>> subject_id(" Person\\u00a0 0\\u200b"), subject_id("Ｓ\\u201107")
     ('Person 0', 'S-07')
     """
@@ -36,25 +30,14 @@ def subject_id(text: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    """Recognise a missing value.
-
-    Args:
-        cell: A table's cell.
-
-    Returns:
-        Whether it is blank, or says "n/a" or the like.
-    """
+    """Recognise a missing value."""
     return cell.strip().lower() in MISSING
 
 
 def known(cells: Mapping[str, object]) -> Labels:
     """Type a published set's labels.
 
-    Args:
-        cells: Each label's cell.
-
-    Returns:
-        The labels that are not missing. All are numbers but `sex`, which is "F" or "M".
+    Returns the labels that are not missing. All are numbers but `sex`, which is "F" or "M".
 
     >>> known({"sex": "female", "age": 31, "height": "/", "weight": float("nan")})
     {'sex': 'F', 'age': 31.0}
@@ -73,17 +56,7 @@ def _heading(cell: object) -> str:
 
 
 def workbook_labels(file: Path, id_heading: str, headings: Mapping[str, str], sheet: int = 0) -> dict[int, Labels]:
-    """Read the labels in a published set's workbook.
-
-    Args:
-        file: The workbook.
-        id_heading: The title of the column of subjects, in lower case.
-        headings: For each column to keep, its title in lower case and without its unit, and the label's name.
-        sheet: Which sheet, from 0.
-
-    Returns:
-        Each subject's labels.
-    """
+    """Read the labels in a published set's workbook."""
     with blaming(str(file)):
         rows = pd.read_excel(file, sheet_name=sheet, header=None, dtype=object).to_numpy().tolist()
         wanted = [id_heading, *headings]
@@ -100,15 +73,7 @@ def workbook_labels(file: Path, id_heading: str, headings: Mapping[str, str], sh
 
 
 def labels_of(subject: int, table: Mapping[int, Labels]) -> Labels:
-    """Look a subject up.
-
-    Args:
-        subject: The id.
-        table: As `workbook_labels` gives it.
-
-    Returns:
-        A copy of the subject's labels.
-    """
+    """Look a subject up."""
     if subject not in table:
         raise InputError("the subject is not in the workbook")
     return dict(table[subject])

@@ -12,12 +12,6 @@ _STAY = re.compile(r"(3\d{6}|a\d{5}|8\d{7})(?:_\d+[a-z]?|_layout|n)?")
 def patient_in(name: str) -> str:
     """Find a patient at the start of a name.
 
-    Args:
-        name: Of a record or a folder.
-
-    Returns:
-        The patient's id, or "".
-
     >>> patient_in("p000020-2183-04-28-17-47"), patient_in("p00")
     ('p000020', '')
     """
@@ -27,12 +21,6 @@ def patient_in(name: str) -> str:
 def stay_of(record: str) -> str:
     """Find the stay that a record is, or is a segment of.
 
-    Args:
-        record: Its name, without a folder.
-
-    Returns:
-        The stay's number, or "".
-
     >>> stay_of("3000003_0002"), stay_of("case_0002")
     ('3000003', '')
     """
@@ -41,13 +29,6 @@ def stay_of(record: str) -> str:
 
 def is_bin(folder: str, entry: str) -> bool:
     """Recognise a folder that only gathers stays or patients by their first digits.
-
-    Args:
-        folder: Its name.
-        entry: The name of a record or a folder in it.
-
-    Returns:
-        Whether it is such a folder.
 
     >>> is_bin("30", "3000003"), is_bin("p100", "p10014354"), is_bin("30", "30_rest")
     (True, True, False)
@@ -61,12 +42,6 @@ def patient_above(folder: Path) -> str:
 
     A login or a project can be called s12345 too, so MIMIC's layout must bear the name out: the patient's folder lies
     in a bin or in "matched", or holds a record that is named after the patient.
-
-    Args:
-        folder: An absolute path.
-
-    Returns:
-        The patient's id, or "".
     """
     for each in (folder, *folder.parents):
         if patient := patient_in(each.name):

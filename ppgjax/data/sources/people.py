@@ -62,12 +62,7 @@ class _Finding:
 def people_table(root: Path, named: str) -> Path | None:
     """Find the table that says whose each record is.
 
-    Args:
-        root: The data set's folder, or its one record.
-        named: The config's `data.table`, or "".
-
-    Returns:
-        The table that is named, or else the one beside the records with columns for a record and a person, if any.
+    Returns the table that is named, or else the one beside the records with columns for a record and a person, if any.
     """
     folder = root if root.is_dir() else root.parent
     if named:
@@ -84,16 +79,7 @@ def _lists_people(file: Path) -> bool:
 
 
 def identify(names: Sequence[str], root: Path, table: Path | None) -> dict[str, tuple[str, Labels]]:
-    """Find each record's subject by the first of `CLUES` that it has, and log how many each clue told apart.
-
-    Args:
-        names: Each record's path below the data set's folder, without `.hea`.
-        root: That folder, or the data set's one record.
-        table: As `people_table` gives it.
-
-    Returns:
-        For each name, its subject and the labels that the table and its header give it.
-    """
+    """Find each record's subject by the first of `CLUES` that it has, and log how many each clue told apart."""
     folder = root if root.is_dir() else root.parent
     rows, series, folders = _rows(table) if table else {}, _series(names), _folders(names)
     in_paths = _patients_in_paths(names, folder)

@@ -26,12 +26,6 @@ VARIABLE = re.compile(r"p|part_?\d+", re.I)
 def part_name(file: Path) -> str:
     """Name a part of the set.
 
-    Args:
-        file: Its `.mat` file.
-
-    Returns:
-        A name that sorts in the order of the parts.
-
     >>> part_name(Path("Part_3.mat"))
     'part03'
     """

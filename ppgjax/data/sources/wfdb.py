@@ -24,13 +24,8 @@ def read_as_configured(file: Path, config: ConfigDict, fs: float = 0.0, piece: i
     """Read one file with a config's options.
 
     Args:
-        file: A recording in any format.
-        config: The `data` section of a config.
         fs: A rate in Hz that overrules the config's, or 0.
         piece: Which piece of a long WFDB record, or None for all of it.
-
-    Returns:
-        The recording.
     """
     ppg, ecg, abp = (config[channel] or None for channel in ("ppg", "ecg", "abp"))
     return read(file, float(fs or config.fs) or None, ppg=ppg, ecg=ecg, abp=abp, polarity=config.polarity, piece=piece)
@@ -49,14 +44,7 @@ def _mentions(header: Path) -> list[Path]:
 
 
 def record_files(header: Path) -> list[Path]:
-    """List a record's files.
-
-    Args:
-        header: Its `.hea` file.
-
-    Returns:
-        The header, and then those of its segments' headers and signal files that exist.
-    """
+    """List a record's files."""
     parts = _mentions(header)
     return [header, *parts, *(file for part in parts if part.suffix == ".hea" for file in _mentions(part))]
 

@@ -19,15 +19,7 @@ EXPLANATION = (
 
 
 def sections(metrics: summary.Metrics, drawings: Drawings) -> list[Section]:
-    """Draw a dropped window for each of the commonest reasons.
-
-    Args:
-        metrics: The contents of metrics.json, which count the windows by reason.
-        drawings: The windows that the cache has kept.
-
-    Returns:
-        One section, or none if there is nothing to draw.
-    """
+    """Draw a dropped window for each of the commonest reasons."""
     counts = metrics["dropped"]
     reasons = sorted(drawings, key=lambda reason: -counts[reason])[:MOST_DRAWN]
     if not reasons:

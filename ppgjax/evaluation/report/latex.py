@@ -69,10 +69,6 @@ def table(blocks: Mapping[str, pd.DataFrame], caption: str) -> str:
 
     Args:
         blocks: Cells of plain text under each heading. Each block's index labels its rows.
-        caption: Plain text.
-
-    Returns:
-        The LaTeX.
     """
     columns = list(dict.fromkeys(column for block in blocks.values() for column in block))
     lines = [

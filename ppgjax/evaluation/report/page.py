@@ -46,17 +46,8 @@ def render(
 ) -> str:
     """Draw the figures and fill in the page.
 
-    Args:
-        metrics: The contents of metrics.json.
-        config: The run's settings; empty if there are none to show.
-        targets: What was estimated.
-        predictions: The table of predictions.csv, with any waveforms.
-        samples: The `record` and `start` of a few examples.
-        encoded: The network's input for those examples, or None if there is no network.
-        drawings: A few dropped windows, if the cache is at hand.
-
-    Returns:
-        The HTML.
+    `config` holds the run's settings; empty if there are none to show. `encoded` holds the network's input for those
+    examples, or None if there is no network.
     """
     return page(metrics, config, sections(metrics, targets, predictions, samples, encoded, drawings))
 
@@ -89,13 +80,7 @@ def sections(
 def page(metrics: summary.Metrics, config: dict[str, Any], parts: Sequence[Section]) -> str:
     """Fill in the page.
 
-    Args:
-        metrics: The contents of metrics.json.
-        config: The run's settings; empty if there are none to show.
-        parts: What `sections` returned.
-
-    Returns:
-        The HTML, with the figures embedded.
+    `config` holds the run's settings; empty if there are none to show.
     """
     return _template().render(
         metrics=metrics,
@@ -110,15 +95,7 @@ def page(metrics: summary.Metrics, config: dict[str, Any], parts: Sequence[Secti
 
 
 def figure_files(parts: Sequence[Section], suffix: str) -> dict[str, bytes]:
-    """Each figure as a file for print.
-
-    Args:
-        parts: What `sections` returned.
-        suffix: "pdf" or "svg".
-
-    Returns:
-        The files' contents by name, such as `1-sbp-mmhg.pdf`, numbered in the report's order.
-    """
+    """Each figure as a file for print."""
     drawn = [section for section in parts if section.figure is not None]
     contents = {}
     for number, section in enumerate(drawn, 1):

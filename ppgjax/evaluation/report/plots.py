@@ -37,13 +37,7 @@ def panels(count: int, height: float = 3.8, left: float = 0.85, bottom: float = 
     """A figure as wide as the report, with a row of axes.
 
     Args:
-        count: How many axes.
-        height: The figure's height, in inches.
-        left: Room for the labels on the left of each axes, in inches.
         bottom: Room below the axes, in inches. The default holds labels and a `figure.legend(**LEGEND)`.
-
-    Returns:
-        The figure and its axes.
     """
     figure = Figure(figsize=(WIDTH_INCHES, height))
     share = (WIDTH_INCHES - 0.15) / count
@@ -71,15 +65,7 @@ def to_bytes(figure: Figure, suffix: str) -> bytes:
 
 
 def learning_curves(history: Sequence[dict[str, float]], best_epoch: int) -> Figure:
-    """Losses and learning rate by epoch.
-
-    Args:
-        history: For each epoch, its `epoch`, `train_loss`, `validation_loss` and `learning_rate`.
-        best_epoch: The epoch whose weights were kept.
-
-    Returns:
-        The figure.
-    """
+    """Losses and learning rate by epoch."""
     epochs = pd.DataFrame(history)
     figure, (losses, rates) = panels(2, 3.2)
     losses.plot(epochs.epoch, epochs.train_loss, ".-", label="training")
@@ -97,16 +83,7 @@ def learning_curves(history: Sequence[dict[str, float]], best_epoch: int) -> Fig
 
 
 def agreement(target: Number, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
-    """Estimate against reference, and the Bland–Altman plot with its limits of agreement.
-
-    Args:
-        target: What was estimated.
-        predictions: The table of predictions.csv.
-        scores: The target's entry in the `test` of metrics.json.
-
-    Returns:
-        The figure.
-    """
+    """Estimate against reference, and the Bland–Altman plot with its limits of agreement."""
     shown = predictions.iloc[spread(len(predictions), MOST_POINTS)]
     reference, estimate = shown[target.name].to_numpy(float), shown[f"{target.name}_pred"].to_numpy(float)
     unit = f" ({target.unit})" if target.unit else ""
@@ -205,15 +182,7 @@ def bars(values: dict[str, float]) -> Figure:
 
 
 def repeats(rows: pd.DataFrame) -> Figure:
-    """The model's scores under each setting, a dot a run, beside the baselines' means.
-
-    Args:
-        rows: A row for each run and target, with its `setting`, `target`, `headline` score, `data` and `split`; and
-            whichever it has of `validation_<headline>`, the test score `<headline>`, and `baseline_<name>`.
-
-    Returns:
-        The figure, with a panel for each target.
-    """
+    """The model's scores under each setting, a dot a run, beside the baselines' means."""
     settings = list(rows.setting.unique())
     figure = Figure(figsize=(WIDTH_INCHES, 1.8 + 0.45 * len(settings)), layout="constrained")  # Names can be long.
     row = figure.subplots(1, rows.target.nunique(), sharey=True, squeeze=False)[0]

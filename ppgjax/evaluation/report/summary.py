@@ -110,12 +110,7 @@ def grade_cells(scores: dict[str, Any], subjects: int) -> dict[str, str]:
     Metrics of earlier releases hold letters for any number of subjects, ignore IEEE's limit on bias, and know only
     AAMI's first criterion. They are shown by today's rules as far as their numbers allow.
 
-    Args:
-        scores: One target's scores, of the model or a baseline.
-        subjects: How many subjects were tested.
-
-    Returns:
-        A cell for each standard; none if the target is no pressure or the subjects are too few to grade.
+    Returns a cell for each standard; none if the target is no pressure or the subjects are too few to grade.
     """
     if "bhs" not in scores or subjects < standards.FEWEST_SUBJECTS:
         return {}

@@ -15,17 +15,7 @@ Line = list[Array]  # A line of sight for each viewer: the limbs of its rise, an
 
 
 def natural(x: Int32[Array | np.ndarray, "*batch n"], times: Array | None, value_bits: int, limit: int) -> Blockers:
-    """Count the samples that lie on or above the line between each two, exactly.
-
-    Args:
-        x: Values that fit in `value_bits`, with or without a sign.
-        times: As for `visibility.natural`.
-        value_bits: At most 32.
-        limit: Counting stops at limit + 1.
-
-    Returns:
-        Symmetric matrices of counts. The diagonal means nothing.
-    """
+    """Count the samples that lie on or above the line between each two, exactly."""
     n = x.shape[-1]
     return _natural(x, times, visibility.limbs_for(n, times is not None, value_bits), min(limit, n))
 
@@ -66,14 +56,7 @@ def _either(condition: Array, first: Line, second: Line) -> Line:
 
 @jax.jit
 def horizontal(x: Shaped[Array, "*batch n"]) -> Blockers:
-    """Count the samples between each two that are at least as high as the lower of the two.
-
-    Args:
-        x: Values of any real type.
-
-    Returns:
-        Symmetric matrices of counts. The diagonal means nothing.
-    """
+    """Count the samples between each two that are at least as high as the lower of the two."""
     i, j = visibility.pair_indices(x.shape)
     not_lower = x[..., None, :] >= x[..., :, None]
     so_far = jnp.cumsum(not_lower, axis=-1, dtype=jnp.int32)

@@ -39,14 +39,10 @@ def edge_lists(y: Shaped[np.ndarray, "rows n"], t: Times | None, penetrable: int
     """The edges of each row.
 
     Args:
-        y: Whole numbers as int64 or, for horizontal graphs, any values as float64.
         t: Rising times, in one row or in one for each series. The range of `y` times that of `t` must be below 2**63.
             None gives horizontal graphs.
-        penetrable: How many samples may block a line of sight.
-        most: How many edges there is memory for.
 
-    Returns:
-        The edges, or None if there are over `most`.
+    Returns the edges, or None if there are over `most`.
     """
     rows, n = y.shape
     penetrable = min(penetrable, n)
@@ -64,13 +60,7 @@ def edge_lists(y: Shaped[np.ndarray, "rows n"], t: Times | None, penetrable: int
 
 
 def fill_matrices(y: Int64[np.ndarray, "rows n"], t: Times, graphs: Bool[np.ndarray, "rows n n"]) -> None:
-    """Write plain natural graphs into matrices.
-
-    Args:
-        y: Whole numbers.
-        t: Rising times, as for `edge_lists`.
-        graphs: Matrices that are all False. Each edge is set in both of its places.
-    """
+    """Write plain natural graphs into matrices."""
     n = y.shape[1]
     _fill_matrices(y, t, np.empty(n * (n - 1) // 2, np.uint32), np.zeros(n + 1, np.int64), graphs)
 

@@ -15,10 +15,6 @@ ALIGNMENT = 64
 def matrices(y: Int64[np.ndarray, "rows n"], t: edge_lists.Times) -> Bool[np.ndarray, "rows n n"]:
     """The natural visibility graph of each row.
 
-    Args:
-        y: Whole numbers from 0 up.
-        t: Rising times from 0 up, as for `edge_lists`.
-
     Returns:
         Symmetric matrices, aligned in memory so that JAX takes them without a copy.
     """

@@ -12,10 +12,7 @@ def may_hold_edges(
 ) -> Bool[Array, "*batch blocks blocks"]:
     """Compare the steepest slope that a viewer could have to a block with its slopes to the tops of earlier blocks.
 
-    Args:
-        x: Values, in a whole number of blocks.
-        times: Their rising times, from 0 to under 2**24. The last block may be padded with zeros.
-        size: The samples in a block.
+    `times` is their rising times, from 0 to under 2**24. The last block may be padded with zeros.
 
     Returns:
         At [a, b], False if block b is before block a, or if no sample of block a can see one of block b.

@@ -7,16 +7,7 @@ from ppgjax.graphs.kernels.loops import compiled
 
 
 def triangles(first: Int64[np.ndarray, " edges"], second: Int64[np.ndarray, " edges"], nodes: int) -> np.ndarray:
-    """How many triangles each node is a corner of.
-
-    Args:
-        first: The lower node of each edge, in rising order.
-        second: The higher node of each edge, rising among those with the same lower node.
-        nodes: How many nodes there are.
-
-    Returns:
-        A count for each node, as int64.
-    """
+    """How many triangles each node is a corner of."""
     starts = np.append(0, np.bincount(first, minlength=nodes).cumsum())
     counts = np.zeros(nodes, np.int64)
     _count(starts, second.astype(np.uint32), np.zeros(nodes, np.uint8), counts)

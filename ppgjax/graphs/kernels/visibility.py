@@ -32,16 +32,7 @@ class Limbs(NamedTuple):
 
 
 def limbs_for(samples: int, uneven: bool, value_bits: int) -> Limbs:
-    """How to cut the values of a window.
-
-    Args:
-        samples: The window's length.
-        uneven: Whether it has times of its own, which take TIME_BITS.
-        value_bits: The bits of the values, with or without a sign.
-
-    Returns:
-        The fewest pieces that cannot overflow.
-    """
+    """How to cut the values of a window."""
     bits = 31 - (TIME_BITS if uneven else (samples - 1).bit_length())
     return Limbs(max(1, -(-value_bits // bits)), bits)
 
@@ -52,12 +43,7 @@ def natural(
     """Natural visibility graphs, exactly.
 
     Args:
-        x: Values that fit in `value_bits`, with or without a sign.
         times: Rising int32 of the shape of `x` that span less than 2**TIME_BITS, or None if evenly spaced.
-        value_bits: At most 32.
-
-    Returns:
-        Symmetric matrices with an empty diagonal.
     """
     return _natural(x, times, limbs_for(x.shape[-1], times is not None, value_bits))
 
@@ -74,16 +60,7 @@ def _natural(x: Array, times: Array | None, limbs: Limbs) -> Array:
 
 
 def on_cpu(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
-    """The form for CPUs: small tiles, so that the half of the matrix that follows by symmetry is skipped.
-
-    Args:
-        x: As for `natural`, padded to whole words.
-        times: Likewise.
-        limbs: How to cut the values.
-
-    Returns:
-        The graphs, with each axis split into words and bits.
-    """
+    """The form for CPUs: small tiles, so that the half of the matrix that follows by symmetry is skipped."""
     long = x.shape[-1] >= SKIPPING_SAMPLES
     words = _skipping_sweep(x, times, limbs) if long else _sweep(x, times, limbs, viewers=WORD)
     # Fused with a reshape or a consumer, the unpacking is not vectorised and takes ten times as long. XLA never fuses
@@ -92,29 +69,13 @@ def on_cpu(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
 
 
 def on_accelerator(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
-    """The form for GPUs and TPUs: all viewers at once, in n / WORD wide steps, as each step costs a launch.
-
-    Args:
-        x: As for `natural`, padded to whole words.
-        times: Likewise.
-        limbs: How to cut the values.
-
-    Returns:
-        The graphs, with each axis split into words and bits.
-    """
+    """The form for GPUs and TPUs: all viewers at once, in n / WORD wide steps, as each step costs a launch."""
     return _unpack(_sweep(x, times, limbs, viewers=x.shape[-1]))
 
 
 @jax.jit
 def horizontal(x: Shaped[Array, "*batch n"]) -> Bool[Array, "*batch n n"]:
-    """Horizontal visibility graphs: a view reaches as far as the first sample that is not lower than the viewer.
-
-    Args:
-        x: Values of any real type.
-
-    Returns:
-        Symmetric matrices with an empty diagonal.
-    """
+    """Horizontal visibility graphs: a view reaches as far as the first sample that is not lower than the viewer."""
     n = x.shape[-1]
     i, j = pair_indices(x.shape)
     blocks = x[..., None, :] >= x[..., :, None]
@@ -131,8 +92,7 @@ def pair_indices(shape: tuple[int, ...]) -> tuple[Array, Array]:
     Args:
         shape: That of the signals, (..., n).
 
-    Returns:
-        Two int32 arrays of shape (..., n, n).
+    Returns two int32 arrays of shape (..., n, n).
     """
     square, axes = (*shape, shape[-1]), len(shape)
     return lax.broadcasted_iota(jnp.int32, square, axes - 1), lax.broadcasted_iota(jnp.int32, square, axes)
@@ -256,12 +216,7 @@ def _column(x: Array, k: int) -> Array:
 def split(x: Array, limbs: Limbs) -> list[Array]:
     """Cut values into limbs.
 
-    Args:
-        x: Int32 values.
-        limbs: The number of pieces, and the bits of each.
-
-    Returns:
-        Their digits in base 2**bits, the lowest first. The highest keeps the sign.
+    Returns their digits in base 2**bits, the lowest first. The highest keeps the sign.
     """
     *low, high = (x >> limbs.bits * k for k in range(limbs.pieces))
     return [*(digit & (2**limbs.bits - 1) for digit in low), high]
@@ -271,16 +226,6 @@ def steeper(rise: list[Array], run: Array, best_rise: list[Array], best_run: Arr
     """Whether rise / run > best_rise / best_run, by long subtraction of the cross products.
 
     A limb's difference is the run times a sample's distance from a chord, so it fits in int32 as the products do.
-
-    Args:
-        rise: The limbs of one line's rise.
-        run: Its run.
-        best_rise: The limbs of the other line's rise.
-        best_run: Its run.
-        width: The bits of a limb.
-
-    Returns:
-        True where the first line is the steeper.
     """
     if len(rise) == 1:
         return lax.gt(lax.mul(rise[0], best_run), lax.mul(best_rise[0], run))

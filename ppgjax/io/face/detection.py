@@ -19,15 +19,7 @@ SEARCHES = ((120, 0), (240, 0), (120, 20), (120, -20), (480, 0))
 
 
 def search(frame: Frame, kind: int) -> list[Pose]:
-    """Look for faces in a whole frame, at one resolution and tilt.
-
-    Args:
-        frame: The video frame, in RGB.
-        kind: Which of `SEARCHES` to run. It wraps around past the last.
-
-    Returns:
-        The faces that pass `confirm`, the largest first.
-    """
+    """Look for faces in a whole frame, at one resolution and tilt."""
     short_side, tilt = SEARCHES[kind % len(SEARCHES)]
     height, width, _ = frame.shape
     scale = min(short_side / min(height, width), 2.0)
@@ -44,12 +36,7 @@ def search(frame: Frame, kind: int) -> list[Pose]:
 def confirm(frame: Frame, pose: Pose) -> Pose | None:
     """Check a candidate face on a close-up and on its mirror image. Few false alarms pass both.
 
-    Args:
-        frame: The video frame, in RGB.
-        pose: Roughly where the face is.
-
-    Returns:
-        Its refined pose, or None unless both views show a face.
+    Returns its refined pose, or None unless both views show a face.
     """
     view, pixels = pose.moved(0j, CLOSE_UP_MARGIN), round(CLOSE_UP_MARGIN * CLOSE_UP_PIXELS)
     grey = Surroundings(frame, view, pixels, reach=0.75).grey(view, pixels)

@@ -20,9 +20,6 @@ CONTAINERS = "mov,avi,matroska,mpeg,mpegts,mpegvideo,asf,ogg,flv"
 class Frames:
     """A video file's frames. Iterating gives each one's time in seconds and its upright RGB pixels.
 
-    Args:
-        path: The file, which is opened when iteration starts.
-
     Attributes:
         damaged: How many packets could not be decoded so far.
         stated_seconds: The length that the file claims, or 0.

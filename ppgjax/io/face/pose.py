@@ -26,13 +26,6 @@ class Pose:
     def moved(self, shift: complex, factor: complex | float = 1.0) -> "Pose":
         """Shift the square, and then scale and turn it.
 
-        Args:
-            shift: The move along the square's own axes, as a fraction of its size.
-            factor: Multiplies the edge: its magnitude scales the square, and its angle turns it.
-
-        Returns:
-            The new pose.
-
         >>> Pose(10 + 0j, 4j).moved(0.5 + 0j, 2.0)
         Pose(centre=(10+2j), edge=8j)
         """
@@ -53,11 +46,7 @@ def grid(pixels: int) -> Complex[np.ndarray, "pixels pixels"]:
 class Surroundings:
     """The part of a frame around a face, from which upright crops can be sampled cheaply.
 
-    Args:
-        frame: The video frame, in RGB.
-        pose: Where the face is.
-        pixels: The size of the crops to come. A larger face is averaged down to between one and two times this.
-        reach: How far to extend from the face's centre, as a multiple of its size.
+    `pixels` is the size of the crops to come. A larger face is averaged down to between one and two times this.
     """
 
     def __init__(self, frame: Frame, pose: Pose, pixels: int, reach: float) -> None:

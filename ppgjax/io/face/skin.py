@@ -41,9 +41,7 @@ class Skin:
     def see(self, time: float, frame: Frame) -> None:
         """Follow or find the face in the next frame, and add a row if it is there.
 
-        Args:
-            time: The frame's time in seconds.
-            frame: The video frame, in RGB.
+        `time` holds the frame's time in seconds.
         """
         earlier = self._track
         track = self._followed(earlier, time, frame) if earlier else None

@@ -19,10 +19,6 @@ class Track:
     A detector's box trembles by several pixels, which changes the mean colour more than a pulse does. So each frame is
     aligned with the first, to a fraction of a pixel (Baker and Matthews 2004).
 
-    Args:
-        frame: The frame in which the face was found.
-        pose: Where it was found.
-
     Attributes:
         pose: Where it is in the latest frame.
         likeness: The correlation of the latest frame's face with the first's, which falls as the head turns.
@@ -72,11 +68,9 @@ class Track:
 def skin_weights(face: Float[np.ndarray, "pixels pixels 3"]) -> Patch:
     """Find the skin in a face, as whatever resembles its cheeks. No skin tone is assumed.
 
-    Args:
-        face: An upright RGB crop, with values from 0 to 255.
+    `face` is an upright RGB crop, with values from 0 to 255.
 
-    Returns:
-        A weight for each pixel, adding up to 1. The eyes, the mouth and saturated pixels get next to none.
+    Returns a weight for each pixel, adding up to 1. The eyes, the mouth and saturated pixels get next to none.
     """
     points, logs = grid(len(face)), np.log(scipy.ndimage.uniform_filter(face, (3, 3, 1)) + 4.0)
     cheeks = (np.abs(points.real) < 0.3) & (points.imag > 0) & (points.imag < 0.15)

@@ -97,15 +97,8 @@ def from_channels(
     """Make a recording of the channels that a format's reader has listed.
 
     Args:
-        channels: All that the file holds.
-        name: The recording's name.
         fs: A rate in Hz that overrules the file's, or None.
         choices: For each of "ppg", "ecg" and "abp", the channel's name or number, or None to find it.
-        polarity: One of `POLARITIES`.
-        notes: Gets a sentence for each decision.
-
-    Returns:
-        The mended signals at the PPG's rate.
     """
     recording = mending.mended(assemble(channels, fs, choices, notes), notes)
     signals, skips = recording.stored

@@ -12,13 +12,7 @@ from ppgjax.signal.filters import between_gaps, resample, runs
 def on_same_clock(channel: Channel, ppg: Channel, grid: Sampling) -> np.ndarray:
     """Align a channel that starts with the PPG, at the same rate or at one that the file states.
 
-    Args:
-        channel: What to align. It may be the PPG itself.
-        ppg: The PPG.
-        grid: How the PPG was sampled.
-
-    Returns:
-        A value for each point of the grid, NaN in gaps.
+    Returns a value for each point of the grid, NaN in gaps.
     """
     if channel.fs and ppg.fs and channel.fs != ppg.fs:
         return grid.even(_resampled(channel.values, channel.fs, ppg.fs, len(ppg.values)))
@@ -33,14 +27,7 @@ def on_same_clock(channel: Channel, ppg: Channel, grid: Sampling) -> np.ndarray:
 def on_other_clock(channel: Channel, own: Sampling, ppg: Channel, grid: Sampling) -> np.ndarray:
     """Align another device's channel, which has its own start and whose clock drifts, by the time stamps of both.
 
-    Args:
-        channel: What to align.
-        own: How it was sampled.
-        ppg: The PPG.
-        grid: How the PPG was sampled.
-
-    Returns:
-        A value for each point of the grid, NaN in gaps.
+    Returns a value for each point of the grid, NaN in gaps.
     """
     x = own.even(channel.values)
     if own.fs > 1.1 * grid.fs:

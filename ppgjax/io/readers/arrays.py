@@ -31,12 +31,7 @@ _COMPRESSED = 15  # The MAT format's tag for a zlib stream.
 def read_npy(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of a NumPy .npy file.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The array as one channel or, if it is a matrix, a channel for each signal along its longer side.
+    Returns the array as one channel or, if it is a matrix, a channel for each signal along its longer side.
     """
     notes.add("A NumPy array.")
     with files.open_bytes(path) as stream:
@@ -46,12 +41,7 @@ def read_npy(path: Path, notes: Notes) -> list[Channel]:
 def read_npz(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of a NumPy .npz archive.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        A channel for each signal in its arrays, with the rate of a scalar such as `fs` if there is one.
+    Returns a channel for each signal in its arrays, with the rate of a scalar such as `fs` if there is one.
     """
     notes.add("A NumPy archive.")
     with zipfile.ZipFile(path) as archive:
@@ -62,12 +52,7 @@ def read_npz(path: Path, notes: Notes) -> list[Channel]:
 def read_mat(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of a MATLAB file of version 5 to 7.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        A channel for each signal in its variables. Those in structs and cells have names such as data/ppg.
+    Returns a channel for each signal in its variables. Those in structs and cells have names such as data/ppg.
     """
     notes.add("A MATLAB file.")
     with files.open_bytes(path) as stream:
@@ -82,29 +67,14 @@ def read_mat(path: Path, notes: Notes) -> list[Channel]:
 def read_hdf5(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of an HDF5 file, which includes MATLAB's version 7.3.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        A channel for each signal in its data sets. Samples are loaded only when a channel is used.
+    Returns a channel for each signal in its data sets. Samples are loaded only when a channel is used.
     """
     notes.add("An HDF5 or MATLAB v7.3 file.")
     return _channels(hdf5_variables(path))
 
 
 def hdf5_variables(path: Path) -> list[tuple[str, Any]]:
-    """List the contents of an HDF5 file, without following links to other files.
-
-    Args:
-        path: The file.
-
-    Returns:
-        The path and value of each data set, and of each attribute that gives a rate, a name or a unit.
-
-    Raises:
-        InputError: If the file unpacks to more than the limit, or nests too deeply.
-    """
+    """List the contents of an HDF5 file, without following links to other files."""
     import h5py
 
     # The file stays open so that channels can be loaded later. It closes when nothing refers to it any more.

@@ -25,13 +25,8 @@ def assemble(
     """Pick the PPG, the ECG and the arterial pressure, and put them on the PPG's clock.
 
     Args:
-        channels: All that a file holds.
         fs: A rate in Hz that overrules the file's, or None.
         choices: For each of "ppg", "ecg" and "abp", the channel's name or number, or None to find it.
-        notes: Gets a sentence for each decision.
-
-    Returns:
-        The signals as they were stored, but for their rate and the unit of pressure.
     """
     if not channels:
         raise InputError("there is no signal in it; save the samples as a column or an array of numbers")

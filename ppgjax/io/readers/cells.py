@@ -59,12 +59,9 @@ def is_word(cell: str) -> bool:
 def number(cell: str, thousands: str = "") -> float:
     """Parse a number written with a decimal point or comma, with or without thousands separators.
 
-    Args:
-        cell: The text of the cell.
-        thousands: The column's thousands separator, or "" if it has none. It matters only for a cell such as 1,234.
+    `thousands` holds the column's thousands separator, or "" if it has none. It matters only for a cell such as 1,234.
 
-    Returns:
-        The number, or NaN if the cell holds none.
+    Returns the number, or NaN if the cell holds none.
 
     >>> number("1.234,5"), number("1,234"), number("1,234", thousands=",")
     (1234.5, 1.234, 1234.0)
@@ -81,27 +78,13 @@ def number(cell: str, thousands: str = "") -> float:
 
 
 def could_group(cells: Sequence[str], mark: str) -> bool:
-    """Tell whether a mark could be the thousands separator of a column.
-
-    Args:
-        cells: The column's cells.
-        mark: A comma, a point or a space.
-
-    Returns:
-        Whether the mark occurs, and in numbers only ever before groups of three digits.
-    """
+    """Tell whether a mark could be the thousands separator of a column."""
     marked = [cell for cell in cells if mark in cell]
     return bool(marked) and all(_GROUPED[mark].fullmatch(tidy(cell)) or is_word(cell) for cell in marked)
 
 
 def thousands_mark(cells: Sequence[str]) -> str:
     """Find a column's thousands separator, where its values prove one.
-
-    Args:
-        cells: The column's cells.
-
-    Returns:
-        A comma, a point, or "" if there is no such proof.
 
     >>> thousands_mark(["998", "1.002"]), thousands_mark(["1", "1.002"])
     ('.', '')
@@ -122,12 +105,9 @@ def thousands_mark(cells: Sequence[str]) -> str:
 def numbers(cells: Sequence[str], thousands: str = "") -> np.ndarray:
     """Parse many cells as `number` does, but faster if all are ordinary numbers.
 
-    Args:
-        cells: The text of the cells.
-        thousands: The column's thousands separator, or "" if it has none. It matters only for a cell such as 1,234.
+    `thousands` holds the column's thousands separator, or "" if it has none. It matters only for a cell such as 1,234.
 
-    Returns:
-        A float64 for each cell, NaN where it holds no number.
+    Returns a float64 for each cell, NaN where it holds no number.
     """
     text = "".join(cells)
     if not thousands and "_" not in text:  # Python would read 1_000 as a number.
@@ -141,13 +121,8 @@ def numbers(cells: Sequence[str], thousands: str = "") -> np.ndarray:
 def seconds(cells: Sequence[str], example: str) -> np.ndarray:
     """Parse a column of dates or times.
 
-    Args:
-        cells: The text of the cells.
-        example: A typical cell, which decides the format.
-
-    Returns:
-        Seconds since 1970 for ISO dates. Other dates are ambiguous, so they give seconds since midnight, as plain times
-        do. NaN where a cell holds no time.
+    Returns seconds since 1970 for ISO dates. Other dates are ambiguous, so they give seconds since midnight, as plain
+    times do. NaN where a cell holds no time.
     """
     if not _ISO.match(tidy(example)) or tidy(example).count(":") > 2 + bool(re.search(r"[-+]\d\d:\d\d$", example)):
         return np.array([_time_of_day(cell) for cell in cells])

@@ -38,11 +38,7 @@ class Timing:
 def rough_step(stamps: np.ndarray) -> float:
     """Estimate the time between samples, over spans long enough to average out rounding and batches.
 
-    Args:
-        stamps: The time stamp of each sample.
-
-    Returns:
-        The median step in the stamps' unit. It is 0 if they never change, and negative if they run backwards.
+    Returns the median step in the stamps' unit. It is 0 if they never change, and negative if they run backwards.
     """
     changes = int(np.count_nonzero(stamps[1:] != stamps[:-1]))
     if not changes:
@@ -55,13 +51,8 @@ def rough_step(stamps: np.ndarray) -> float:
 def copies(stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Find rows that were logged twice. Stamps that repeat only because they are coarse have different values.
 
-    Args:
-        stamps: The time stamp of each sample.
-        values: The value of each sample.
-
-    Returns:
-        The numbers of the rows that repeat an earlier stamp and value. Empty unless nearly every repeated stamp has a
-        repeated value.
+    Returns the numbers of the rows that repeat an earlier stamp and value. Empty unless nearly every repeated stamp has
+    a repeated value.
     """
     if np.all(stamps[1:] > stamps[:-1]):
         return np.zeros(0, int)
@@ -74,12 +65,7 @@ def copies(stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
 def in_order(stamps: np.ndarray, notes: Notes) -> tuple[np.ndarray | slice, np.ndarray]:
     """Put rows in order of time, dealing with missing stamps, a clock that restarts, and a wild stamp at an end.
 
-    Args:
-        stamps: The time stamp of each row, NaN where it has none.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The rows to keep, as indices or a slice, and their stamps, which never fall.
+    `stamps` is the time stamp of each row, NaN where it has none.
     """
     rows: np.ndarray | slice = slice(None)
     is_known = np.isfinite(stamps)
@@ -124,12 +110,7 @@ def _sorted(stamps: np.ndarray, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
 def timing(stamps: np.ndarray, rough_hz: float) -> Timing:
     """Find the step between samples, the gaps, and whether the sampling is even.
 
-    Args:
-        stamps: The time stamp of each sample, as `in_order` returns them.
-        rough_hz: The approximate sampling rate in Hz, which relates the stamps' unit to seconds.
-
-    Returns:
-        The timing, in the stamps' unit.
+    `rough_hz` is the approximate sampling rate in Hz, which relates the stamps' unit to seconds.
     """
     step = rough_step(stamps)
     if _is_even(stamps, step):
@@ -220,12 +201,7 @@ def _spread(anchors: np.ndarray, firsts: np.ndarray, gaps: np.ndarray, step: flo
 def gaps_on_grid(found: Timing, step: float) -> np.ndarray:
     """Place the gaps on an even grid.
 
-    Args:
-        found: How the samples lie in time.
-        step: The grid's step, in the stamps' unit.
-
-    Returns:
-        A row for each gap: its first point on the grid, and the point after its last.
+    Returns a row for each gap: its first point on the grid, and the point after its last.
     """
     if found.times is not None:
         edges = found.edges[1:-1]
@@ -245,17 +221,8 @@ def gaps_on_grid(found: Timing, step: float) -> np.ndarray:
 def on_grid(values: np.ndarray, found: Timing, step: float, skips: Skips) -> np.ndarray:
     """Put a channel's values on an even grid. They are interpolated only if they were sampled unevenly.
 
-    Args:
-        values: One value for each stamp, in order of time.
-        found: Their timing.
-        step: The grid's step, in the stamps' unit.
-        skips: The points of long gaps to leave out.
-
     Returns:
         Evenly spaced values, with NaN in the gaps.
-
-    Raises:
-        InputError: If the gaps make the channel longer than the limit.
     """
     if found.times is None and len(found.starts) == 1:
         return values

@@ -22,13 +22,7 @@ _FEWEST_PLAIN_CHARACTERS = 2**16  # A shorter block takes less time to parse tha
 def read_text(path: Path, notes: Notes, header: Header | None = None) -> list[Channel]:
     """List the channels of a text table, such as CSV.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-        header: The columns' names, units and rate, if a device's format states them. None finds them in the table.
-
-    Returns:
-        A channel for each column that holds numbers or times.
+    `header` is the columns' names, units and rate, if a device's format states them. None finds them in the table.
     """
     return _channels(text.blocks(path, notes), notes, header)
 
@@ -36,12 +30,7 @@ def read_text(path: Path, notes: Notes, header: Header | None = None) -> list[Ch
 def read_workbook(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of an xlsx workbook.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The channels of every sheet that holds samples, named sheet/column if there are several such sheets.
+    Returns the channels of every sheet that holds samples, named sheet/column if there are several such sheets.
     """
     found = {}
     with workbooks.sheets(path) as sheets:

@@ -69,14 +69,7 @@ class Channel:
 
 
 def listing(channels: list[Channel]) -> str:
-    """Name channels for a message.
-
-    Args:
-        channels: Any number of them.
-
-    Returns:
-        The first twelve, and how many more there are.
-    """
+    """Name channels for a message."""
     return ", ".join(map(str, channels[:12])) + (f" and {len(channels) - 12} more" if len(channels) > 12 else "")
 
 

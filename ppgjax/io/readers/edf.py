@@ -15,12 +15,7 @@ from ppgjax.io.readers.contents import Channel, Notes
 def read_edf(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of an EDF, EDF+ or BDF file.
 
-    Args:
-        path: The file, which may be gzipped.
-        notes: Gets the format, and what the library says of damage.
-
-    Returns:
-        A channel for each signal, NaN where the recording was interrupted.
+    Returns a channel for each signal, NaN where the recording was interrupted.
     """
     import edfio
 

@@ -29,9 +29,6 @@ def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
     """Turn any error inside the block into an InputError that names the file.
 
     Libraries raise errors of many types at a damaged file, so every `Exception` is caught.
-
-    Args:
-        path: The file being read.
     """
     try:
         yield
@@ -87,17 +84,7 @@ def opening(path: Path) -> Opening:
 
 
 def format_of(path: Path) -> str:
-    """Tell a file's format from its contents, and check that it is within the limits of size.
-
-    Args:
-        path: The file.
-
-    Returns:
-        One of "text", "xlsx", "npy", "npz", "mat", "hdf5", "edf" and "bdf".
-
-    Raises:
-        InputError: If it is not a regular file, is empty or too large, or has a format that is refused.
-    """
+    """Tell a file's format from its contents, and check that it is within the limits of size."""
     if path.is_dir():
         raise InputError("this is a folder; name a file in it")
     if path.exists() and not path.is_file():

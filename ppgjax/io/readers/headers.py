@@ -26,14 +26,7 @@ class Header:
 
 
 def trimmed(row: Row) -> Row:
-    """Drop the empty cells at the end of a row.
-
-    Args:
-        row: Its cells.
-
-    Returns:
-        The cells up to the last that holds anything.
-    """
+    """Drop the empty cells at the end of a row."""
     stop = len(row)
     while stop and not row[stop - 1].strip():
         stop -= 1
@@ -41,17 +34,7 @@ def trimmed(row: Row) -> Row:
 
 
 def understand(above: list[Row], first: Row, width: int, notes: Notes) -> Header:
-    """Make sense of the rows above a table.
-
-    Args:
-        above: Those rows, from the top.
-        first: The table's first row of samples.
-        width: How many columns the table has.
-        notes: Gets a warning if the rows state several rates.
-
-    Returns:
-        The columns' names and units, and the rate.
-    """
+    """Make sense of the rows above a table."""
     rows = [[cell.strip().strip("'\ufeff") for cell in row] for row in map(trimmed, above) if row]
     fitting = [fitted for row in rows if (fitted := _fitted(row, first, width))]
     units = next((row for row in reversed(fitting) if _are_units(row)), [])

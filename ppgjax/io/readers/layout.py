@@ -38,16 +38,7 @@ class Layout:
 def find(rows: Iterator[Row], notes: Notes, known: Header | None = None) -> tuple[Layout, Iterator[Row]]:
     """Work out a table's layout from its first rows.
 
-    Args:
-        rows: All the table's rows, as text.
-        notes: Collects what the user is told about how the file was read.
-        known: The header, if a device's format states it.
-
-    Returns:
-        The layout, and the rows of samples. They are transposed if need be, so that each signal is a column.
-
-    Raises:
-        InputError: If there are no numbers (as `NoSamplesError`), or the columns cannot be read as signals.
+    Returns the layout, and the rows of samples. They are transposed if need be, so that each signal is a column.
     """
     head = _head(rows)
     if not known and _runs_in_rows(head):

@@ -18,33 +18,18 @@ MAX_PACKING_RATIO = 100
 
 
 def check(count: int | float, limit: int, what: str) -> None:
-    """Refuse a file that holds too much.
-
-    Args:
-        count: How many it holds.
-        limit: How many are allowed.
-        what: What is counted, for the message.
-    """
+    """Refuse a file that holds too much."""
     if count > limit:
         raise InputError(f"over the limit of {limit:,} {what}; split it into smaller files, one recording each")
 
 
 def check_seconds(seconds: float) -> None:
-    """Refuse a recording that lasts too long.
-
-    Args:
-        seconds: From its first sample to its last.
-    """
+    """Refuse a recording that lasts too long."""
     check(seconds, MAX_SECONDS, "seconds, gaps included")
 
 
 def check_unpacked(unpacked_bytes: int, packed_bytes: int) -> None:
-    """Refuse a compressed file that unpacks to too much.
-
-    Args:
-        unpacked_bytes: Its size when unpacked.
-        packed_bytes: Its size on the disk.
-    """
+    """Refuse a compressed file that unpacks to too much."""
     check(unpacked_bytes, MAX_BYTES, "bytes unpacked")
     allowed = max(FREE_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes)
     check(unpacked_bytes, allowed, f"bytes unpacked from {packed_bytes:,}")

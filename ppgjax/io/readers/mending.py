@@ -18,15 +18,7 @@ _MEASURABLE_MMHG = (-450.0, 990.0)  # Flushes and knocks stay within these.
 
 
 def mended(recording: Recording, notes: Notes) -> Recording:
-    """Drop the PPG's start-up, turn codes for "no signal" into gaps, and fill the shortest gaps.
-
-    Args:
-        recording: The signals as they were stored.
-        notes: Gets a sentence for each repair.
-
-    Returns:
-        The mended recording, whose times count from the first sample that is kept.
-    """
+    """Drop the PPG's start-up, turn codes for "no signal" into gaps, and fill the shortest gaps."""
     (signals, skips), fs = recording.stored, recording.fs
     if first := start_up(signals["ppg"], fs):
         notes.tell(
@@ -70,12 +62,9 @@ def _is_lone_minimum(x: np.ndarray) -> np.ndarray:
 def start_up(x: np.ndarray, fs: float) -> int:
     """Find a sensor's start-up.
 
-    Args:
-        x: A PPG, NaN in its gaps.
-        fs: Sampling rate in Hz.
+    `x` is a PPG, NaN in its gaps.
 
-    Returns:
-        How many samples at the start lie far outside the range of the seconds that follow.
+    Returns how many samples at the start lie far outside the range of the seconds that follow.
 
     >>> start_up(np.r_[0, 900, 1000 + np.sin(np.arange(200) / 4)], 25.0)
     2
@@ -93,13 +82,7 @@ def start_up(x: np.ndarray, fs: float) -> int:
 def bridged(x: np.ndarray, fs: float, longest_seconds: float) -> tuple[np.ndarray, np.ndarray]:
     """Fill short gaps, with values that the signal has elsewhere: visibility graphs depend on a sensor's whole counts.
 
-    Args:
-        x: A signal, NaN in its gaps.
-        fs: Sampling rate in Hz.
-        longest_seconds: Longer gaps stay, as do those at either end.
-
-    Returns:
-        The filled signal, and the start and stop of each gap that was filled.
+    `x` is a signal, NaN in its gaps.
     """
     is_missing = np.isnan(x)
     gaps = runs(is_missing)

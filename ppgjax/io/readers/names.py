@@ -69,12 +69,6 @@ _AMOUNT = r"(\d+(?:[.,]\d+)*(?:e[-+]?\d+)?)"
 def words(name: str) -> str:
     """Split a name into words.
 
-    Args:
-        name: As a file has it.
-
-    Returns:
-        Its words and numbers in lower case, with a space between each two.
-
     >>> words("sensorTimestamp_2 [µs]")
     'sensor timestamp 2 us'
     """
@@ -86,12 +80,8 @@ def words(name: str) -> str:
 def kind(name: str) -> str:
     """Tell what a channel holds from its name.
 
-    Args:
-        name: As a file has it.
-
-    Returns:
-        One of time, counter, ppg, light (an optical channel), ecg, lead, abp, pressure (at an unknown site), sensor
-        (any other waveform) and other (a derived number), or "" if the name does not say.
+    Returns one of time, counter, ppg, light (an optical channel), ecg, lead, abp, pressure (at an unknown site), sensor
+    (any other waveform) and other (a derived number), or "" if the name does not say.
 
     >>> [kind(name) for name in ("PLETH_R", "FAP", "Pulmonary arterial pressure", "Pressure 2")]
     ['ppg', 'abp', 'sensor', 'pressure']
@@ -108,11 +98,7 @@ def kind(name: str) -> str:
 def unit_seconds(label: str) -> float | None:
     """Find a unit of time in a label.
 
-    Args:
-        label: A channel's name or unit.
-
-    Returns:
-        The unit's length in seconds, or None if it names none.
+    Returns the unit's length in seconds, or None if it names none.
 
     >>> unit_seconds("Time [ms]"), unit_seconds("time")
     (0.001, None)
@@ -122,27 +108,13 @@ def unit_seconds(label: str) -> float | None:
 
 
 def is_unit(cell: str) -> bool:
-    """Recognise a unit.
-
-    Args:
-        cell: A cell above a column.
-
-    Returns:
-        Whether it holds a unit and nothing else.
-    """
+    """Recognise a unit."""
     others = r"[mun]? ?v|volts?|a u|au|nu|adu|adc|counts?|no units?|ticks|bpm|g|hh mm ss\b.*"
     return bool(units.pressure_unit(cell) or re.fullmatch("|".join([others, *_UNIT_SECONDS]), words(cell)))
 
 
 def is_rate(name: str) -> bool:
-    """Recognise the name of a sampling rate.
-
-    Args:
-        name: Of a variable or a column.
-
-    Returns:
-        Whether it holds a sampling rate.
-    """
+    """Recognise the name of a sampling rate."""
     spelt = words(name)
     is_bare = re.fullmatch(r"(?:rate|freq|frequency|hz)(?: hz)?", words(name.rpartition("/")[2]))
     return bool(is_bare or re.search(rf"\b(?:{_RATE_NAME}|{_SHORT_RATE_NAME})\b", spelt))
@@ -151,11 +123,7 @@ def is_rate(name: str) -> bool:
 def stated_rates(line: str) -> list[float]:
     """Find the sampling rates in a line of text.
 
-    Args:
-        line: A line above a table.
-
-    Returns:
-        Each rate that it states, in Hz.
+    Returns each rate that it states, in Hz.
 
     >>> stated_rates("Sampling rate: 62,5 Hz"), stated_rates("8 msec/sample"), stated_rates("notch filter 50 Hz")
     ([62.5], [125.0], [])

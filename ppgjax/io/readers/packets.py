@@ -14,12 +14,8 @@ _PROBE = 2000
 def are_packed(columns: list[Channel]) -> bool:
     """Tell whether columns are successive samples of one signal, rather than separate channels.
 
-    Args:
-        columns: The columns that could be the PPG.
-
-    Returns:
-        Whether the steps along each row, and from its end to the next row's start, are smaller than those down the
-        columns.
+    Returns whether the steps along each row, and from its end to the next row's start, are smaller than those down the
+    columns.
     """
     if len(columns) < 2 or columns[0].clock or len({len(column.values) for column in columns}) > 1:
         return False
@@ -41,13 +37,5 @@ def joined(columns: list[Channel]) -> Channel:
 
 
 def repeated(axis: Channel, size: int) -> Channel:
-    """Stretch a column of packets' times to match a `joined` channel.
-
-    Args:
-        axis: The time, or the count, of each packet.
-        size: The number of samples in a packet.
-
-    Returns:
-        The column with each value repeated `size` times.
-    """
+    """Stretch a column of packets' times to match a `joined` channel."""
     return replace(axis, load=functools.partial(np.repeat, axis.values, size))

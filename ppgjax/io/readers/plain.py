@@ -25,15 +25,7 @@ def clock_form(example: str) -> str | None:
 def parse(text: str, separator: str, forms: Mapping[int, str], width: int, decimal: str) -> list[np.ndarray] | None:
     """Parse some columns of a block of text with Arrow.
 
-    Args:
-        text: Whole lines.
-        separator: The character between cells.
-        forms: For the index of each column that is wanted: "whole", "decimal" or a `clock_form`.
-        width: The number of columns. Cells beyond them must be empty.
-        decimal: The decimal mark.
-
-    Returns:
-        The wanted columns as numbers, with times in seconds. None if the block must be read cell by cell instead.
+    Returns the wanted columns as numbers, with times in seconds. None if the block must be read cell by cell instead.
     """
     import pyarrow as pa  # Slow to load, and short files do without.
 

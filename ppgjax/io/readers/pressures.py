@@ -28,16 +28,9 @@ def in_mmhg(values: np.ndarray, channel: Channel, is_chosen: bool, notes: Notes)
     """Convert a pressure. One that states no unit is taken to be in mmHg.
 
     Args:
-        values: The channel's samples.
-        channel: It states the unit.
-        is_chosen: Whether the caller named it as the pressure, and so vouches for its values.
         notes: Gets a sentence if the unit is not mmHg.
 
-    Returns:
-        The values in mmHg.
-
-    Raises:
-        InputError: If its unit is not one of pressure, and it was not chosen.
+    Returns the values in mmHg.
     """
     stated = units.stated_unit(channel.name, channel.unit)
     unit = units.pressure_unit(stated)
@@ -57,10 +50,8 @@ def arterial_pressure(lines: Mapping[Channel, np.ndarray], fs: float, notes: Not
     Args:
         lines: In mmHg and on one grid, each pressure whose name says that it is arterial or does not say.
         fs: The grid's rate in Hz.
-        notes: Gets a sentence on each line that is in doubt or is not used.
 
-    Returns:
-        The pressure, or None if no line is arterial.
+    Returns the pressure, or None if no line is arterial.
     """
     arterial = [line for line, x in lines.items() if _names_an_artery(line) or _looks_arterial(x, fs)]
     arterial = sorted(arterial, key=lambda line: line.kind != "abp") or [line for line in lines if line.kind == "abp"]
@@ -89,7 +80,6 @@ def warn_of_level(pressure: Spliced, notes: Notes) -> None:
 
     Args:
         pressure: In mmHg.
-        notes: Gets the warning.
     """
     some = pressure.values[:: len(pressure.values) // 100_000 + 1]
     if np.isfinite(some).any() and not _LEVEL_MMHG[0] < (level := np.nanmedian(some)) < _LEVEL_MMHG[1]:

@@ -21,11 +21,7 @@ PIECE_FRAMES = 2**23  # 18.6 hours at 125 Hz.
 def wfdb_header(path: Path) -> Path | None:
     """Find the WFDB record that a path means.
 
-    Args:
-        path: A header, a record's name, one of its signal files, or any other file.
-
-    Returns:
-        The record's header, or None if the path is not of a WFDB record.
+    Returns the record's header, or None if the path is not of a WFDB record.
     """
     if path.suffix == ".hea":
         return path
@@ -42,14 +38,7 @@ def wfdb_header(path: Path) -> Path | None:
 
 
 def wfdb_pieces(header: Path) -> list[int]:
-    """Decide whether a record must be read in pieces.
-
-    Args:
-        header: The record's `.hea` file.
-
-    Returns:
-        The numbers of the pieces that are not all gap, or none if the record can be read whole.
-    """
+    """Decide whether a record must be read in pieces."""
     with contextlib.suppress(InputError, OSError):  # A damaged header is reported when its record is read.
         record = read_header(header)
         spans = _stated_spans(record)
@@ -89,12 +78,7 @@ def read_wfdb(header: Path, notes: Notes, piece: int | None = None) -> list[Chan
     """List the channels of a record. Whatever part of it is absent or damaged becomes a gap.
 
     Args:
-        header: The record's `.hea` file.
-        notes: Gets a warning for each kind of damage.
         piece: Which `PIECE_FRAMES` frames to read, from 0; None for all.
-
-    Returns:
-        A channel for each name that a segment gives a signal.
     """
     if "::" in str(header.absolute()):  # The library would read that as a chain of addresses.
         raise InputError("a WFDB record's path cannot hold '::'; rename it")

@@ -21,11 +21,7 @@ def chosen(channels: list[Channel], choices: Mapping[str, str | int | None]) -> 
     """Look up the channels that the caller asked for.
 
     Args:
-        channels: All that the file holds.
         choices: For each role, a channel's name or number, or None.
-
-    Returns:
-        The channel of each role that has a choice.
     """
     found = {role: _look_up(channels, str(choice), role) for role, choice in choices.items() if choice is not None}
     if len(set(found.values())) < len(found):
@@ -54,12 +50,8 @@ def ppg_candidates(channels: list[Channel], rates: Callable[[Channel], float], h
     """Narrow down which channels could be the PPG. A pressure never could.
 
     Args:
-        channels: Those that have no role yet.
         rates: Gives a channel's rate in Hz.
         has_pressure: Whether the file names an arterial pressure, so that a wave at its level is likely a second one.
-
-    Returns:
-        The channels that vary and whose names make them likeliest to be the PPG.
     """
     dead: list[Channel] = []
     for kinds in (("ppg",), ("light",), ("", "counter")):
@@ -97,15 +89,7 @@ def pick_ppg(candidates: list[Channel], rates: Callable[[Channel], float], notes
     """Choose the candidate with the clearest pulse.
 
     Args:
-        candidates: As `ppg_candidates` gives them.
         rates: Gives a channel's rate in Hz.
-        notes: Gets a sentence on the choice.
-
-    Returns:
-        The channel of "ppg"; and of "ecg" and "abp" too, if three unnamed channels are plainly those.
-
-    Raises:
-        InputError: If the choice is not clear.
     """
     first, listed = candidates[0], listing(candidates)
     is_named = first.kind in ("ppg", "light")
@@ -140,11 +124,8 @@ def pick_ppg(candidates: list[Channel], rates: Callable[[Channel], float], notes
 def ecg_channels(channels: list[Channel]) -> list[Channel]:
     """Choose the ECG by name. Lead II is taken unless another has far fewer gaps.
 
-    Args:
-        channels: Those that have no role yet.
-
-    Returns:
-        The chosen channel, and after it those that could be the same lead under another name. Empty if there is no ECG.
+    Returns the chosen channel, and after it those that could be the same lead under another name. Empty if there is no
+    ECG.
     """
     ecgs = [channel for channel in channels if channel.kind in ("ecg", "lead")]
     if not any(channel.kind == "ecg" or np.isfinite(channel.values).any() for channel in ecgs):

@@ -49,12 +49,7 @@ class Sampling:
 
 
 def check_rate(fs: float, source: str) -> None:
-    """Raise InputError if a sampling rate is too low or too high for a pulse wave.
-
-    Args:
-        fs: The sampling rate in Hz.
-        source: Where the rate came from, for the message, such as "its header".
-    """
+    """Raise InputError if a sampling rate is too low or too high for a pulse wave."""
     low, high = limits.RATE_RANGE_HZ
     if not low <= fs <= high:
         raise InputError(
@@ -83,18 +78,7 @@ def is_axis(channel: Channel) -> bool:
 def find(channel: Channel, channels: list[Channel], axes: list[Channel], fs: float | None, notes: Notes) -> Sampling:
     """Work out how a channel was sampled.
 
-    Args:
-        channel: The channel.
-        channels: All the file's channels, one of which may state the rate.
-        axes: Those of them that hold times or count samples.
-        fs: The rate in Hz that the user gave, or None.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        Its rate, and the way to put it on an even grid.
-
-    Raises:
-        InputError: If no rate is given or found, or the one found is impossible.
+    `fs` is the rate in Hz that the user gave, or None.
     """
     stated = channel.fs or _rate_column(channels)
     axis = channel.clock or _best_axis(channel, axes)

@@ -18,12 +18,7 @@ def varies(x: np.ndarray) -> bool:
 def excerpt(channel: Channel, fs: float) -> np.ndarray:
     """Take up to five minutes from the middle of a channel, where the sensor is most likely to be on.
 
-    Args:
-        channel: The channel.
-        fs: The sampling rate in Hz.
-
-    Returns:
-        A copy of those values, with any start-up transient as NaN and short gaps interpolated.
+    Returns a copy of those values, with any start-up transient as NaN and short gaps interpolated.
     """
     size = round(_EXCERPT_SECONDS * fs)
     x = channel.values[max(0, (len(channel.values) - size) // 2) :][:size].copy()
@@ -42,12 +37,9 @@ def is_pressure(x: np.ndarray) -> bool:
 def is_spiky(x: np.ndarray, fs: float) -> bool:
     """Tell whether a signal is as sharp as an ECG. A QRS complex has much power above 8 Hz, and a pulse has little.
 
-    Args:
-        x: The signal, with NaN in its gaps.
-        fs: The sampling rate in Hz.
+    `x` is the signal, with NaN in its gaps.
 
-    Returns:
-        Whether its power from 8 to 25 Hz is over 5% of that from 0.7 to 8 Hz. Always False at rates under 50 Hz.
+    Returns whether its power from 8 to 25 Hz is over 5% of that from 0.7 to 8 Hz. Always False at rates under 50 Hz.
     """
     return fs >= 50 and bool(
         np.nansum(bandpass(x, fs, 8.0, 25.0) ** 2) > 0.05 * np.nansum(bandpass(x, fs, 0.7, 8.0) ** 2)
@@ -57,12 +49,7 @@ def is_spiky(x: np.ndarray, fs: float) -> bool:
 def is_switch(x: np.ndarray, fs: float) -> bool:
     """Tell whether a signal is a trigger, which can repeat like a pulse but is either on or off.
 
-    Args:
-        x: The signal, with NaN in its gaps.
-        fs: The sampling rate in Hz.
-
-    Returns:
-        Whether it is constant, or typically has under 5% of its samples between its extremes.
+    `x` is the signal, with NaN in its gaps.
     """
     x = x[np.isfinite(x)]
     frames = np.array_split(x, max(1, int(len(x) / fs / _FRAME_SECONDS)))
@@ -73,13 +60,7 @@ def is_switch(x: np.ndarray, fs: float) -> bool:
 def same_pulse(a: np.ndarray, b: np.ndarray, fs: float) -> bool:
     """Tell whether two channels show the same pulse, as the red and infrared of one sensor do.
 
-    Args:
-        a: One signal.
-        b: Another at the same rate.
-        fs: The sampling rate in Hz.
-
-    Returns:
-        Whether they have one length, correlate above 0.8 from 0.7 to 5 Hz, and both or neither look like pressure.
+    Returns whether they have one length, correlate above 0.8 from 0.7 to 5 Hz, and both or neither look like pressure.
     """
     if len(a) != len(b) or is_pressure(a) != is_pressure(b):
         return False

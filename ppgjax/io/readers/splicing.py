@@ -28,13 +28,7 @@ class Spliced(NamedTuple):
 def splice(values: Mapping[Channel, np.ndarray], usable: Mapping[Channel, np.ndarray], fs: float) -> Spliced:
     """Take the first channel, and where that is unusable the next one that is usable.
 
-    Args:
-        values: Each channel's samples, all on one grid, in order of preference.
-        usable: For each channel, whether each of its samples is usable.
-        fs: The grid's rate in Hz.
-
-    Returns:
-        The signal. Where no channel is usable, it is the first.
+    `fs` holds the grid's rate in Hz.
     """
     main, *others = values
     result = values[main].copy() if others else values[main]

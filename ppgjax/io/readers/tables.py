@@ -19,14 +19,7 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
 
     Titles above the header, blank rows, repeated headers and columns with no name and no values are left out.
 
-    Args:
-        path: A CSV, TSV or xlsx file. Of a workbook, the first sheet that holds a table is read.
-
-    Returns:
-        Trimmed strings, "" where a cell is empty, indexed by row number as a spreadsheet shows it.
-
-    Raises:
-        InputError: If the file holds no table, two columns share a name, or a row is wider than the header.
+    `path` is a CSV, TSV or xlsx file. Of a workbook, the first sheet that holds a table is read.
     """
     with files.blamed_on(path):
         file = files.local(path)

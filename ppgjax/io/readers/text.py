@@ -57,12 +57,9 @@ def rows(path: Path, notes: Notes, of_numbers: bool = True) -> Iterator[Row]:
     """Read a text table row by row, finding its encoding and separator.
 
     Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
         of_numbers: Whether the table holds samples. False is for labels, whose quoted cells may span lines.
 
-    Returns:
-        An iterator over the rows, each a list of cells. An empty line is an empty list.
+    Returns an iterator over the rows, each a list of cells. An empty line is an empty list.
     """
     return itertools.chain.from_iterable(block.rows for block in blocks(path, notes, of_numbers))
 
@@ -71,15 +68,7 @@ def blocks(path: Path, notes: Notes, of_numbers: bool = True) -> Iterator[Block]
     """Read a text table some thousands of rows at a time, finding its encoding and separator.
 
     Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
         of_numbers: Whether the table holds samples. False is for labels, whose quoted cells may span lines.
-
-    Yields:
-        Blocks of rows, in order.
-
-    Raises:
-        InputError: If the file is binary, JSON or XML, or has a line over the limit.
     """
     texts = _texts(path, _encoding(path, notes, of_numbers))
     head = _head(texts)

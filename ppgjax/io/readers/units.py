@@ -39,12 +39,6 @@ def _letters(text: str) -> str:
 def pressure_unit(unit: str) -> str:
     """Recognise a unit of pressure.
 
-    Args:
-        unit: As a file spells it.
-
-    Returns:
-        Its key in `MMHG_PER_UNIT`, or "" if it is not one.
-
     >>> pressure_unit("mm[Hg]"), pressure_unit("cm H₂O"), pressure_unit("mV")
     ('mmHg', 'cmH2O', '')
     """
@@ -53,13 +47,6 @@ def pressure_unit(unit: str) -> str:
 
 def stated_unit(name: str, unit: str) -> str:
     """Find the unit that a file gives a channel.
-
-    Args:
-        name: The channel's name, which may hold the unit.
-        unit: The file's own field for it, or "".
-
-    Returns:
-        The unit as it is spelt, or "" if none is stated.
 
     >>> stated_unit("ABP_kPa", ""), stated_unit("ART [V]", ""), stated_unit("ABP (radial)", "n/a")
     ('kPa', 'V', '')

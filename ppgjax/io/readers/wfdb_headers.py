@@ -82,14 +82,7 @@ class Header:
 
 
 def header_text(path: Path) -> str:
-    """Read a header's file.
-
-    Args:
-        path: The `.hea` file.
-
-    Returns:
-        Its text, decoded as UTF-8 or else as Latin-1.
-    """
+    """Read a header's file."""
     limits.check(path.stat().st_size, MOST_BYTES, "bytes in a header")
     content = path.read_bytes().rstrip(b"\0\x1a")
     try:
@@ -99,17 +92,7 @@ def header_text(path: Path) -> str:
 
 
 def read_header(path: Path) -> Header:
-    """Parse a header.
-
-    Args:
-        path: The `.hea` file.
-
-    Returns:
-        What it says. Its date, time and checksums are not looked at.
-
-    Raises:
-        InputError: If a line that is needed cannot be understood.
-    """
+    """Parse a header."""
     lines = [line.strip() for line in header_text(path).splitlines()]
     first, *rest = [line for line in lines if line and not line.startswith("#")] or [""]
     record = _match(_RECORD_LINE, first, "first line")

@@ -11,15 +11,7 @@ _FLAC_BLOCK = 4096
 
 
 def frames_held(header: Header, signal: Signal) -> int:
-    """Count the frames in a signal's file, without decoding it unless it is damaged.
-
-    Args:
-        header: A header that lists signals.
-        signal: One of them.
-
-    Returns:
-        The number of whole frames; 0 if the file is absent or its format is unknown.
-    """
+    """Count the frames in a signal's file, without decoding it unless it is damaged."""
     from wfdb.io._signal import BYTES_PER_SAMPLE, COMPRESSED_FMTS
 
     file, sharing = header.beside(signal.file), [other for other in header.signals if other.file == signal.file]
@@ -49,15 +41,7 @@ def _flac_samples(file: Path) -> int:
 def decode(header: Header, place: int, held: int, start: int, stop: int) -> np.ndarray:
     """Read a part of one signal.
 
-    Args:
-        header: A header that lists signals.
-        place: Which of them, from 0.
-        held: How many frames of its file are sound.
-        start: The first frame wanted.
-        stop: The frame after the last, at most `held`.
-
-    Returns:
-        The samples in the signal's unit, NaN where they are marked as invalid.
+    Returns the samples in the signal's unit, NaN where they are marked as invalid.
     """
     # The library's public reader would parse the header again, and refuse it for the faults that are tolerated here.
     from wfdb.io._signal import INVALID_SAMPLE_VALUE, _rd_segment

@@ -62,20 +62,7 @@ class Inventory:
 
 
 def take_inventory(record: Header, first: int, last: int | float, notes: Notes) -> Inventory:
-    """Find the samples of a record, without decoding them.
-
-    Args:
-        record: The record's header.
-        first: Segments that end before this frame are not looked at.
-        last: Nor are those that start at this frame or later.
-        notes: Gets a warning for each kind of fault.
-
-    Returns:
-        The signals and their blocks.
-
-    Raises:
-        InputError: If no samples are left.
-    """
+    """Find the samples of a record, without decoding them."""
     inventory = Inventory()
     if record.segments:
         _add_segments(inventory, record, first, last)

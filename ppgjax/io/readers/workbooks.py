@@ -15,12 +15,8 @@ _MOST_ROWS = 2**20  # Excel's own limit.
 def sheets(path: Path) -> Iterator[dict[str, Iterator[list[str]]]]:
     """Open an xlsx workbook for as long as the `with` block lasts.
 
-    Args:
-        path: The file.
-
-    Yields:
-        For the title of each visible sheet, an iterator over its rows as text. Formulas give their last computed
-        values.
+    Yields for the title of each visible sheet, an iterator over its rows as text. Formulas give their last computed
+    values.
     """
     import openpyxl
 

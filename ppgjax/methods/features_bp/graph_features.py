@@ -22,13 +22,8 @@ NAMES = (
 def measure_graphs(ppg: Float[np.ndarray, " n"], fs: float) -> dict[str, float]:
     """Measure the graphs of a PPG that is band-passed, and then sampled at about `GRAPH_HZ`.
 
-    Args:
-        ppg: A window without gaps, in any unit.
-        fs: Its sampling rate in Hz.
-
-    Returns:
-        A value for each of `NAMES`, in that order. The entropy, irreversibility and information are in nats. The
-        motifs are those of the natural graph, and the last two compare it with the graph of the PPG's slope.
+    Returns a value for each of `NAMES`, in that order. The entropy, irreversibility and information are in nats. The
+    motifs are those of the natural graph, and the last two compare it with the graph of the PPG's slope.
     """
     x = bandpass(ppg, fs, *BAND_HZ)[:: max(1, round(fs / GRAPH_HZ))]
     natural, slope = vg.edges(x), vg.edges(np.gradient(x))

@@ -23,13 +23,7 @@ REMEDY = "train them with --folds 4 and data.exclude set to a features_bp run of
 
 
 class BaseModels:
-    """The runs of `task.runs`.
-
-    Args:
-        paths: One for each member of the ensemble: a run, or a folder of runs such as `--folds` makes.
-        targets: The names of what they must estimate.
-        trust_code: Let them import the modules that they name.
-    """
+    """The runs of `task.runs`."""
 
     def __init__(self, paths: Sequence[str], targets: Sequence[str], trust_code: bool) -> None:
         groups = [run_folder.run_folders(locate(path)) for path in paths]
@@ -57,10 +51,6 @@ class BaseModels:
     def estimate(self, recordings: Sequence[Recording], windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Ask every run about some windows.
 
-        Args:
-            recordings: The recording of each window.
-            windows: The ensemble's windows.
-
         Returns:
             `base_estimates` of shape (windows, runs, targets), in physical units and NaN where a run has none; and
             `leaked` of shape (windows, runs), which says whether the run has learnt from that window's recording.
@@ -77,12 +67,7 @@ class BaseModels:
     ) -> Float[np.ndarray, "rows members targets"]:
         """Average the runs of each member, leaving out those that have learnt from the row.
 
-        Args:
-            estimates: Each run's estimates.
-            leaked: Whether it has learnt from each row's person.
-
-        Returns:
-            Each member's estimates, which are NaN if none of its runs is left.
+        Returns each member's estimates, which are NaN if none of its runs is left.
         """
         unseen = np.ma.masked_invalid(np.where(leaked[:, :, None], np.nan, estimates))
         means = [unseen[:, self.member_of_run == member].mean(axis=1) for member in range(len(self.paths))]
@@ -91,16 +76,7 @@ class BaseModels:
     def check_leakage(
         self, splits: Splits, subjects: pd.Series, leaked: Bool[np.ndarray, "rows runs"]
     ) -> Bool[np.ndarray, "rows runs"]:
-        """Raise InputError if a run knows a test subject, or if a member has no out-of-fold estimate for someone.
-
-        Args:
-            splits: The ensemble's examples.
-            subjects: The subject of each training example.
-            leaked: What `estimate` found for those examples, by identical windows alone.
-
-        Returns:
-            Whether each run has learnt from each example's person, by any of the ways of recognising them.
-        """
+        """Raise InputError if a run knows a test subject, or if a member has no out-of-fold estimate for someone."""
         examples = splits.examples
         everyone = People.of(pd.concat([examples.table, splits.table]), examples.signal_fingerprints, splits.data)
         known = [people.recognise(everyone, splits.data.other_people) for people in self._people]
@@ -120,14 +96,7 @@ class BaseModels:
 
 
 def pinned_fields(config: ConfigDict) -> dict[str, Any]:
-    """Tie a config to its base models as they are now, unless it is tied already.
-
-    Args:
-        config: The whole config.
-
-    Returns:
-        The fields to change: the runs' absolute paths and their digest.
-    """
+    """Tie a config to its base models as they are now, unless it is tied already."""
     if not run_folder.stacked_runs(config) or config.task.runs_digest:
         return {}
     paths = tuple(str(locate(path).resolve()) for path in config.task.runs)
@@ -140,12 +109,7 @@ def pinned_fields(config: ConfigDict) -> dict[str, Any]:
 def base_models(config: ConfigDict, trust_code: bool) -> BaseModels | None:
     """Open the runs that a config is tied to, and raise InputError if they have changed.
 
-    Args:
-        config: A resolved or stored config.
-        trust_code: Let the runs import the modules that they name.
-
-    Returns:
-        The base models, or None if the config has none.
+    Returns the base models, or None if the config has none.
     """
     paths = run_folder.stacked_runs(config)
     if not paths:

@@ -42,9 +42,7 @@ class Episode(Window):
 class FeaturesBp(ClassicalTask):
     """Estimates numbers from the features of each window, with an ensemble of classical learners.
 
-    Args:
-        config: The whole config.
-        base_models: The runs of `task.runs`, as `runs.stacking.BaseModels`. Their estimates join the ensemble.
+    `base_models` holds the runs of `task.runs`, as `runs.stacking.BaseModels`. Their estimates join the ensemble.
     """
 
     def __init__(self, config: ConfigDict, base_models: Any = None) -> None:

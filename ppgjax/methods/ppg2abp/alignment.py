@@ -19,12 +19,9 @@ MOST_EPISODES = 200  # More would not change a recording's delay.
 def own_delay(episodes: Sequence[Window], longest: float) -> float:
     """Measure how far one recording's PPG trails its pressure.
 
-    Args:
-        episodes: The recording's episodes, of one length, with both signals.
-        longest: The longest delay to consider, in seconds.
+    `longest` is the longest delay to consider, in seconds.
 
-    Returns:
-        The delay in seconds.
+    Returns the delay in seconds.
     """
     chosen = [episodes[position] for position in spread(len(episodes), MOST_EPISODES)]
     ppg, abp = (np.array([episode.signals[channel] for episode in chosen]) for channel in ("ppg", "abp"))
@@ -32,15 +29,7 @@ def own_delay(episodes: Sequence[Window], longest: float) -> float:
 
 
 def with_delayed_pressure(recording: Recording, seconds: float) -> Recording:
-    """Delay a recording's arterial pressure. Nothing is carried across a gap or a join.
-
-    Args:
-        recording: A recording with an arterial line.
-        seconds: The delay.
-
-    Returns:
-        A copy whose other signals are unchanged.
-    """
+    """Delay a recording's arterial pressure. Nothing is carried across a gap or a join."""
     signals, skips = recording.stored
     abp, samples = signals["abp"].copy(), round(seconds * recording.fs)
     joins = skips.stored(np.array(recording.joins, dtype=int))
@@ -53,11 +42,7 @@ def with_delayed_pressure(recording: Recording, seconds: float) -> Recording:
 def delays_in_words(table: pd.DataFrame) -> str:
     """Sum up the recordings' delays.
 
-    Args:
-        table: A row an episode, with its `record` and its `lag` in seconds.
-
-    Returns:
-        A sentence that gives their range and median.
+    `table` is a row an episode, with its `record` and its `lag` in seconds.
     """
     delays = table.groupby("record").lag.agg(lambda lags: delay.consensus(lags.to_numpy()))
     return (

@@ -25,13 +25,7 @@ EPISODES_AT_ONCE = 1024
 def export(config: ConfigDict, out: Path, run: run_folder.Manifest | None = None) -> pd.DataFrame:
     """Write the episodes that a config trains and tests on as one HDF5 file.
 
-    Args:
-        config: A `ppg2abp` config.
-        out: The file to write.
-        run: If the config is a run's, that run. Its data must not have changed.
-
-    Returns:
-        A row an episode, with its subset and its pressures in mmHg.
+    Returns a row an episode, with its subset and its pressures in mmHg.
     """
     if config.task.name != "ppg2abp":
         raise InputError(f"{config.task.name} has no episodes of arterial pressure; give a ppg2abp run, or --dataset")

@@ -39,15 +39,7 @@ SHORTEST_SECONDS = 2.0
 
 
 class Approximation(nnx.Module):
-    """The first stage: a U-Net that draws the pressure as a correction to a first guess.
-
-    Args:
-        widths: The channels of each level.
-        mean: The scaled mean pressure, which is the first guess if there is no `span`.
-        span: The scaled mean DBP and SBP. The first guess is then the PPG stretched between them, whose extremes are
-            far nearer to the truth than a flat line's.
-        rngs: The source of the random weights.
-    """
+    """The first stage: a U-Net that draws the pressure as a correction to a first guess."""
 
     def __init__(self, widths: Sequence[int], mean: float, span: Sequence[float], rngs: nnx.Rngs) -> None:
         self.unet, self.mean, self.span = UNet(widths, rngs=rngs), mean, tuple(span)
@@ -69,12 +61,7 @@ def _stretched(ppg: Any, low: float, high: float) -> Any:
 
 
 class Refinement(nnx.Module):
-    """The second stage: a MultiResUNet that redraws the first stage's pressure.
-
-    Args:
-        widths: The channels of each level.
-        rngs: The source of the random weights.
-    """
+    """The second stage: a MultiResUNet that redraws the first stage's pressure."""
 
     def __init__(self, widths: Sequence[int], rngs: nnx.Rngs) -> None:
         self.multiresunet = MultiResUNet(widths, rngs=rngs)
@@ -205,14 +192,7 @@ class Ppg2Abp(Task):
         return (self.aligned(ppg) * gain[:, None] - low) / (high - low)
 
     def aligned(self, ppg: Any) -> Any:
-        """Move the PPG back by the shared delay, if there is one, onto the clock of the pressure.
-
-        Args:
-            ppg: Prepared episodes, a row each, in NumPy or JAX.
-
-        Returns:
-            The episodes, each of `samples` samples.
-        """
+        """Move the PPG back by the shared delay, if there is one, onto the clock of the pressure."""
         start = round(self.fitted.delay * self.settings.fs)
         return ppg[:, start : start + self.samples]
 

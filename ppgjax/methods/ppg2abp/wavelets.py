@@ -15,15 +15,10 @@ def denoise(x: Float[np.ndarray, "*batch n"], fs: float, wavelet: str, levels: i
 
     The lowest band, any others below 0.25 Hz and the highest band are removed. The rest are soft-thresholded.
 
-    Args:
-        x: Signals along the last axis, without gaps.
-        fs: The sampling rate in Hz.
-        wavelet: A wavelet's name in PyWavelets, such as "db8".
-        levels: The most levels to use. Fewer are used if the length cannot be halved that often. PyWavelets' own limit
-            is too strict: 8 s at 125 Hz would get six levels, whose lowest band reaches 1 Hz and holds the pulse.
+    `levels` is the most levels to use. Fewer are used if the length cannot be halved that often. PyWavelets' own limit
+    is too strict: 8 s at 125 Hz would get six levels, whose lowest band reaches 1 Hz and holds the pulse.
 
-    Returns:
-        The denoised signals, in the same shape and units.
+    Returns the denoised signals, in the same shape and units.
 
     >>> float(np.abs(denoise(np.full(1000, 7.0), 125.0, "db8", 10)).max())
     0.0
@@ -41,12 +36,7 @@ def denoise(x: Float[np.ndarray, "*batch n"], fs: float, wavelet: str, levels: i
 def shrink(band: Float[np.ndarray, "*batch n"], sigma: Float[np.ndarray, "*batch 1"]) -> Float[np.ndarray, "*batch n"]:
     """Soft-threshold coefficients, at the threshold of least risk by Stein's estimate (Donoho and Johnstone 1995).
 
-    Args:
-        band: One band's wavelet coefficients, along the last axis.
-        sigma: The standard deviation of the noise in them.
-
-    Returns:
-        The coefficients, each moved towards zero by the threshold.
+    `sigma` is the standard deviation of the noise in them.
 
     >>> shrink(np.array([0.5, -0.25, 0.125, 9.0]), sigma=np.ones(1)).tolist()
     [0.0, -0.0, 0.0, 8.5]

@@ -83,11 +83,9 @@ class Tracker(Estimator):
         """Estimate one recording from its cuff readings.
 
         Args:
-            windows: The recording's usable windows, in order of time. There may be none.
             cuff: `time` in seconds, and `sbp` and `dbp` in mmHg, in order of time.
 
-        Returns:
-            A row a window, with the `COLUMNS`; NaN before the first reading.
+        Returns a row a window, with the `COLUMNS`; NaN before the first reading.
         """
         starts = np.array([window.start for window in windows])
         references = _references(starts, self._ends(starts), cuff.time.to_numpy())

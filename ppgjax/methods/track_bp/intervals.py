@@ -18,11 +18,9 @@ def fit(held_out: pd.DataFrame) -> dict[str, np.ndarray]:
 
     Each subject weighs the same. An age that fewer than nine subjects reach is left out.
 
-    Args:
-        held_out: A row an estimate: its `subject`, its `minutes_since_cuff`, and its errors in mmHg as `sbp` and `dbp`.
+    `held_out` is a row an estimate: its `subject`, its `minutes_since_cuff`, and its errors in mmHg as `sbp` and `dbp`.
 
-    Returns:
-        The `minutes` in rising order, and the `half_widths` of SBP and DBP at each, which never fall; or none.
+    Returns the `minutes` in rising order, and the `half_widths` of SBP and DBP at each, which never fall; or none.
     """
     minutes, widths = [], []
     for _, rows in held_out.groupby(np.digitize(held_out[SINCE], BORDERS_MINUTES)):
@@ -37,10 +35,6 @@ def fit(held_out: pd.DataFrame) -> dict[str, np.ndarray]:
 def half_widths(fitted: Mapping[str, np.ndarray], minutes: Float[np.ndarray, " n"]) -> Float[np.ndarray, "n 2"]:
     """Interpolate the intervals.
 
-    Args:
-        fitted: What `fit` gave.
-        minutes: The age of the last reading at each estimate.
-
     Returns:
         Half of the width for SBP and for DBP, in mmHg; NaN if too few subjects were held out.
     """
@@ -50,16 +44,7 @@ def half_widths(fitted: Mapping[str, np.ndarray], minutes: Float[np.ndarray, " n
 
 
 def summary(fitted: Mapping[str, np.ndarray], subjects: int, minutes: float) -> Intervals:
-    """Describe the intervals as metrics.json does any other.
-
-    Args:
-        fitted: What `fit` gave.
-        subjects: How many subjects it was given.
-        minutes: The age of the last reading whose `half_width` is to be named.
-
-    Returns:
-        The `intervals` of metrics.json.
-    """
+    """Describe the intervals as metrics.json does any other."""
     widths = [None if np.isnan(x) else float(x) for x in half_widths(fitted, np.array([float(minutes)]))[0]]
     each = zip(PRESSURES, widths, strict=True)
     return {name: {"level": LEVEL, "subjects": subjects, "half_width": width} for name, width in each}
@@ -68,10 +53,6 @@ def summary(fitted: Mapping[str, np.ndarray], subjects: int, minutes: float) -> 
 def longest_minutes(held_out: pd.DataFrame) -> float:
     """Find the longest time since a reading that training covered.
 
-    Args:
-        held_out: As for `fit`.
-
-    Returns:
-        The minutes that nine subjects reached, or that all did if they are fewer.
+    Returns the minutes that nine subjects reached, or that all did if they are fewer.
     """
     return float(held_out.groupby("subject")[SINCE].max().nlargest(FEWEST_SUBJECTS).min())

@@ -18,10 +18,8 @@ def monitor(windows: Iterable[np.ndarray], fs: float) -> Iterator[Pulse]:
 
     Args:
         windows: Several seconds of samples each, in order of time, NaN in their gaps.
-        fs: Their sampling rate in Hz.
 
-    Yields:
-        Each window's pulse. Its quality is "ok", "gap", "flat", "clipped", "pulseless" or "noisy".
+    Yields each window's pulse. Its quality is "ok", "gap", "flat", "clipped", "pulseless" or "noisy".
     """
     leaning = 0.0
     for samples in windows:
@@ -39,13 +37,7 @@ def trailing_mean(
 ) -> Float[np.ndarray, "rows columns"]:
     """Average each row with those before it. A row's weight falls exponentially with its age.
 
-    Args:
-        values: The rows, in order of time.
-        times: The time of each, in seconds. They need not be evenly spaced.
-        memory_seconds: The age at which a weight has fallen to 1/e.
-
-    Returns:
-        The weighted means, in the values' units.
+    `times` is the time of each, in seconds. They need not be evenly spaced.
 
     >>> trailing_mean(np.array([[0.0], [3.0], [8.0]]), np.array([0.0, np.log(2), 1000.0]), 1.0).round(6).tolist()
     [[0.0], [2.0], [8.0]]

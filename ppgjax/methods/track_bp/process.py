@@ -59,14 +59,7 @@ def separation(
 ) -> Separation:
     """Compare moments with readings, once for any number of kernels.
 
-    Args:
-        times: The time of each moment, in seconds.
-        features: Its standardised features. There may be none.
-        reading_times: The time of each reading, in seconds.
-        reading_features: The features of the pulse at it.
-
-    Returns:
-        The separation of each moment from each reading.
+    `times` is the time of each moment, in seconds. `reading_times` is the time of each reading, in seconds.
     """
     count = max(features.shape[2], 1)
     product = features @ reading_features.swapaxes(1, 2) / count
@@ -76,15 +69,7 @@ def separation(
 
 
 def covariance(kernel: Kernel, apart: Separation) -> Float[np.ndarray, "episodes moments readings"]:
-    """Compute the covariance of the remainders at moments and at readings, without the readings' noise.
-
-    Args:
-        kernel: The process.
-        apart: Their separation.
-
-    Returns:
-        The covariances, relative to the slow drift's variance.
-    """
+    """Compute the covariance of the remainders at moments and at readings, without the readings' noise."""
     minutes = np.abs(apart.minutes)
     in_time = np.exp(-minutes / kernel.slow_minutes) + kernel.quick * np.exp(-minutes / kernel.quick_minutes)
     in_shape = kernel.slopes * apart.product + kernel.likeness * np.exp(-apart.distance / kernel.reach)
@@ -98,14 +83,6 @@ def reading_weights(
 
     The Cholesky factor of the first k readings is the corner of that of all readings. So one factor serves every
     moment, however many readings lie before it.
-
-    Args:
-        kernel: The process.
-        among_readings: The separation of the readings, in order of time, from each other.
-        from_readings: The separation of the moments from the readings.
-
-    Returns:
-        The weights of the readings' remainders in the posterior mean.
     """
     among = covariance(kernel, among_readings)
     whitening = np.linalg.inv(np.linalg.cholesky(among + kernel.noise * np.eye(among.shape[1])[None]))

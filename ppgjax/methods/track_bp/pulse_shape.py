@@ -63,9 +63,6 @@ def describe(window: Float[np.ndarray, " n"]) -> Pulse:
 
     Args:
         window: Several seconds of PPG at `FS` Hz, without a gap, pulses up.
-
-    Returns:
-        The pulse, whose quality is "ok", "pulseless" or "noisy".
     """
     smooth, found = lowpass(window, FS, LOWPASS_HZ), find_beats(window, FS)
     onsets, peaks = found[:, 0], found[:, 1]
@@ -88,9 +85,6 @@ def lean(window: Float[np.ndarray, " n"]) -> float:
 
     Args:
         window: Several seconds of PPG at `FS` Hz, without a gap.
-
-    Returns:
-        The skewness of the slope, held between -1 and 1. It is positive if the pulses point up.
 
     >>> sawtooth = np.tile(np.r_[np.linspace(0, 1, 20), np.linspace(1, 0, 60)], 10)
     >>> lean(sawtooth), lean(-sawtooth)

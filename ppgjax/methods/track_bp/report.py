@@ -27,15 +27,7 @@ METHOD_COLOURS = {MODEL: "C0", REPEATED: "0.6", HISTORY: "C3", PULSE_RATE: "C2"}
 
 
 def sections(metrics: Metrics, predictions: pd.DataFrame) -> list[Section]:
-    """Make the sections on tracking.
-
-    Args:
-        metrics: The contents of metrics.json.
-        predictions: The table of predictions.csv.
-
-    Returns:
-        The sections; none for a run of another kind.
-    """
+    """Make the sections on tracking."""
     if "tracking" not in metrics or SINCE not in predictions:
         return []
     scores = metrics["tracking"]
@@ -50,11 +42,7 @@ def sections(metrics: Metrics, predictions: pd.DataFrame) -> list[Section]:
 def schedule_table(scores: Metrics) -> pd.DataFrame:
     """Tabulate the errors on each schedule.
 
-    Args:
-        scores: The `tracking` of metrics.json.
-
-    Returns:
-        A row a schedule. Each cell has SBP's figure and then DBP's; MAE is in mmHg.
+    Returns a row a schedule. Each cell has SBP's figure and then DBP's; MAE is in mmHg.
     """
     rows = {}
     for case, found in scores["schedules"].items():
@@ -90,13 +78,8 @@ def low_pressure_table(scores: Metrics) -> pd.DataFrame:
 def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.DataFrame | None = None) -> Figure:
     """Draw one recording's estimates, their intervals and the cuff readings against time.
 
-    Args:
-        estimates: A row a window: `start` in seconds, and `sbp` and `dbp` with their bounds. NaN leaves a gap.
-        cuff: The readings' `time` in seconds, `sbp` and `dbp`.
-        truth: The arterial `sbp` and `dbp` of the same windows, if they are known.
-
-    Returns:
-        The figure.
+    `estimates` is a row a window: `start` in seconds, and `sbp` and `dbp` with their bounds. NaN leaves a gap. `cuff`
+    is the readings' `time` in seconds, `sbp` and `dbp`.
     """
     figure, (axes,) = plots.panels(1, height=3.4)
     minutes = estimates.start / 60
@@ -115,14 +98,7 @@ def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.Dat
 
 
 def person_figure(rows: pd.DataFrame) -> Figure:
-    """Draw one test recording.
-
-    Args:
-        rows: Its rows of predictions.csv.
-
-    Returns:
-        The figure of its estimates, readings and arterial pressure.
-    """
+    """Draw one test recording."""
     readings = rows.assign(time=(rows.start - 60 * rows[SINCE]).round(1)).drop_duplicates("time")
     cuff = {"time": readings.time, "sbp": readings.sbp_cuff, "dbp": readings.dbp_cuff}
     pauses = pd.DataFrame({"start": rows.start[rows.start.diff() > 60] - 1})  # Empty rows, which break the lines.
@@ -131,14 +107,7 @@ def person_figure(rows: pd.DataFrame) -> Figure:
 
 
 def ranked_people(predictions: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Find the best, the median and the worst test subject, by the MAE of SBP.
-
-    Args:
-        predictions: The table of predictions.csv.
-
-    Returns:
-        The rows of each one's longest recording, under "best", "median" and "worst".
-    """
+    """Find the best, the median and the worst test subject, by the MAE of SBP."""
     ranked = (predictions.sbp_pred - predictions.sbp).abs().groupby(predictions.subject).mean().sort_values().index
     found = {}
     for rank, place in (("best", 0), ("median", len(ranked) // 2), ("worst", -1)):

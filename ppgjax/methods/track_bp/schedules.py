@@ -37,15 +37,10 @@ def draw(
 ) -> Episodes:
     """Draw episodes with cuff schedules of many kinds, so that one model serves any schedule.
 
-    Args:
-        spans: The start and end of each labelled window, in seconds.
-        records: The number of each window's recording, from 0.
-        count: How many episodes.
-        every_minutes: The shortest and longest time between readings. Each episode's is log-uniform between them.
-        rng: The source of randomness.
+    `spans` is the start and end of each labelled window, in seconds. `every_minutes` is the shortest and longest time
+    between readings. Each episode's is log-uniform between them.
 
-    Returns:
-        The episodes. Long recordings get more of them, by the square root of their windows.
+    Returns the episodes. Long recordings get more of them, by the square root of their windows.
     """
     order = np.lexsort((spans[:, 0], records))
     each = [rows for rows in np.split(order, np.cumsum(np.bincount(records))[:-1]) if len(rows) > 1]
@@ -62,12 +57,8 @@ def draw(
 def scheduled(starts: Float[np.ndarray, " rows"], every_seconds: float) -> Int[np.ndarray, " readings"]:
     """Choose the windows that stand for the cuff: the first of each period.
 
-    Args:
-        starts: The start of each labelled window of one recording, in order, in seconds.
-        every_seconds: The period, counted from the first window. Infinity gives a single reading.
-
-    Returns:
-        Their positions.
+    `starts` is the start of each labelled window of one recording, in order, in seconds. `every_seconds` is the period,
+    counted from the first window. Infinity gives a single reading.
 
     >>> scheduled(np.array([5.0, 15, 25, 45, 55, 65]), 30.0).tolist()
     [0, 3, 5]
@@ -78,12 +69,9 @@ def scheduled(starts: Float[np.ndarray, " rows"], every_seconds: float) -> Int[n
 def minutes_since(episodes: Episodes, starts: Float[np.ndarray, " rows"]) -> Float[np.ndarray, "episodes moments"]:
     """Find how old the last reading is at each moment.
 
-    Args:
-        episodes: What `draw` gave.
-        starts: The start of each window, in seconds.
+    `starts` is the start of each window, in seconds.
 
-    Returns:
-        The ages, in minutes.
+    Returns the ages, in minutes.
     """
     seconds = starts[episodes.moments][:, :, None] - episodes.times[:, None, :]
     return np.where(seconds >= 0, seconds, np.inf).min(axis=2) / 60

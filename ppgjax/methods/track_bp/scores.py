@@ -32,10 +32,6 @@ def with_cuff_error(pressures: Float[np.ndarray, "n 2"], rng: np.random.Generato
 
     Args:
         pressures: SBP and DBP in mmHg.
-        rng: The source of the errors.
-
-    Returns:
-        The readings, with DBP still above 0 and SBP still above DBP.
     """
     sbp, dbp = (pressures + rng.normal(0, CUFF_ERROR_MMHG, pressures.shape)).T
     dbp = np.maximum(dbp, CUFF_ERROR_MMHG)
@@ -44,9 +40,6 @@ def with_cuff_error(pressures: Float[np.ndarray, "n 2"], rng: np.random.Generato
 
 def as_columns(cases: Mapping[str, Methods]) -> pd.DataFrame:
     """Lay estimates side by side, to be joined to the test table.
-
-    Args:
-        cases: For each of `SCHEDULES` and for `NOISY`, each method's estimates, indexed as the test table is.
 
     Returns:
         Columns such as `30:model:sbp`, NaN where a window stood for the cuff.
@@ -58,13 +51,7 @@ def as_columns(cases: Mapping[str, Methods]) -> pd.DataFrame:
 def score(test: pd.DataFrame, estimates: pd.DataFrame, baselines: Methods) -> dict[str, Any]:
     """Score tracking.
 
-    Args:
-        test: A row for each scored window, with its `subject`, `record`, pressures and the columns of `as_columns`.
-        estimates: The model's on the main schedule, in the same order.
-        baselines: Each baseline's on that schedule.
-
-    Returns:
-        The `tracking` of metrics.json, in mmHg and shares. A schedule that leaves no window to score is left out.
+    Returns the `tracking` of metrics.json, in mmHg and shares. A schedule that leaves no window to score is left out.
     """
     test = test.reset_index(drop=True)
     main = {name: x.reset_index(drop=True) for name, x in {**baselines, MODEL: estimates}.items() if name in METHODS}
@@ -81,10 +68,6 @@ def score(test: pd.DataFrame, estimates: pd.DataFrame, baselines: Methods) -> di
 
 def change_errors(true: np.ndarray, estimated: np.ndarray) -> np.ndarray:
     """Compute the error of each change as ISO 81060-3 does: over the larger of the true and the estimated change.
-
-    Args:
-        true: Changes of pressure, none of them 0.
-        estimated: Their estimates, in the same unit.
 
     Returns:
         Shares from 0 to 2.

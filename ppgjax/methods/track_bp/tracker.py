@@ -43,11 +43,7 @@ class Readings(NamedTuple):
 def estimate(weights: Arrays, times: Float[np.ndarray, " windows"], features: Features, cuff: Readings) -> Pressures:
     """Estimate one person's pressures. Each window uses only the readings up to its start.
 
-    Args:
-        weights: What `fit` gave.
-        times: The start of each window, in seconds.
-        features: Its features.
-        cuff: One or more readings.
+    `times` is the start of each window, in seconds.
 
     Returns:
         SBP and DBP in mmHg; NaN before the first reading.
@@ -73,13 +69,10 @@ def fit(
 
     Args:
         times: The start of each training window, in seconds.
-        features: Its features.
         pressures: Its SBP and DBP, in mmHg.
-        episodes: Row numbers of readings, and of moments to estimate from them.
         folds: Each episode's inner fold. A person's episodes must share one, and there must be two or more.
 
-    Returns:
-        The model as plain arrays, and the errors in mmHg at the episodes' moments when their fold is left out.
+    Returns the model as plain arrays, and the errors in mmHg at the episodes' moments when their fold is left out.
     """
     spread, logs = features.std(axis=0), _to_logs(pressures)
     weights = {"centre": np.median(features, axis=0), "scale": np.where(spread > 0, spread, 1), "level": logs.mean(0)}

@@ -13,11 +13,7 @@ GRID = 6
 
 
 class AlexNet(Backbone):
-    """Five convolutions and two dense layers. Dropout is 0.6 as in the hypertension paper, not torchvision's 0.5.
-
-    Args:
-        classifier: Whether to end in the 1000-way ImageNet layer.
-    """
+    """Five convolutions and two dense layers. Dropout is 0.6 as in the hypertension paper, not torchvision's 0.5."""
 
     renames: ClassVar = {
         **{rf"^features\.{position}\.": f"conv{number}." for number, position in enumerate((0, 3, 6, 8, 10), 1)},

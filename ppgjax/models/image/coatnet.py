@@ -37,14 +37,7 @@ class Style(NamedTuple):
 
 
 class Shortcut(nnx.Module):
-    """The residual path of a block, which brings the block's input to the shape of its output.
-
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        first: Whether this is the first block of its stage, which halves the height and width.
-        bias: Whether the projection has a bias.
-    """
+    """The residual path of a block, which brings the block's input to the shape of its output."""
 
     def __init__(self, inputs: int, outputs: int, first: bool, bias: bool) -> None:
         self.first = first
@@ -57,12 +50,7 @@ class Shortcut(nnx.Module):
 
 
 class SqueezeExcite(nnx.Module):
-    """Squeeze-and-excitation: a gate for each channel, computed from the means of all channels (Hu et al. 2018).
-
-    Args:
-        channels: The number of channels.
-        smooth: Whether the hidden layer uses SiLU instead of ReLU.
-    """
+    """Squeeze-and-excitation: a gate for each channel, computed from the means of all channels (Hu et al. 2018)."""
 
     def __init__(self, channels: int, smooth: bool) -> None:
         self.smooth = smooth
@@ -76,14 +64,7 @@ class SqueezeExcite(nnx.Module):
 
 
 class MBConv(nnx.Module):
-    """An inverted bottleneck: expand the channels fourfold, filter each one, gate them, and project them back.
-
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        first: Whether this is the first block of its stage, which halves the height and width.
-        style: The published variant to follow.
-    """
+    """An inverted bottleneck: expand the channels fourfold, filter each one, gate them, and project them back."""
 
     def __init__(self, inputs: int, outputs: int, first: bool, style: Style) -> None:
         self.first, self.nano, self.strided = first, style.nano, style.strided
@@ -114,10 +95,7 @@ class MBConv(nnx.Module):
 class Attention(nnx.Module):
     """Self-attention between the pixels of a square map, with a learnt bias for each head and relative position.
 
-    Args:
-        inputs: The number of input channels. Each head takes 32 of them.
-        outputs: The number of output channels.
-        side: The map's height and width, in pixels.
+    `side` holds the map's height and width, in pixels.
     """
 
     def __init__(self, inputs: int, outputs: int, side: int) -> None:
@@ -147,12 +125,7 @@ def _offsets(side: int) -> Int[np.ndarray, "pixels pixels"]:
 class Transformer(nnx.Module):
     """A transformer block that normalises before its attention and before its dense layers.
 
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        first: Whether this is the first block of its stage, which halves the height and width.
-        style: The published variant to follow.
-        side: The height and width of the block's output, in pixels.
+    `side` is the height and width of the block's output, in pixels.
     """
 
     def __init__(self, inputs: int, outputs: int, first: bool, style: Style, side: int) -> None:
@@ -172,15 +145,7 @@ class Transformer(nnx.Module):
 
 
 class CoAtNet(Backbone):
-    """Two stages of convolutions, then stages of attention, for images of exactly 224×224 pixels.
-
-    Args:
-        depths: The number of blocks in each stage.
-        widths: The number of channels in each stage.
-        style: The published variant to follow.
-        patch: If above 0, patches of this many pixels a side replace the published stem, which is slow on CPUs.
-        classifier: Whether to end in the 1000-way ImageNet layer.
-    """
+    """Two stages of convolutions, then stages of attention, for images of exactly 224×224 pixels."""
 
     pixel_mean = pixel_std = (0.5, 0.5, 0.5)
     renames: ClassVar = {

@@ -31,11 +31,7 @@ INIT_STD = 0.02
 
 
 class GlobalResponseNorm(nnx.Module):
-    """Scales each channel by its norm over the image, relative to the other channels. Starts as the identity.
-
-    Args:
-        channels: The number of channels.
-    """
+    """Scales each channel by its norm over the image, relative to the other channels. Starts as the identity."""
 
     def __init__(self, channels: int) -> None:
         self.scale = nnx.Param(jnp.zeros(channels))
@@ -50,13 +46,6 @@ class GlobalResponseNorm(nnx.Module):
         """Compute `linear(self(x))`, faster on a CPU.
 
         Where an image has many more values than the kernel, it is cheaper to multiply the kernel by the gains.
-
-        Args:
-            linear: The dense layer that follows this one.
-            x: Feature maps.
-
-        Returns:
-            The dense layer's output.
         """
         kernel, (batch, height, width, channels) = linear.kernel[...], x.shape
         if height * width < 2 * kernel.shape[1]:
@@ -92,13 +81,7 @@ class Block(nnx.Module):
 
 
 class Stage(nnx.Module):
-    """The blocks that work at one resolution.
-
-    Args:
-        entry: The layers that first shrink the image and bring it to `width` channels.
-        width: The number of channels.
-        depth: The number of blocks.
-    """
+    """The blocks that work at one resolution."""
 
     def __init__(self, entry: Sequence[nnx.Module], width: int, depth: int) -> None:
         self.downsample = List(entry)
@@ -115,13 +98,10 @@ class ConvNeXtV2(Backbone):
     """A stem that embeds patches, then stages of blocks. Each stage after the first halves the height and width.
 
     Args:
-        depths: The number of blocks in each stage.
-        widths: The number of channels in each stage.
         patch: The side of the stem's patches, in pixels.
         from_scratch: Whether to adapt the network to graph images without pretrained weights. The stem then ends in
             batch normalisation, which removes the background that the images share, and a GELU. Kernels start with a
             standard deviation of 1 / √(their inputs), instead of 0.02.
-        classifier: Whether to end in the 1000-way ImageNet layer.
     """
 
     renames: ClassVar = {r"^stem\.": "stages.0.downsample.", r"\.mlp\.": ".", r"^head\.": ""}

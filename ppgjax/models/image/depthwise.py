@@ -16,11 +16,8 @@ Kernel = Float[Array, "size size 1 channels"]
 class Depthwise(Weighted):
     """A convolution that filters each channel separately, at stride 1.
 
-    Args:
-        channels: The number of channels.
-        size: The side of the kernel in pixels, an odd number.
-        bias: Whether to add a learnt bias.
-        std: The standard deviation of the initial kernel. None takes that of He et al. (2015).
+    `size` is the side of the kernel in pixels, an odd number. `std` is the standard deviation of the initial kernel.
+    None takes that of He et al. (2015).
     """
 
     def __init__(self, channels: int, size: int, *, bias: bool = True, std: float | None = None) -> None:

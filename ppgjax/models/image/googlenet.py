@@ -41,17 +41,7 @@ class Unit(ConvNorm):
 
 
 class Inception(nnx.Module):
-    """Four parallel branches on the same input.
-
-    Args:
-        inputs: The number of input channels.
-        one: The channels of the 1×1 branch.
-        reduce3: The channels of the 1×1 convolution that starts the 3×3 branch.
-        three: The output channels of the 3×3 branch.
-        reduce5: The channels of the 1×1 convolution that starts the paper's 5×5 branch.
-        five: The output channels of that branch, whose kernel is 3×3 here as in torchvision.
-        pooled: The channels of the 1×1 convolution after max pooling.
-    """
+    """Four parallel branches on the same input."""
 
     def __init__(self, inputs: int, one: int, reduce3: int, three: int, reduce5: int, five: int, pooled: int) -> None:
         self.branch1 = Unit(inputs, one, 1)
@@ -66,11 +56,7 @@ class Inception(nnx.Module):
 
 
 class GoogLeNet(Backbone):
-    """GoogLeNet without its two auxiliary classifiers, whose published tensors are ignored.
-
-    Args:
-        classifier: Whether to end in the 1000-way ImageNet layer.
-    """
+    """GoogLeNet without its two auxiliary classifiers, whose published tensors are ignored."""
 
     # torchvision's `transform_input` turns the usual ImageNet normalisation into this one.
     pixel_mean = pixel_std = (0.5, 0.5, 0.5)

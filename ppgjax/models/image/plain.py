@@ -15,10 +15,7 @@ from ppgjax.models.layers import BatchNorm, Key, Linear, Maps, Patches
 class Layer(nnx.Module):
     """A 3×3 convolution, then batch normalisation and ReLU.
 
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        stride: The step between windows, in pixels.
+    `stride` is the step between windows, in pixels.
     """
 
     def __init__(self, inputs: int, outputs: int, stride: int) -> None:
@@ -36,11 +33,7 @@ class PlainCnn(Backbone):
 
     Batch normalisation removes the background that all graph images share, so the network learns from its first steps.
 
-    Args:
-        widths: The channels of the stem, and then of each convolution.
-        strides: The stride of each convolution.
-        patch: The side of the stem's patches, in pixels.
-        classifier: Whether to end in the 1000-way ImageNet layer.
+    `patch` is the side of the stem's patches, in pixels.
     """
 
     def __init__(self, widths: Sequence[int], strides: Sequence[int], patch: int, *, classifier: bool) -> None:

@@ -13,15 +13,7 @@ from ppgjax.models.layers import Maps
 def max_pool(x: Maps, size: int, stride: int, padding: int = 0, *, ceil: bool = False) -> Maps:
     """Take the largest value in each square window. Among equal values, the first gets the gradient.
 
-    Args:
-        x: Feature maps.
-        size: The side of a window, in pixels.
-        stride: The step between windows, in pixels.
-        padding: The pixels added on each side, which never count as the largest.
-        ceil: Whether to keep a last window that overhangs the edge, as PyTorch's `ceil_mode` does.
-
-    Returns:
-        Feature maps with one pixel for each window.
+    `size` is the side of a window, in pixels. `stride` is the step between windows, in pixels.
     """
     spare = [-(length + 2 * padding - size) % stride if ceil else 0 for length in x.shape[1:3]]
     widths = [(0, 0), *((padding, padding + more) for more in spare), (0, 0)]
@@ -53,12 +45,7 @@ def halve(x: Maps) -> Maps:
 def flatten_grid(x: Maps, grid: int) -> Float[Array, "batch features"]:
     """Average feature maps down to a fixed grid and flatten them, as PyTorch's adaptive pooling and `flatten` do.
 
-    Args:
-        x: Feature maps of any height and width.
-        grid: The number of cells along each side.
-
-    Returns:
-        For each image, channels × grid × grid values in that order, which published dense layers expect.
+    Returns for each image, channels × grid × grid values in that order, which published dense layers expect.
     """
     if x.shape[1:3] != (grid, grid):
         weights = (_cell_weights(length, grid) for length in x.shape[1:3])

@@ -14,14 +14,7 @@ from ppgjax.models.layers import ConvNorm, Key, Maps
 
 
 class Block(nnx.Module):
-    """A residual block.
-
-    Args:
-        inputs: The number of input channels.
-        width: The channels of its 3×3 convolutions.
-        stride: 2 to halve the height and width, or 1 to keep them.
-        bottleneck: Whether to use 1×1, 3×3 and 1×1 convolutions ending in 4 × `width` channels, instead of two 3×3.
-    """
+    """A residual block."""
 
     def __init__(self, inputs: int, width: int, stride: int, bottleneck: bool) -> None:
         self.outputs = 4 * width if bottleneck else width
@@ -42,13 +35,7 @@ class Block(nnx.Module):
 
 
 class ResNet(Backbone):
-    """A 7×7 stem, then stages of residual blocks. Each stage after the first halves the image and doubles the width.
-
-    Args:
-        depths: The number of blocks in each stage.
-        bottleneck: Whether to use the three-layer blocks of ResNet-50.
-        classifier: Whether to end in the 1000-way ImageNet layer.
-    """
+    """A 7×7 stem, then stages of residual blocks. Each stage after the first halves the image and doubles the width."""
 
     renames: ClassVar = {
         r"^(conv|bn)1\.": r"stem.\1.",

@@ -16,17 +16,7 @@ TORCH_POSITIONS = ((0, 2), (5, 7), (10, 12, 14, 16), (19, 21, 23, 25), (28, 30, 
 
 
 class VGG(Backbone):
-    """Stages of 3×3 convolutions that each end in max pooling, then two dense layers.
-
-    Args:
-        depths: The number of convolutions in each stage.
-        widths: The number of channels in each stage.
-        grid: The last maps are averaged to this many cells a side before the dense layers.
-        hidden: The width of the dense layers.
-        dropout: The dropout rate after each dense layer.
-        batch_norm: Whether batch normalisation follows each convolution.
-        classifier: Whether to end in the 1000-way ImageNet layer.
-    """
+    """Stages of 3×3 convolutions that each end in max pooling, then two dense layers."""
 
     renames: ClassVar = {
         **{

@@ -12,11 +12,7 @@ from jaxtyping import Array, Float
 class DallolioNet(nnx.Module):
     """Convolutions of one filter each, with ELU. Each reads the sum of the input and all earlier outputs.
 
-    Args:
-        samples: The length of the input, which is also the number of features.
-        depth: The number of convolutions.
-        width: The length of each filter, in samples.
-        rngs: The source of the random initial weights.
+    `width` is the length of each filter, in samples.
     """
 
     def __init__(self, samples: int, depth: int, width: int, *, rngs: nnx.Rngs) -> None:

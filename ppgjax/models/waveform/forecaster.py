@@ -22,14 +22,7 @@ CORRECTION = 0.1  # Scales the correction so that it learns slowly. Otherwise it
 
 
 def layer_sizes(model: ConfigDict) -> list[int]:
-    """Work out the size of each LSTM layer.
-
-    Args:
-        model: The `model` section of an `apg_lstm` config, whose `layers` are fractions of `cells`.
-
-    Returns:
-        The number of cells in each layer, rounded up.
-    """
+    """Work out the size of each LSTM layer."""
     return [math.ceil(model.cells * share) for share in model.layers]
 
 
@@ -45,13 +38,9 @@ class Forecaster(nnx.Module):
     """An LSTM that predicts a waveform and a class. Its `lstm` and `waveform` layers are the paper's network.
 
     Args:
-        model: The `model` section of an `apg_lstm` config.
-        samples: The length of the observed signal, and of the predicted one.
-        classes: The number of classes.
         residual: Whether to correct a simple forecast instead of predicting from nothing. The network then also reads
             how far that forecast misses the observed signal. It adds a mix of the forecast's blurred copies, and its
             own waveform, to the forecast.
-        rngs: The source of the random initial weights.
     """
 
     def __init__(
@@ -73,11 +62,9 @@ class Forecaster(nnx.Module):
             x: Pieces of `samples` values, end to end. First comes the observed signal. A `residual` network takes two
                 more: the simple forecast of the observed signal, and of the output. In training x must end in the true
                 output, which only the loss reads.
-            key: Any key in training. None in evaluation.
 
-        Returns:
-            The waveform, shaped (batch, samples), and the logits, shaped (batch, classes). In training, unless
-            `model.earlier_weight` is 0, a third array holds each example's loss at earlier steps.
+        Returns the waveform, shaped (batch, samples), and the logits, shaped (batch, classes). In training, unless
+        `model.earlier_weight` is 0, a third array holds each example's loss at earlier steps.
         """
         observed, guessed_past, guessed_future, states = self._run_lstm(x)
         pooled = states.mean(axis=0)

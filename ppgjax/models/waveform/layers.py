@@ -15,12 +15,8 @@ Signals = Float[Array, "batch _length _channels"]
 class Conv(layers.Weighted):
     """A 1D convolution at stride 1.
 
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        size: The length of the kernel, in samples.
-        bias: Whether to add a learnt bias.
-        std: The standard deviation of the initial kernel. None takes that of He et al. (2015).
+    `size` is the length of the kernel, in samples. `std` is the standard deviation of the initial kernel. None takes
+    that of He et al. (2015).
     """
 
     def __init__(self, inputs: int, outputs: int, size: int, *, bias: bool = True, std: float | None = None) -> None:
@@ -50,15 +46,7 @@ class BatchNorm(layers.BatchNorm):
 
 
 def padded(signal: Float[Array, "batch n"], levels: int) -> Signals:
-    """Prepare signals for a U-Net, by repeating the last sample until every level can halve the length.
-
-    Args:
-        signal: A batch of signals with no channel axis.
-        levels: The U-Net's number of levels.
-
-    Returns:
-        The signals as one channel, with a length that is a multiple of 2 ** (levels - 1).
-    """
+    """Prepare signals for a U-Net, by repeating the last sample until every level can halve the length."""
     multiple = 2 ** (levels - 1)
     missing = -signal.shape[1] % multiple
     return jnp.pad(signal, ((0, 0), (0, missing)), mode="edge")[..., None]
@@ -81,11 +69,6 @@ def halve(x: Signals) -> Signals:
 def join(deep: Signals, skip: Signals) -> Signals:
     """Upsample a U-Net's deeper level and concatenate it with a skip connection.
 
-    Args:
-        deep: The deeper level's output. Each sample is repeated once.
-        skip: The skip connection, which is twice as long.
-
-    Returns:
-        The channels of `deep` and then those of `skip`, at the length of `skip`.
+    Returns the channels of `deep` and then those of `skip`, at the length of `skip`.
     """
     return jnp.concatenate([jnp.repeat(deep, 2, axis=1), skip], axis=2)

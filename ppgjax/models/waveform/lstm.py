@@ -22,13 +22,7 @@ Pair = tuple[Array, Array]
 
 
 class Lstm(nnx.Module):
-    """One LSTM layer.
-
-    Args:
-        inputs: The number of input channels.
-        cells: The size of its state.
-        rngs: The source of the random initial weights.
-    """
+    """One LSTM layer."""
 
     def __init__(self, inputs: int, cells: int, *, rngs: nnx.Rngs) -> None:
         self.kernel = nnx.Param(_by_gate(nnx.initializers.lecun_uniform()(rngs.params(), (inputs, 4 * cells))))
@@ -43,13 +37,7 @@ class Lstm(nnx.Module):
 
 
 class StackedLstm(nnx.Module):
-    """LSTM layers, of which each reads the hidden states of the one before.
-
-    Args:
-        cells: The size of each layer's state.
-        inputs: The number of input channels.
-        rngs: The source of the random initial weights.
-    """
+    """LSTM layers, of which each reads the hidden states of the one before."""
 
     def __init__(self, cells: Sequence[int], inputs: int = 1, *, rngs: nnx.Rngs) -> None:
         self.features = cells[-1]

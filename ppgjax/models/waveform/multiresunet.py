@@ -19,12 +19,6 @@ SHARES = (0.167, 0.333, 0.5)  # How its three convolutions divide those channels
 def branches(width: int) -> list[int]:
     """Divide a block's channels between its three convolutions.
 
-    Args:
-        width: The channels that a plain U-Net would have at this level.
-
-    Returns:
-        The output channels of each convolution.
-
     >>> branches(32)
     [13, 26, 40]
     """
@@ -46,9 +40,7 @@ class ConvNorm(nnx.Module):
 class Block(nnx.Module):
     """Three convolutions in a chain, whose outputs depend on 3, 5 and 7 samples.
 
-    Args:
-        inputs: The number of input channels.
-        width: The channels that a plain U-Net would have at this level. See `branches`.
+    `width` holds the channels that a plain U-Net would have at this level. See `branches`.
     """
 
     def __init__(self, inputs: int, width: int) -> None:
@@ -81,12 +73,7 @@ class PathStep(nnx.Module):
 
 
 class ResPath(nnx.Module):
-    """A skip connection made of residual steps.
-
-    Args:
-        width: The width of the `Block` that it starts from, and its number of output channels.
-        length: The number of steps: one for each level below it.
-    """
+    """A skip connection made of residual steps."""
 
     def __init__(self, width: int, length: int) -> None:
         self.steps = List([PathStep(width if step else sum(branches(width)), width) for step in range(length)])
@@ -99,12 +86,7 @@ class ResPath(nnx.Module):
 
 
 class MultiResUNet(nnx.Module):
-    """A U-Net that refines a signal by adding a correction. Before training the correction is zero.
-
-    Args:
-        widths: The width of each level, from the finest to the coarsest.
-        rngs: The source of the random initial weights.
-    """
+    """A U-Net that refines a signal by adding a correction. Before training the correction is zero."""
 
     def __init__(self, widths: Sequence[int], *, rngs: nnx.Rngs) -> None:
         outputs = [sum(branches(width)) for width in widths]

@@ -21,11 +21,7 @@ STEM_TAPS, STEM_STRIDE, TAPS = 8, 4, 3
 class Layer(nnx.Module):
     """A 1D convolution, then batch normalisation.
 
-    Args:
-        inputs: The number of input channels.
-        outputs: The number of output channels.
-        taps: The length of the kernel, in samples.
-        stride: The step between windows, in samples.
+    `taps` is the length of the kernel, in samples. `stride` is the step between windows, in samples.
     """
 
     def __init__(self, inputs: int, outputs: int, taps: int, stride: int) -> None:
@@ -40,14 +36,7 @@ class Layer(nnx.Module):
 
 
 class Block(nnx.Module):
-    """A residual block that halves the length.
-
-    Args:
-        inputs: The number of input channels.
-        width: The number of output channels.
-        rngs: With None, the block has batch normalisation and is left for `randomise` to fill. Otherwise it has none,
-            and its second convolution starts at zero so that it can train without it.
-    """
+    """A residual block that halves the length."""
 
     first: Any
     second: Any
@@ -69,13 +58,7 @@ class Block(nnx.Module):
 
 
 class SignalResNet(nnx.Module):
-    """A ResNet that turns a window of signals into a vector of features.
-
-    Args:
-        channels: The number of input signals.
-        widths: The channels of the stem, and then of each block.
-        rngs: The source of the random initial weights.
-    """
+    """A ResNet that turns a window of signals into a vector of features."""
 
     def __init__(self, channels: int, widths: Sequence[int], *, rngs: nnx.Rngs) -> None:
         self.features = widths[-1]
@@ -95,12 +78,7 @@ class SignalResNet(nnx.Module):
 class BeatResNet(nnx.Module):
     """A small ResNet that estimates targets from one beat and a row of other features.
 
-    Args:
-        widths: The channels of the input, and then of each block.
-        points: The length of a beat, in samples.
-        features: The number of other features.
-        outputs: The number of targets.
-        rngs: The source of the random initial weights.
+    `points` is the length of a beat, in samples.
     """
 
     def __init__(self, widths: Sequence[int], points: int, features: int, outputs: int, *, rngs: nnx.Rngs) -> None:

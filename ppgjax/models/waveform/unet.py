@@ -27,12 +27,7 @@ class Level(nnx.Module):
 
 
 class UNet(nnx.Module):
-    """A U-Net that translates one signal into another. Before training it gives zeros.
-
-    Args:
-        widths: The channels of each level, from the finest to the coarsest.
-        rngs: The source of the random initial weights.
-    """
+    """A U-Net that translates one signal into another. Before training it gives zeros."""
 
     def __init__(self, widths: Sequence[int], *, rngs: nnx.Rngs) -> None:
         self.down = List([Level(inputs, width) for inputs, width in pairwise([1, *widths])])
@@ -43,12 +38,7 @@ class UNet(nnx.Module):
     def descend(self, signal: Float[Array, "batch n"], training: bool) -> list[Array]:
         """Run the contracting half of the network.
 
-        Args:
-            signal: A batch of signals of any length.
-            training: Whether to normalise by the batch's own statistics.
-
-        Returns:
-            Each level's output, shaped (batch, length, width), from the finest to the coarsest.
+        Returns each level's output, shaped (batch, length, width), from the finest to the coarsest.
         """
         skips = [self.down[0](padded(signal, len(self.down)), training)]
         for level in self.down[1:]:
@@ -57,10 +47,6 @@ class UNet(nnx.Module):
 
     def __call__(self, signal: Float[Array, "batch n"], key: Key = None) -> list[Array]:
         """Estimate the output signal at every level, so that each level can have a loss.
-
-        Args:
-            signal: A batch of signals of n samples.
-            key: Any key in training. None in evaluation.
 
         Returns:
             Estimates of n, n // 2, n // 4 and so on samples. The first is the network's result.

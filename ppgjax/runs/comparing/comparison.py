@@ -27,12 +27,8 @@ UNLIKE = "These runs were not all tested on the same examples, so their differen
 def collect(folders: Sequence[Location]) -> pd.DataFrame:
     """Read the scores of some runs.
 
-    Args:
-        folders: Run folders, folders of repeats, or what `ppgjax score` and `ppgjax evaluate` wrote.
-
-    Returns:
-        A row for each run and target. The column `run` names its method, `metrics` holds its metrics.json, and
-        `pooled` that of its method's folds together, or None.
+    Returns a row for each run and target. The column `run` names its method, `metrics` holds its metrics.json, and
+    `pooled` that of its method's folds together, or None.
     """
     rows = []
     for name, folder, pooled in (run for given in dict.fromkeys(folders) for run in _runs(given)):
@@ -134,9 +130,6 @@ def differences(rows: pd.DataFrame) -> list[dict[str, Any]]:
 
     Runs of format 1 did not store the errors that this needs, and are left out.
 
-    Args:
-        rows: What `collect` returned.
-
     Returns:
         What `paired.difference` gives, with the `target`, its `headline`, and the methods' names `run` and `other`.
     """
@@ -176,15 +169,7 @@ def as_full_csv(rows: pd.DataFrame) -> str:
 
 
 def as_text(rows: pd.DataFrame, with_differences: bool = True) -> str:
-    """A table for each target. One run shows its 95% interval, repeats their mean ± SD, and folds both.
-
-    Args:
-        rows: What `collect` returned.
-        with_differences: Whether each pair of methods gets a line with its paired difference.
-
-    Returns:
-        The text.
-    """
+    """A table for each target. One run shows its 95% interval, repeats their mean ± SD, and folds both."""
     if rows.empty:
         return "These runs estimate no target; each one's report gives its loss."
     lines, pairs = caveats(rows), differences(rows) if with_differences else []

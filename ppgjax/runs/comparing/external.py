@@ -28,16 +28,10 @@ UNCHECKED = "These predictions came from another program; ppgjax cannot check th
 def score(file: Path, like: Stored, name: str, like_name: str, common: bool = False) -> Stored:
     """Score a table of predictions.
 
-    Args:
-        file: A table with `record`, `start` in seconds, and `<target>_pred` for one or more targets, in their units.
-            A class may have `<target>_p_<class>`, the probability of each class, instead or as well.
-        like: The results whose test examples and baselines are used.
-        name: What to call the model.
-        like_name: What to call `like`.
-        common: Whether to score the rows that both have, where any other would be refused.
+    `file` is a table with `record`, `start` in seconds, and `<target>_pred` for one or more targets, in their units. A
+    class may have `<target>_p_<class>`, the probability of each class, instead or as well.
 
-    Returns:
-        The model's results. The `paired` of their metrics holds each target's difference from `like`.
+    Returns the model's results. The `paired` of their metrics holds each target's difference from `like`.
     """
     if like.scored.duplicated(["test/record", "test/start"]).any():
         raise InputError(f"{like_name} tests examples more than once, as several seeds do; give the runs of one seed")

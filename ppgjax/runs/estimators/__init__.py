@@ -21,14 +21,7 @@ from ppgjax.tasks.targets import Category, Target
 
 
 def estimator_class(task: Task) -> type[Estimator]:
-    """Choose the kind of estimator.
-
-    Args:
-        task: Any task.
-
-    Returns:
-        The class that fits it.
-    """
+    """Choose the kind of estimator."""
     if task.needs_cuff:
         return NetworkTracker if task.stages() else Tracker
     return ClassicalEstimator if isinstance(task, ClassicalTask) else NeuralEstimator
@@ -42,19 +35,7 @@ def fit(
     chosen: Sequence[str],
     check_lock: Callable[[], None],
 ) -> Estimator:
-    """Fit the statistics, the weights and the post-processing, and store them. It resumes what the folder holds.
-
-    Args:
-        task: The run's task.
-        splits: Its examples.
-        folder: The run folder.
-        frozen: The finished runs that the network builds on.
-        chosen: The config's fields that the user has set, to be stored with it.
-        check_lock: To be called before each checkpoint.
-
-    Returns:
-        The estimator, with its best weights.
-    """
+    """Fit the statistics, the weights and the post-processing, and store them. It resumes what the folder holds."""
     first_batch = task.read_batch(splits.examples.inputs, splits.train.index[:2].to_numpy())
     targets, fitted = fit_statistics(task, splits.train, first_batch)
     fingerprint, simulated = splits.examples.fingerprint, splits.source.simulated
@@ -70,13 +51,7 @@ def fit(
 def fit_statistics(task: Task, training: pd.DataFrame, batch: Arrays) -> tuple[list[Target], dict[str, Any]]:
     """Fit what is needed before any weights are.
 
-    Args:
-        task: The run's task.
-        training: The training examples.
-        batch: The arrays of a few of them, which show a user's own network the shape of its input.
-
-    Returns:
-        The targets with their scaling, and the values for `task.with_fitted`.
+    `batch` holds the arrays of a few of them, which show a user's own network the shape of its input.
     """
     config, targets, fitted = task.config, list(task.targets(training)), task.fit_statistics(training)
     if any(map(names_code, [config.model.name, *config.model.parts])):
@@ -88,16 +63,7 @@ def fit_statistics(task: Task, training: pd.DataFrame, batch: Arrays) -> tuple[l
 
 
 def restore(folder: Location, manifest: run_folder.Manifest, base_models: Any = None) -> Estimator:
-    """Bring a run back into memory. This imports any code that its config names.
-
-    Args:
-        folder: The run folder.
-        manifest: Its config.json, loaded with a decision on `trust_code`.
-        base_models: The runs of its `task.runs`, if it has any.
-
-    Returns:
-        The estimator, with its best weights.
-    """
+    """Bring a run back into memory. This imports any code that its config names."""
     task = make_task(manifest.config, base_models)
     estimator = estimator_class(task)(task, manifest, folder)
     estimator.restore()

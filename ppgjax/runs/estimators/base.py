@@ -33,11 +33,6 @@ SUMMARY = ("training", "validation", "intervals", "calibrated_intervals")
 class Estimator(ABC):
     """A task with its weights. `fit` or `restore` gives it the weights, and then it can `predict` and `embed`.
 
-    Args:
-        task: The task, as `make_task` builds it.
-        manifest: The run's config, targets and fitted statistics.
-        folder: The run folder.
-
     Attributes:
         summary: What metrics.json says of the fit: `training`, `validation`, and the intervals.
         uses_devices: Whether it computes on JAX's devices.
@@ -56,40 +51,19 @@ class Estimator(ABC):
 
     @abstractmethod
     def fit(self, splits: Splits, frozen: Sequence[Location], check_lock: Callable[[], None]) -> None:
-        """Learn the weights and the post-processing, and save them. It goes on from what the folder holds.
-
-        Args:
-            splits: The run's examples.
-            frozen: The finished runs that the network builds on.
-            check_lock: To be called before each checkpoint.
-        """
+        """Learn the weights and the post-processing, and save them. It goes on from what the folder holds."""
 
     @staticmethod
     @abstractmethod
     def encode(task: Any, inputs: Arrays, key: Any) -> Any:
         """Make the model's input, for `Dataset.encode`.
 
-        Args:
-            task: The run's task, with its fitted statistics.
-            inputs: A batch of the arrays that the task has prepared.
-            key: A random key for augmentation, or None.
-
-        Returns:
-            A row an example.
+        Returns a row an example.
         """
 
     @classmethod
     def dataset(cls, task: Task, splits: Splits, targets: Sequence[Target]) -> Dataset:
-        """Gather the examples that a run learns from and is scored on.
-
-        Args:
-            task: The run's task, with its fitted statistics.
-            splits: Its examples.
-            targets: Its targets.
-
-        Returns:
-            The examples, less those of training that `thinning` drops.
-        """
+        """Gather the examples that a run learns from and is scored on."""
         train = undersampled(splits.train, task.config.thinning, task.config.seed)
         table = pd.concat([train, splits.validation, splits.test])
         encode = functools.partial(cls.encode, task)
@@ -105,15 +79,7 @@ class Estimator(ABC):
         self.summary = {name: stored[name] for name in SUMMARY if name in stored}
 
     def predict(self, fetch: Fetch, rows: np.ndarray) -> Batches:
-        """Estimate some examples, each on its own.
-
-        Args:
-            fetch: Gives what the task has prepared, for any row numbers.
-            rows: The examples' row numbers.
-
-        Yields:
-            For each batch: its estimates in physical units, a row an example, and its arrays.
-        """
+        """Estimate some examples, each on its own."""
         for estimates, inputs in self._raw_estimates(self.reader(fetch), rows):
             for name, to in self.manifest.fitted.get("shrinkage", {}).items():
                 estimates[name] = postprocessing.shrunk(estimates[name], to["centre"], to["slope"])
@@ -123,11 +89,8 @@ class Estimator(ABC):
     def estimate_test(self, splits: Splits) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame]]:
         """Estimate the test examples, for scoring.
 
-        Args:
-            splits: The run's examples.
-
-        Returns:
-            The examples to score, with any reference waveforms; their estimates; and those of the task's own baselines.
+        Returns the examples to score, with any reference waveforms; their estimates; and those of the task's own
+        baselines.
         """
         references: dict[str, list[np.ndarray]] = {t.name: [] for t in self.targets if isinstance(t, Waveform)}
         batches, baseline_batches = [], defaultdict(list)
@@ -146,11 +109,7 @@ class Estimator(ABC):
     def predict_windows(self, windows: Sequence[Window]) -> pd.DataFrame:
         """Estimate windows that are not in a cache, each on its own.
 
-        Args:
-            windows: One or more windows that the task has cut.
-
-        Returns:
-            A row a window, in physical units.
+        Returns a row a window, in physical units.
         """
         batches = self.predict(self._preparing(windows), np.arange(len(windows)))
         return pd.concat((estimates for estimates, _ in batches), ignore_index=True)
@@ -158,12 +117,7 @@ class Estimator(ABC):
     def pooled(self, estimates: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
         """Average each number over `pooling.seconds` of its recording.
 
-        Args:
-            estimates: A row a window.
-            places: Each row's `record`, and its `start` in seconds.
-
-        Returns:
-            The estimates, with the numbers averaged.
+        `places` holds each row's `record`, and its `start` in seconds.
         """
         seconds = self.config.pooling.seconds
         if not (seconds and self._numbers):

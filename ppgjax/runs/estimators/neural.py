@@ -85,12 +85,7 @@ class NeuralEstimator(Estimator):
     def losses(self, fetch: Fetch, table: pd.DataFrame) -> pd.DataFrame:
         """Compute the loss of a task that has no target.
 
-        Args:
-            fetch: Gives what the task has prepared, for any row numbers.
-            table: The examples.
-
-        Returns:
-            For each example its `loss`, and the `constant_loss` of a network that gives all examples one answer.
+        Returns for each example its `loss`, and the `constant_loss` of a network that gives all examples one answer.
         """
         rows, batches = _shuffled(table).index, []
         for outputs, _ in self.model.in_batches(self.model.outputs, self.weights, self.reader(fetch), rows.to_numpy()):

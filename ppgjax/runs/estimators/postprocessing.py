@@ -16,16 +16,8 @@ def fit_shrinkage(
 ) -> tuple[dict[str, dict[str, float]], dict[str, pd.Series]]:
     """Find how far estimates should be drawn towards the training median.
 
-    Args:
-        names: The targets to shrink.
-        estimates: The estimates of the validation examples.
-        validation: Those examples, in the same order.
-        training: The training examples.
-        train: The config's `train` section.
-
-    Returns:
-        Each target's `centre` and `slope`. And for each target, each example's slope when it is fitted without that
-        example's subject, so that intervals can be fitted on errors which the slope has not seen.
+    Returns each target's `centre` and `slope`. And for each target, each example's slope when it is fitted without that
+    example's subject, so that intervals can be fitted on errors which the slope has not seen.
     """
     rows, shrinkage, held_out = validation.reset_index(drop=True), {}, {}
     for name in names:
@@ -38,16 +30,7 @@ def fit_shrinkage(
 
 
 def shrunk(estimates: pd.Series, centre: float, slope: float | pd.Series) -> pd.Series:
-    """Draw estimates towards a centre.
-
-    Args:
-        estimates: Values in any unit.
-        centre: What they are drawn to.
-        slope: The share of their distance from it that is kept.
-
-    Returns:
-        The new estimates.
-    """
+    """Draw estimates towards a centre."""
     return centre + slope * (estimates - centre)
 
 
@@ -58,15 +41,7 @@ def slopes(
 
     A few subjects give a noisy slope, so it is drawn towards a prior, as if more subjects had shown that.
 
-    Args:
-        estimates: Each example's estimate, less the centre.
-        labels: Its label, less the centre.
-        subjects: Its subject.
-        prior_slope: The slope to draw towards.
-        prior_subjects: The weight of that prior, in subjects.
-
-    Returns:
-        The slope, from 0 to 1, and for each example the slope without its own subject.
+    Returns the slope, from 0 to 1, and for each example the slope without its own subject.
     """
     each = pd.DataFrame({"both": estimates * labels, "spread": estimates**2}).groupby(subjects).mean()
     prior = prior_subjects * each.spread.mean() or 1e-12
@@ -78,14 +53,7 @@ def slopes(
 def fit_intervals(errors: pd.DataFrame, unpooled: pd.DataFrame, rows: pd.DataFrame, leaky: bool) -> dict[str, Any]:
     """Fit the 90% intervals of plain estimates, and of those that a cuff reading calibrates.
 
-    Args:
-        errors: A column of held-out errors for each target, in its unit.
-        unpooled: The estimates of each window on its own, as a calibration takes them.
-        rows: The examples, in the same order.
-        leaky: Whether the errors are of people whom the weights were fitted to.
-
-    Returns:
-        The `intervals` of metrics.json, and for pressures its `calibrated_intervals`.
+    Returns the `intervals` of metrics.json, and for pressures its `calibrated_intervals`.
     """
     fitted = {"intervals": intervals.fit(errors, rows.subject.reset_index(drop=True), same_people=leaky)}
     pressures = cuff_pressures(unpooled.columns)

@@ -21,12 +21,7 @@ from ppgjax.training.model import FROZEN, Model, Weights, in_backbone, weights_o
 def pretraining_subjects(config: ConfigDict, resumed: Location | None = None) -> People | None:
     """Find whom the first weights have learnt from. Missing weights are found now, not after hours of preparation.
 
-    Args:
-        config: The resolved config.
-        resumed: The folder of a run that is resumed, which has stored the answer.
-
-    Returns:
-        Those people, or None for random or published weights.
+    Returns those people, or None for random or published weights.
     """
     if resumed:
         return inherited_by(resumed)
@@ -45,16 +40,7 @@ def pretraining_subjects(config: ConfigDict, resumed: Location | None = None) ->
 
 
 def first_weights(model: Model, key: jax.Array, settings: ConfigDict) -> Weights:
-    """Make the weights that `model.weights` asks for. The heads are always random.
-
-    Args:
-        model: The network to train.
-        key: A random key.
-        settings: The config's `model` section.
-
-    Returns:
-        All of the network's weights.
-    """
+    """Make the weights that `model.weights` asks for. The heads are always random."""
     if settings.weights == "none":
         return model.initial_weights(key)
     pretrained = _pretrained_run(settings.weights)
@@ -73,12 +59,7 @@ def first_weights(model: Model, key: jax.Array, settings: ConfigDict) -> Weights
 def best_weights(folder: Location, shapes: Weights | None = None) -> Weights:
     """Load the weights that a network predicts with.
 
-    Args:
-        folder: A run folder, or a shared model.
-        shapes: The network's shapes, which the arrays must fit. With None, any arrays will do.
-
-    Returns:
-        The weights, on every device.
+    `shapes` holds the network's shapes, which the arrays must fit. With None, any arrays will do.
     """
     if not shared_folder.is_shared(folder):
         return checkpoints.restore_best(folder / "checkpoints", shapes)
@@ -94,26 +75,13 @@ def best_weights(folder: Location, shapes: Weights | None = None) -> Weights:
 def frozen_runs(task: Task, folder: Location) -> list[Location]:
     """Name the runs whose networks a task builds on without changing them.
 
-    Args:
-        task: The task.
-        folder: Its run folder.
-
-    Returns:
-        The folders of `model.runs`, or else those of the task's stages. Most tasks have none.
+    Returns the folders of `model.runs`, or else those of the task's stages. Most tasks have none.
     """
     return [locate(run) for run in task.config.model.runs] or [folder / name for name in task.stages()]
 
 
 def frozen_weights(runs: Sequence[Location], table: pd.DataFrame) -> Weights:
-    """Load the best weights of the runs to freeze, and raise InputError if their split differs from this run's.
-
-    Args:
-        runs: Finished runs.
-        table: This run's examples, each with its subset in `part`.
-
-    Returns:
-        Their weights, under the names that they have in a `Stacked` network.
-    """
+    """Load the best weights of the runs to freeze, and raise InputError if their split differs from this run's."""
     stats: dict[str, Any] = {}
     for number, run in enumerate(runs):
         run_folder.check_fitted(run)

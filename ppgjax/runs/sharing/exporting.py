@@ -28,13 +28,6 @@ def write_export(estimator: NeuralEstimator, folder: Location) -> jax.export.Exp
 
     The program takes a dict of the arrays that the task prepares, with any number of rows. It returns a dict with each
     target in its unit, a class as its probabilities, and for a network without targets the `features`.
-
-    Args:
-        estimator: A restored network.
-        folder: Where model.jaxexport and example.npz go.
-
-    Returns:
-        The program.
     """
     example = _example(estimator)
     weights = jax.tree.map(jnp.asarray, jax.device_get(estimator.weights))  # On one device, however many are here.

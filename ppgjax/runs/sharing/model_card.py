@@ -41,13 +41,8 @@ def model_card(shared: Estimator, origins: Sequence[str], personal: str, program
     """Write the card.
 
     Args:
-        shared: The shared model, restored from its own folder.
-        origins: What `origin_sentences` gave.
         personal: What the model holds of single people, in words; empty if nothing.
         program: The `jax.export.Exported` that lies in the folder, or None.
-
-    Returns:
-        Markdown.
     """
     manifest, metrics = shared.manifest, shared.metrics
     limits = [HOLDS_PEOPLE.format(personal)] * bool(personal) + [*summary.caveats(metrics), *LIMITS]
@@ -60,14 +55,7 @@ def model_card(shared: Estimator, origins: Sequence[str], personal: str, program
 
 
 def origin_sentences(config: ConfigDict) -> list[str]:
-    """Say what else a run has learnt from, without naming any file.
-
-    Args:
-        config: The run's own config, with its paths.
-
-    Returns:
-        A sentence for each further data set, for its first weights, and for its base models.
-    """
+    """Say what else a run has learnt from, without naming any file."""
     names = (entry.partition("=")[0] for entry in config.data.also)
     sentences = [
         f"It was also trained on {name if name in CREDITS else 'another set'}. {_data(name)}" for name in names

@@ -47,15 +47,7 @@ def shareable_manifest(manifest: Manifest, keep: Collection[str], blank: Collect
     """Build a shared model's config.json.
 
     Args:
-        manifest: The run's.
-        keep: Unlisted fields, as a user's own task may have, that the user allows in.
         blank: Those that are to be emptied. A fitted value is named as in "fitted.limits".
-
-    Returns:
-        A manifest without paths, and without the fingerprint of the data.
-
-    Raises:
-        InputError: If an unlisted field is in neither `keep` nor `blank`.
     """
     fields = configs.flatten(manifest.config) | configs.flatten(manifest.fitted, "fitted.")
     replaced = _replacements(fields)
@@ -102,13 +94,7 @@ def _is_listed(name: str, value: Any) -> bool:
 def shareable_metrics(metrics: Metrics, manifest: Manifest, weights_digest: str) -> Metrics:
     """Build a shared model's metrics.json.
 
-    Args:
-        metrics: The run's.
-        manifest: What `shareable_manifest` gave.
-        weights_digest: A name for the weights. It stands in for that of the test set, which is made of its signals.
-
-    Returns:
-        The scores over all test subjects together, the verdicts, the intervals and the caveats.
+    `weights_digest` is a name for the weights. It stands in for that of the test set, which is made of its signals.
     """
     shared = {"experiment": manifest.config.name, "data": manifest.config.data.name, "test_set": weights_digest}
     shared |= _only(metrics, FACTS)

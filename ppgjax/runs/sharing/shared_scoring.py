@@ -26,14 +26,7 @@ OWN_DEMOGRAPHICS = f"The baseline of demographics alone was fitted on this data 
 def score_shared(estimator: Estimator, examples: Examples, source: Source, data: ConfigDict) -> Results:
     """Score a shared model on all of a data set.
 
-    Args:
-        estimator: The shared model.
-        examples: The data set's cached examples.
-        source: The data set.
-        data: The `data` section that describes it.
-
-    Returns:
-        The results. They say that overlap with the training people cannot be checked.
+    Returns the results. They say that overlap with the training people cannot be checked.
     """
     examples, _ = merge_subjects(examples, source)
     test = estimator.task.select(examples.table)

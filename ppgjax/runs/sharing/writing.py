@@ -48,13 +48,7 @@ class Permissions:
 
 
 def share(run: Location, out: Location, permissions: Permissions) -> None:
-    """Write a shared model. Nothing is written unless all of it can be built, and opens again.
-
-    Args:
-        run: A finished run's folder.
-        out: A new or empty folder.
-        permissions: What the user allows.
-    """
+    """Write a shared model. Nothing is written unless all of it can be built, and opens again."""
     shared_folder.refuse(run, "copy it as it is")
     if out.is_file() or paths.children(out):
         raise InputError(f"{out} is not empty, and what it holds would be shared too; give a new folder as --out")

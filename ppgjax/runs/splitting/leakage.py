@@ -33,15 +33,7 @@ def split(
 ) -> Splits:
     """Split a run's examples into training, validation and test, and add those of `data.also` to training.
 
-    Args:
-        examples: The cached examples of the run's data set.
-        source: That data set.
-        task: The run's task, with its config.
-        pretraining: The people whom the first weights have learnt from. They are not tested on.
-        resumed: The folder of a run that is resumed, which keeps its stored split.
-
-    Returns:
-        The subsets.
+    `pretraining` is the people whom the first weights have learnt from. They are not tested on.
     """
     data = task.config.data
     examples, person = merge_subjects(examples, source)
@@ -71,16 +63,8 @@ def split(
 def split_for_evaluation(examples: Examples, source: Source, data: ConfigDict, task: Task, run: Location) -> Splits:
     """Choose the examples that a finished run is scored on.
 
-    Args:
-        examples: The cached examples of a data set.
-        source: That data set.
-        data: The `data` section that describes it.
-        task: The run's task.
-        run: The run's folder.
-
-    Returns:
-        The run's stored training and validation examples, and as the test: its own test examples if this is its data
-        set, and otherwise all examples of people whom it does not know.
+    Returns the run's stored training and validation examples, and as the test: its own test examples if this is its
+    data set, and otherwise all examples of people whom it does not know.
     """
     examples, person = merge_subjects(examples, source)
     table, stored, manifest = task.select(examples.table), run_folder.load_split(run), run_folder.Manifest.load(run)
@@ -105,15 +89,7 @@ def without_pretraining_subjects(
 ) -> pd.DataFrame:
     """Drop the validation and test examples that the first weights have learnt from.
 
-    Args:
-        table: A run's examples, each with its subset in `part`.
-        ours: Their people.
-        pretraining: The people of the pretrained run. Its validation subjects may validate again, but not be tested.
-        data: The config's `data` section.
-        related: Whether subjects who sort next to each other may be one person.
-
-    Returns:
-        The remaining examples.
+    `pretraining` is the people of the pretrained run. Its validation subjects may validate again, but not be tested.
     """
     drop = pd.Series(False, table.index)
     for subset, theirs in (("validation", pretraining.in_subset("train")), ("test", pretraining)):

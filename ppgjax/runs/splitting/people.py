@@ -44,16 +44,7 @@ class People:
 
     @classmethod
     def of(cls, table: pd.DataFrame, fingerprints: pd.DataFrame | None, data: ConfigDict) -> "People":
-        """Gather the people of some examples.
-
-        Args:
-            table: The examples.
-            fingerprints: Those of their data set, by `subject`. A run of format 1 has none.
-            data: The `data` section that describes their data set.
-
-        Returns:
-            The people.
-        """
+        """Gather the people of some examples."""
         ids = _ids(table.subject, data)
         examples = table.reindex(columns=["subject", "digest", "part"]).assign(id=table.subject.map(ids))
         if fingerprints is None:
@@ -65,8 +56,7 @@ class People:
     def joined(cls, groups: Iterable["People | None"]) -> "People | None":
         """Join groups.
 
-        Args:
-            groups: The groups. None stands for nobody.
+        `groups` holds the groups. None stands for nobody.
 
         Returns:
             Everyone in them, or None if there is nobody.
@@ -80,78 +70,38 @@ class People:
         return cls(examples.drop_duplicates(), pd.concat(fingerprints).drop_duplicates(), incomplete)
 
     def in_subset(self, name: str) -> "People":
-        """Keep those with an example in one subset.
-
-        Args:
-            name: "train", "validation" or "test".
-
-        Returns:
-            Those people.
-        """
+        """Keep those with an example in one subset."""
         examples = self.examples[self.examples.part == name]
         return People(examples, self.fingerprints[self.fingerprints.id.isin(examples.id)], self.incomplete)
 
     def by_signal(self, others: "People") -> set[str]:
-        """Recognise people by their signals.
-
-        Args:
-            others: Another group.
-
-        Returns:
-            The subjects of `others` who share a signal with anyone here.
-        """
+        """Recognise people by their signals."""
         ids = {theirs for theirs, _ in _sharing(others.fingerprints, self.fingerprints, "id")}
         rows = others.examples
         return set(rows.subject[rows.id.isin(ids) | rows.digest.isin(self.examples.digest)])
 
     def by_id(self, others: "People") -> set[str]:
-        """Recognise people by their ids. An id that is a record's path also matches its top folder.
-
-        Args:
-            others: Another group.
-
-        Returns:
-            The subjects of `others` who have the id of anyone here.
-        """
+        """Recognise people by their ids. An id that is a record's path also matches its top folder."""
         rows, ours = others.examples.drop_duplicates("subject"), self.examples.id.drop_duplicates()
         their_folders, our_folders = (ids.str.replace("/.*", "", regex=True) for ids in (rows.id, ours))
         return set(rows.subject[rows.id.isin(ours) | their_folders.isin(ours) | rows.id.isin(our_folders)])
 
     def neighbours(self, others: "People") -> set[str]:
-        """Find who may be a training subject, in a data set such as UCI whose neighbouring records can be one person.
-
-        Args:
-            others: Another group.
-
-        Returns:
-            The subjects of `others` who sort next to a training subject here.
-        """
+        """Find who may be a training subject, where neighbouring records, as in UCI, can be one person."""
         trained, rows = self.in_subset("train").examples.id, others.examples
         line = pd.Series(sorted({*self.examples.id, *rows.id}))
         line = line[line.str.partition("|")[0] == rows.id.iloc[0].partition("|")[0]]
         return set(rows.subject[rows.id.isin(line[line.shift(1).isin(trained) | line.shift(-1).isin(trained)])])
 
     def recognise(self, others: "People", other_people: bool) -> set[str]:
-        """Recognise people by their signals and their ids.
-
-        Args:
-            others: Another group.
-            other_people: The user says that equal ids only coincide, so only signals count.
-
-        Returns:
-            The subjects of `others` who are here too.
-        """
+        """Recognise people by their signals and their ids."""
         return self.by_signal(others) | (set() if other_people else self.by_id(others))
 
 
 def inherited_by(folder: Location) -> People | None:
     """Load the people whom a run's first weights had learnt from.
 
-    Args:
-        folder: A run folder.
-
-    Returns:
-        Those people, or None if it did not start from another run.
+    Returns those people, or None if it did not start from another run.
     """
     stored = run_folder.load_inherited(folder)
     if not stored:
@@ -163,12 +113,8 @@ def inherited_by(folder: Location) -> People | None:
 def known_to(folder: Location) -> People:
     """Load everyone who has shaped a run's estimates.
 
-    Args:
-        folder: A run folder.
-
-    Returns:
-        Its training subjects; its validation subjects, who chose the weights; and those of the runs it depends on.
-        A shared model names none of them.
+    Returns its training subjects; its validation subjects, who chose the weights; and those of the runs it depends on.
+    A shared model names none of them.
     """
     if shared_folder.is_shared(folder):
         return People(NO_EXAMPLES, NO_FINGERPRINTS, incomplete=True)
@@ -185,13 +131,8 @@ def known_to(folder: Location) -> People:
 def merge_subjects(examples: Examples, source: Source) -> tuple[Examples, dict[str, str]]:
     """Find the subjects of one data set who share a signal, and so are one person.
 
-    Args:
-        examples: The data set's examples.
-        source: The data set.
-
-    Returns:
-        The examples, and each subject's person, who is named after their first subject. If the data set only guesses
-        its subjects, the examples get the persons' names.
+    Returns the examples, and each subject's person, who is named after their first subject. If the data set only
+    guesses its subjects, the examples get the persons' names.
     """
     fingerprints = examples.signal_fingerprints
     groups = {subject: {subject} for rows in (examples.table, fingerprints) for subject in rows.subject.unique()}

@@ -15,17 +15,7 @@ NEEDED_FILES = ["*.json", "*.safetensors"]
 
 
 def locate_run(name: str | os.PathLike[str]) -> Location:
-    """Find a run's folder. A model on the hub is downloaded, unless the hub's cache has it.
-
-    Args:
-        name: A folder, a gs:// address, or hf://OWNER/NAME with an optional @REVISION.
-
-    Returns:
-        The folder. One on a disk or in a bucket need not exist.
-
-    Raises:
-        InputError: If a download fails, or the repository holds no shared model.
-    """
+    """Find a run's folder. A model on the hub is downloaded, unless the hub's cache has it."""
     if not os.fspath(name).startswith("hf:/"):
         return locate(name)
     address = ADDRESS.fullmatch(os.fspath(name))

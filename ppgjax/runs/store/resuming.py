@@ -25,11 +25,7 @@ PUT_BACK = "put them back from a copy, or train in another --workdir, so that th
 def earlier_run(folder: Location) -> run_folder.Manifest | None:
     """Find the run to resume.
 
-    Args:
-        folder: The run folder, which need not exist.
-
-    Returns:
-        The manifest of the run in it. None if there is none, or if it never saved a checkpoint and so starts anew.
+    Returns the manifest of the run in it. None if there is none, or if it never saved a checkpoint and so starts anew.
     """
     shared_folder.refuse(folder, "to fine-tune it, give it as model.weights and use another --workdir")
     if not (folder / "config.json").exists():
@@ -49,42 +45,19 @@ def _has_results(folder: Location) -> bool:
 
 
 def is_scored(folder: Location) -> bool:
-    """Ask, in all processes at once, whether a run is finished.
-
-    Args:
-        folder: The run folder.
-
-    Returns:
-        Whether every process sees its metrics.json.
-    """
+    """Ask, in all processes at once, whether a run is finished."""
     return not mesh.anyone(not (folder / "metrics.json").exists())
 
 
 def is_fitted(folder: Location) -> bool:
-    """Ask, in all processes at once, whether a run has its weights and post-processing, even if it was not tested.
-
-    Args:
-        folder: The run folder.
-
-    Returns:
-        Whether every process sees its metrics.json or validation.json.
-    """
+    """Ask, in all processes at once, whether a run has its weights and post-processing, even if it was not tested."""
     return not mesh.anyone(not _has_results(folder))
 
 
 def with_earlier_defaults(
     config: FrozenConfigDict, chosen: Collection[str], earlier: run_folder.Manifest
 ) -> FrozenConfigDict:
-    """Keep the defaults that a run began with, so that it resumes after an upgrade has changed them.
-
-    Args:
-        config: Today's config.
-        chosen: The fields that its user has set.
-        earlier: The run that is resumed.
-
-    Returns:
-        The config, with the earlier run's value wherever neither command set the field.
-    """
+    """Keep the defaults that a run began with, so that it resumes after an upgrade has changed them."""
     if config.name != earlier.config.name:
         return config
     old, new = configs.flatten(earlier.config), configs.flatten(config)
@@ -98,13 +71,7 @@ def with_earlier_defaults(
 
 
 def check_config(config: FrozenConfigDict, earlier: run_folder.Manifest | None, folder: Location) -> None:
-    """Raise InputError if a folder holds a run with another config. Only `MAY_CHANGE` may, and the epochs may grow.
-
-    Args:
-        config: The resolved config.
-        earlier: The run in the folder, if any.
-        folder: The run folder.
-    """
+    """Raise InputError if a folder holds a run with another config. Only `MAY_CHANGE` may, and the epochs may grow."""
     if not earlier:
         return
     changes = [
@@ -120,12 +87,7 @@ def check_config(config: FrozenConfigDict, earlier: run_folder.Manifest | None, 
 
 
 def check_same_epochs(config: FrozenConfigDict, folder: Location) -> None:
-    """Raise InputError if a finished run is to train on, although it has no checkpoint to resume from.
-
-    Args:
-        config: The resolved config.
-        folder: The run folder.
-    """
+    """Raise InputError if a finished run is to train on, although it has no checkpoint to resume from."""
     if config.train.epochs != run_folder.Manifest.load(folder).config.train.epochs:
         raise InputError(
             f"{folder} cannot train on, as checkpoints/latest is gone; put it back from a copy, or start another "
@@ -134,16 +96,7 @@ def check_same_epochs(config: FrozenConfigDict, folder: Location) -> None:
 
 
 def same_data(manifest: run_folder.Manifest, source: Source, data: ConfigDict) -> bool:
-    """Compare a data set with the one that a run was trained on.
-
-    Args:
-        manifest: The run.
-        source: The data set.
-        data: The `data` section that describes it.
-
-    Returns:
-        Whether the files, and the settings that they are read with, are the same.
-    """
+    """Compare a data set with the one that a run was trained on."""
     # The stored fingerprint covers only the fields that the run's release had.
     fields = configs.flatten({"data": data, "task": manifest.config.task})
     old = configs.flatten(manifest.config)
@@ -152,13 +105,7 @@ def same_data(manifest: run_folder.Manifest, source: Source, data: ConfigDict) -
 
 
 def check_examples(splits: Splits, earlier: run_folder.Manifest | None, folder: Location) -> None:
-    """Raise InputError if a resumed run's files or examples are not those that it began with.
-
-    Args:
-        splits: Today's examples.
-        earlier: The run in the folder, if any.
-        folder: The run folder.
-    """
+    """Raise InputError if a resumed run's files or examples are not those that it began with."""
     if earlier and not same_data(earlier, splits.source, splits.data):
         raise InputError(f"the data's files differ from those that {folder} was trained on; use another --workdir")
     if earlier and set(run_folder.load_split(folder).digest) != set(splits.table.digest):

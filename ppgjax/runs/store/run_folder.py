@@ -77,11 +77,7 @@ class Manifest:
         return code
 
     def save(self, folder: Location) -> None:
-        """Write config.json, with the format and the packages' versions.
-
-        Args:
-            folder: The run folder.
-        """
+        """Write config.json, with the format and the packages' versions."""
         facts: dict[str, Any] = vars(self) | {"targets": list(map(kinds.to_json, self.targets))}
         versions = {package: version(package) for package in PACKAGES}
         fields, completed = configs.flatten(facts.pop("config")), facts.pop("completed")
@@ -94,11 +90,7 @@ class Manifest:
         """Read the config.json of this or any earlier release, and complete its config.
 
         Args:
-            folder: The run folder.
             trust_code: False refuses a run that names a user's module. Leave it None only if nothing will be imported.
-
-        Returns:
-            The manifest.
         """
         if not (folder / "config.json").is_file():
             _refuse_repeats(folder)
@@ -141,26 +133,12 @@ def _refuse_repeats(folder: Location) -> None:
 
 
 def check_fitted(folder: Location) -> Location:
-    """Raise InputError unless a run has its weights. It need not be tested, as the stages of a trial are not.
-
-    Args:
-        folder: The run folder.
-
-    Returns:
-        The same folder.
-    """
+    """Raise InputError unless a run has its weights. It need not be tested, as the stages of a trial are not."""
     return folder if (folder / VALIDATION).exists() else check_finished(folder)
 
 
 def check_finished(folder: Location) -> Location:
-    """Raise InputError unless a run has been scored.
-
-    Args:
-        folder: The run folder.
-
-    Returns:
-        The same folder.
-    """
+    """Raise InputError unless a run has been scored."""
     if not (folder / "metrics.json").exists():
         if (folder / VALIDATION).exists() and folder.name != FINAL:
             raise InputError(
@@ -177,15 +155,7 @@ def begin(
     fingerprints: pd.DataFrame,
     inherited: Sequence[pd.DataFrame],
 ) -> None:
-    """Write all that is known before training, and remove what marks an earlier run as finished.
-
-    Args:
-        folder: The run folder.
-        manifest: What goes into config.json.
-        table: Each example's subset and labels.
-        fingerprints: Those of the data set. The test subjects' are not stored.
-        inherited: The examples and fingerprints that the first weights have learnt from, or nothing.
-    """
+    """Write all that is known before training, and remove what marks an earlier run as finished."""
     for name in ("metrics.json", VALIDATION, *INHERITED):
         (folder / name).unlink(missing_ok=True)
     learnt = fingerprints[fingerprints.subject.isin(table.subject[table.part != "test"])]
@@ -199,24 +169,13 @@ def begin(
 def stacked_runs(config: ConfigDict) -> tuple[str, ...]:
     """Name the base models of a run.
 
-    Args:
-        config: Its config.
-
-    Returns:
-        The paths of `task.runs`. Only `features_bp` has any.
+    Returns the paths of `task.runs`. Only `features_bp` has any.
     """
     return config.task.runs if "runs_digest" in config.task else ()
 
 
 def run_folders(path: Location) -> list[Location]:
-    """List the runs at a path.
-
-    Args:
-        path: A run, or a folder of runs.
-
-    Returns:
-        One or more run folders.
-    """
+    """List the runs at a path."""
     folders = [each for each in [path, *children(path)] if (each / "config.json").is_file()]
     if (path / comparison.INDEX).is_file():  # Neither the final model nor a trial that lost is one of the folds.
         lost = [trial["folder"] for trial in comparison.read_index(path).get("trials", []) if not trial["chosen"]]
@@ -229,11 +188,7 @@ def run_folders(path: Location) -> list[Location]:
 def load_split(folder: Location) -> pd.DataFrame:
     """Read examples.parquet.
 
-    Args:
-        folder: The run folder.
-
-    Returns:
-        A row an example, with its labels and its subset in `part`.
+    Returns a row an example, with its labels and its subset in `part`.
     """
     shared_folder.refuse(folder, "give the run folder that it was made from")
     return _read_table(folder / "examples.parquet")
@@ -242,24 +197,13 @@ def load_split(folder: Location) -> pd.DataFrame:
 def load_fingerprints(folder: Location) -> pd.DataFrame | None:
     """Read the fingerprints of a run's training and validation subjects.
 
-    Args:
-        folder: The run folder.
-
-    Returns:
-        A row a fingerprint, or None for a folder of format 1.
+    Returns a row a fingerprint, or None for a folder of format 1.
     """
     return _read_table(folder / FINGERPRINTS) if (folder / FINGERPRINTS).exists() else None
 
 
 def load_inherited(folder: Location) -> list[pd.DataFrame]:
-    """Read whom a run's first weights had learnt from.
-
-    Args:
-        folder: The run folder.
-
-    Returns:
-        Their examples and their fingerprints, or nothing.
-    """
+    """Read whom a run's first weights had learnt from."""
     return [_read_table(folder / name) for name in INHERITED] if (folder / INHERITED[0]).exists() else []
 
 
@@ -271,25 +215,13 @@ def _read_table(path: Location) -> pd.DataFrame:
 
 
 def save_fitted(folder: Location, weights: Mapping[str, np.ndarray]) -> None:
-    """Write a classical model.
-
-    Args:
-        folder: The run folder.
-        weights: Its arrays by name.
-    """
+    """Write a classical model."""
     # safetensors writes an array's memory as it lies, whatever its strides.
     write(folder / FITTED, safetensors.numpy.save({name: np.array(x, order="C") for name, x in weights.items()}))
 
 
 def load_fitted(folder: Location) -> dict[str, np.ndarray]:
-    """Read a classical model.
-
-    Args:
-        folder: The run folder.
-
-    Returns:
-        Its arrays by name.
-    """
+    """Read a classical model."""
     if shared_folder.is_shared(folder):
         return shared_folder.load_arrays(folder)
     try:
@@ -301,24 +233,12 @@ def load_fitted(folder: Location) -> dict[str, np.ndarray]:
 
 
 def write_json(path: Location, content: Any) -> None:
-    """Write a JSON file, whole or not at all.
-
-    Args:
-        path: The file.
-        content: Dictionaries, lists, numbers and text.
-    """
+    """Write a JSON file, whole or not at all."""
     write(path, json.dumps(content, indent=2) + "\n")
 
 
 def read_json(path: Location) -> Any:
-    """Read a JSON file, and raise InputError if it is damaged.
-
-    Args:
-        path: The file.
-
-    Returns:
-        Its content.
-    """
+    """Read a JSON file, and raise InputError if it is damaged."""
     try:
         return json.loads(path.read_bytes())
     except ValueError as error:

@@ -18,24 +18,12 @@ BASE_MODELS = "base_models"
 
 
 def is_shared(folder: Location) -> bool:
-    """Tell a shared model from a run folder.
-
-    Args:
-        folder: Any folder, which need not exist.
-
-    Returns:
-        Whether `ppgjax share` wrote it.
-    """
+    """Tell a shared model from a run folder."""
     return (folder / INDEX).is_file()
 
 
 def refuse(folder: Location, remedy: str) -> None:
-    """Raise InputError if a folder is a shared model, where only a run with its examples will do.
-
-    Args:
-        folder: Any folder.
-        remedy: What to do instead, for the message.
-    """
+    """Raise InputError if a folder is a shared model, where only a run with its examples will do."""
     if is_shared(folder):
         raise InputError(f"{folder} is a shared model, which holds none of its examples; {remedy}")
 
@@ -43,10 +31,7 @@ def refuse(folder: Location, remedy: str) -> None:
 def save(folder: Location, arrays: Mapping[str, Any], medians: Mapping[str, float]) -> None:
     """Write the weights and shared.json.
 
-    Args:
-        folder: The shared folder.
-        arrays: The model's arrays by name.
-        medians: Each numeric target's training median, in its unit. It stays a baseline when the model is scored.
+    `medians` holds each numeric target's training median, in its unit. It stays a baseline when the model is scored.
     """
     # safetensors writes an array's memory as it lies, whatever its strides.
     content = safetensors.numpy.save({name: np.array(x, order="C") for name, x in arrays.items()})
@@ -58,11 +43,7 @@ def save(folder: Location, arrays: Mapping[str, Any], medians: Mapping[str, floa
 def read_index(folder: Location) -> dict[str, Any]:
     """Read shared.json, and raise InputError if it is damaged or of a later format.
 
-    Args:
-        folder: The shared folder.
-
-    Returns:
-        Its `weights_sha256` and `medians`.
+    Returns its `weights_sha256` and `medians`.
     """
     try:
         index = json.loads((folder / INDEX).read_bytes())
@@ -75,14 +56,7 @@ def read_index(folder: Location) -> dict[str, Any]:
 
 
 def load_arrays(folder: Location) -> dict[str, np.ndarray]:
-    """Read the weights, and raise InputError if their checksum is wrong.
-
-    Args:
-        folder: The shared folder.
-
-    Returns:
-        The arrays by name.
-    """
+    """Read the weights, and raise InputError if their checksum is wrong."""
     file = folder / WEIGHTS
     content = file.read_bytes() if file.is_file() else b""
     if hashlib.sha256(content).hexdigest() != read_index(folder)["weights_sha256"]:

@@ -116,11 +116,7 @@ def _read_json(path: Location) -> dict[str, Any]:
 def save_inputs(folder: Location, samples: pd.DataFrame, encoded: np.ndarray | None, dropped: Drawings) -> None:
     """Keep the signals that the report shows, so that it can be drawn again without the data.
 
-    Args:
-        folder: Where the results go.
-        samples: The `record` and `start` of a few examples.
-        encoded: The network's input for them, or None if there is no network.
-        dropped: A few dropped windows.
+    `encoded` holds the network's input for them, or None if there is no network.
     """
     arrays: dict[str, Any] = {"dropped": json.dumps(dropped)}
     if encoded is not None:

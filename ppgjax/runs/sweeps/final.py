@@ -34,14 +34,8 @@ log = logging.getLogger(__name__)
 def train_final(repeats: Sequence[Repeat], folder: Location, trust_code: bool = False) -> Run:
     """Train one model on all subjects, in the subfolder `final`. Calling it again resumes.
 
-    Args:
-        repeats: The plan of folds that `repeats.train_all` has finished: of one setting, or with `select`. The final
-            model then gets the setting that was best on validation over all folds.
-        folder: The folder of those folds.
-        trust_code: Let the other runs that the config builds on import the modules that they name.
-
-    Returns:
-        The run. Its metrics are those of the pooled folds, and say so.
+    `repeats` is the plan of folds that `repeats.train_all` has finished: of one setting, or with `select`. The final
+    model then gets the setting that was best on validation over all folds.
     """
     cross_validation, trials = stored.load(folder), comparison.read_index(folder).get("trials")
     setting = selection.best_overall(trials) if trials else repeats[0].group

@@ -52,13 +52,9 @@ def plan(config: ConfigDict, seeds: int | None, folds: int | None, sweep: str | 
     """List every combination of settings, seed and fold, and check each config.
 
     Args:
-        config: What the runs share. It is not changed.
         seeds: How many seeds, counting up from the config's. A seed decides the split as well as the first weights.
         folds: How many folds, or None for the config's own split.
         sweep: One or more of "FIELD=A,B". Where the values are lists, ";" separates them.
-
-    Returns:
-        The runs.
     """
     if (seeds is not None and seeds < 1) or (folds is not None and folds < 2):
         raise InputError("--seeds takes 1 or more, and --folds 2 or more")
@@ -96,17 +92,7 @@ def _repeat(base: ConfigDict, swept: dict[str, str], seed: dict[str, str], fold:
 def train_all(
     repeats: Sequence[Repeat], folder: Location, trust_code: bool = False, select: bool = False
 ) -> pd.DataFrame:
-    """Train what is unfinished, pool the folds, and write the summary.
-
-    Args:
-        repeats: What `plan` returned.
-        folder: Each run gets a subfolder of this one.
-        trust_code: Let the other runs that the configs build on import the modules that they name.
-        select: Test only the run that is best on validation, for each seed and fold.
-
-    Returns:
-        What `comparison.collect` gives: a row for each tested run and target.
-    """
+    """Train what is unfinished, pool the folds, and write the summary."""
     if (folder / "config.json").exists():
         raise InputError(f"{folder} holds a single run; use another --workdir for repeats")
     index: dict[str, Any] = {"format_version": comparison.INDEX_FORMAT}
@@ -180,15 +166,7 @@ def _summarise(folder: Location) -> None:
 
 
 def as_text(rows: pd.DataFrame, folder: Location) -> str:
-    """What the terminal shows.
-
-    Args:
-        rows: What `train_all` returned.
-        folder: The folder that it filled.
-
-    Returns:
-        The validation scores of any trials, and then the tables of the tested runs.
-    """
+    """What the terminal shows."""
     index = comparison.read_index(folder)
     settings = len(set(index["runs"].values()))
     tested = comparison.as_text(rows, with_differences=settings <= MOST_SETTINGS_PAIRED)

@@ -43,15 +43,9 @@ def check_comparable(each: Sequence[ConfigDict]) -> None:
 def read_trial(run: Location, group: str, config: ConfigDict) -> Trial:
     """Read how a trial did on its validation examples.
 
-    Args:
-        run: Its folder, which has a validation.json.
-        group: Its swept settings.
-        config: Its config.
-
-    Returns:
-        Its `folder`, `setting`, `seed` and `fold`, each target's `validation` scores, and the `criterion`, of which
-        lower is better. That is the mean over targets of the error divided by a baseline's. Without a number
-        or class to estimate, it is the validation loss.
+    Returns its `folder`, `setting`, `seed` and `fold`, each target's `validation` scores, and the `criterion`, of which
+    lower is better. That is the mean over targets of the error divided by a baseline's. Without a number or class to
+    estimate, it is the validation loss.
     """
     stored = run_folder.read_json(run / run_folder.VALIDATION)
     if "validation" not in stored:

@@ -58,10 +58,6 @@ def find_upstrokes(
 ) -> tuple[Int[np.ndarray, " beats"], Float[np.ndarray, " beats"]]:
     """The middle of each beat's upstroke, in a pressure or a PPG, and its strength.
 
-    Args:
-        x: A signal without gaps, whose pulses point up.
-        fs: Sampling rate in Hz.
-
     Returns:
         Sample numbers in order, and strengths as shares of the usual one nearby, at most 1. Noise has upstrokes too.
     """
@@ -85,11 +81,7 @@ def measure_beats(abp: Float[np.ndarray, " n"], fs: float, joins: Int[np.ndarray
 
     Args:
         abp: Arterial pressure in mmHg, without gaps.
-        fs: Sampling rate in Hz.
         joins: Samples inside the trace at which it jumps because a new block starts.
-
-    Returns:
-        Pieces that together cover the trace.
     """
     breaks = np.concatenate([[0], joins, [len(abp)]]).astype(int)
     reach = max(round(FOOT_SECONDS * fs), 1)

@@ -14,14 +14,9 @@ TIED_CORRELATION = 0.005  # Delays whose correlations differ by less than this f
 def lag(ppg: Float[np.ndarray, " n"], abp: Float[np.ndarray, " n"], fs: float, longest: float) -> float:
     """How far the PPG's slope trails the pressure's in one episode. The answer may be whole beats too short or long.
 
-    Args:
-        ppg: The PPG, without gaps.
-        abp: The arterial pressure at the same samples.
-        fs: Sampling rate in Hz.
-        longest: The longest delay to consider, in seconds.
+    `longest` is the longest delay to consider, in seconds.
 
-    Returns:
-        Seconds, from 0 to `longest`.
+    Returns seconds, from 0 to `longest`.
     """
     match = scipy.signal.correlate(np.diff(ppg), np.diff(abp))[len(abp) - 2 :]
     return float(match[: round(longest * fs) + 1].argmax() / fs)
@@ -35,14 +30,9 @@ def common_lag(
     Every episode counts equally, so a flush or a dead line in some of them does little harm. A rhythm that is exactly
     regular fits as well a beat later, and then the shortest delay is taken.
 
-    Args:
-        ppg: The PPG, a row an episode, without gaps.
-        abp: The arterial pressure at the same samples.
-        fs: Sampling rate in Hz.
-        longest: The longest delay to consider, in seconds. At most two thirds of an episode are tried.
+    `longest` is the longest delay to consider, in seconds. At most two thirds of an episode are tried.
 
-    Returns:
-        Seconds, from 0 to `longest`.
+    Returns seconds, from 0 to `longest`.
     """
     most = min(round(longest * fs), 2 * ppg.shape[1] // 3)
     pressure_slopes = np.diff(abp)[:, : abp.shape[1] - 1 - most]
@@ -57,11 +47,9 @@ def common_lag(
 def consensus(lags: Float[np.ndarray, " episodes"]) -> float:
     """The lag that most episodes agree on. Those that are a beat out scatter with the heart rate.
 
-    Args:
-        lags: Each episode's lag, in seconds.
+    `lags` holds each episode's lag, in seconds.
 
-    Returns:
-        The median, in seconds, of the largest group of lags that lie close together.
+    Returns the median, in seconds, of the largest group of lags that lie close together.
 
     >>> consensus(np.array([0.1, 0.2, 0.35, 0.5, 0.95, 0.96, 0.97]))
     0.96
@@ -75,13 +63,7 @@ def consensus(lags: Float[np.ndarray, " episodes"]) -> float:
 def continued(ppg: Float[np.ndarray, " n"], fs: float, samples: int) -> Float[np.ndarray, " longer"]:
     """Extend a pulse wave past its end, by finding an earlier stretch like its end and repeating what followed that.
 
-    Args:
-        ppg: A PPG or a pressure, without gaps.
-        fs: Sampling rate in Hz.
-        samples: How many samples to add. If the wave is too short to hold that many, its last value is repeated.
-
-    Returns:
-        The wave and the added samples.
+    `samples` says how many samples to add. If the wave is too short to hold that many, its last value is repeated.
     """
     matched = min(round(MATCHED_SECONDS * fs), len(ppg) - samples - 1)
     if not samples or matched < 1:
@@ -95,13 +77,7 @@ def continued(ppg: Float[np.ndarray, " n"], fs: float, samples: int) -> Float[np
 def delayed(abp: Float[np.ndarray, " n"], fs: float, samples: int) -> Float[np.ndarray, " n"]:
     """Move a pulse wave later in time. Its start, which was never recorded, is filled in from the beats that follow.
 
-    Args:
-        abp: A pressure, without gaps.
-        fs: Sampling rate in Hz.
-        samples: How far to move it.
-
-    Returns:
-        A wave of the same length. What is filled in stays within the range of the first beats.
+    Returns a wave of the same length. What is filled in stays within the range of the first beats.
     """
     first_beats = abp[: round(LONGEST_BEAT_SECONDS * fs)]
     before = continued(abp[::-1], fs, samples)[len(abp) :][::-1]

@@ -29,29 +29,14 @@ LEAST_MATCHED = 0.6  # A PPG at half the pressure's rate matches half of the bea
 
 
 def is_out_of_range(beats: Beats) -> Bool[np.ndarray, " beats"]:
-    """Whether no artery has each beat's pressure, as when the line is flushed, zeroed or open to the air.
-
-    Args:
-        beats: The measured beats.
-
-    Returns:
-        A flag for each beat.
-    """
+    """Whether no artery has each beat's pressure, as when the line is flushed, zeroed or open to the air."""
     is_extreme = (beats.lowest < PRESSURE_LIMITS_MMHG[0]) | (beats.sbp > PRESSURE_LIMITS_MMHG[1])
     has_odd_mean = (beats.mean < MEAN_LIMITS_MMHG[0]) | (beats.mean > MEAN_LIMITS_MMHG[1])
     return is_extreme | (has_odd_mean & beats.is_whole)
 
 
 def has_no_pulse(beats: Beats, fs: float) -> Bool[np.ndarray, " beats"]:
-    """Whether each beat is too long, or among beats too small, to be a pulse, as when the line is closed.
-
-    Args:
-        beats: The measured beats.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        A flag for each beat.
-    """
+    """Whether each beat is too long, or among beats too small, to be a pulse, as when the line is closed."""
     length = beats.stop - beats.start
     is_small = _usual(beats, _pulse(beats)) < LEAST_PULSE_MMHG
     # A piece at an end or a join holds at most the rest of one beat and the start of another.
@@ -65,13 +50,7 @@ def is_clipped(beats: Beats, abp: Float[np.ndarray, " n"], fs: float) -> Bool[np
     A cut top stays long at one level and passes quickly through the band just below. A round top lingers in both.
     The level must also be the same from beat to beat.
 
-    Args:
-        beats: The measured beats.
-        abp: The pressure that they were measured in, in mmHg.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        A flag for each beat.
+    `abp` is the pressure that they were measured in, in mmHg.
     """
     length, pulse = beats.stop - beats.start, _pulse(beats)
     steps = np.abs(np.diff(abp))
@@ -103,13 +82,7 @@ def is_damped(beats: Beats, is_candidate: Bool[np.ndarray, " beats"], fs: float)
     Damping slows the upstroke and moves the mean from a third of the way up the pulse to half way or more. A pulse
     that is really narrow keeps its shape. Milder damping shows only beside sharper beats in the minutes nearby.
 
-    Args:
-        beats: The measured beats.
-        is_candidate: The beats without another fault. The sharpest of them show what the line can do.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        A flag for each beat.
+    `is_candidate` holds the beats without another fault. The sharpest of them show what the line can do.
     """
     pulse = _pulse(beats)
     size = _usual(beats, pulse, width=5)
@@ -144,14 +117,7 @@ def _of_sharpest_beats(measures: np.ndarray, sharpness: np.ndarray, is_candidate
 
 
 def is_noisy(beats: Beats) -> Bool[np.ndarray, " beats"]:
-    """Whether each beat falls faster or more often than blood drains, as when the line is knocked or overflows.
-
-    Args:
-        beats: The measured beats.
-
-    Returns:
-        A flag for each beat.
-    """
+    """Whether each beat falls faster or more often than blood drains, as when the line is knocked or overflows."""
     pulse = np.maximum(_usual(beats, _pulse(beats), 70), beats.is_whole * _pulse(beats))
     # Each limit is a multiple of the usual value or of the pulse pressure, and a few mmHg more for a sensor's noise.
     is_unusual = beats.steepest_fall > 1.5 * _usual(beats, beats.steepest_fall, 60) + 4
@@ -162,14 +128,7 @@ def is_noisy(beats: Beats) -> Bool[np.ndarray, " beats"]:
 
 
 def has_jumped(beats: Beats) -> Bool[np.ndarray, " beats"]:
-    """Whether each beat's pressure is further from its neighbours' than the rhythm explains.
-
-    Args:
-        beats: The measured beats.
-
-    Returns:
-        A flag for each beat.
-    """
+    """Whether each beat's pressure is further from its neighbours' than the rhythm explains."""
     length = beats.stop - beats.start
     limit = np.maximum(LARGEST_STEP_MMHG, 0.3 * _usual(beats, _pulse(beats)))
     # The pressure sinks during a pause, and the beat after it is strong.
@@ -196,14 +155,7 @@ def ppg_agreement(
 ) -> tuple[Bool[np.ndarray, " beats"], Bool[np.ndarray, " beats"]]:
     """Compare each beat with the PPG's upstrokes, at the delay that fits the beats around it best.
 
-    Args:
-        beats: The measured beats of the pressure.
-        is_candidate: The beats without another fault. Only these are compared.
-        ppg: The PPG at the same samples, without gaps.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        Whether the PPG keeps the pressure's rhythm around each beat, and whether it lacks that very beat.
+    Returns whether the PPG keeps the pressure's rhythm around each beat, and whether it lacks that very beat.
     """
     pulses, strengths = find_upstrokes(ppg, fs)
     is_near_pulse = np.zeros(len(ppg), bool)

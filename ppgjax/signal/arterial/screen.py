@@ -76,11 +76,7 @@ def judge_beats(
     Args:
         abp: Arterial pressure in mmHg, NaN in its gaps.
         ppg: The PPG at the same samples, pulses up, NaN in its gaps. It may trail the pressure by up to 1.3 s.
-        fs: Sampling rate in Hz.
         joins: Samples at which a new block starts, so that the signals jump.
-
-    Returns:
-        A structured array of `BEAT`s in order of time, which covers the trace from end to end.
     """
     abp, ppg, inner = np.asarray(abp, float), np.asarray(ppg, float), np.array(joins, int)
     judged, done = [], 0
@@ -105,11 +101,9 @@ def label_spans(beats: np.ndarray, spans: Float[np.ndarray, "spans 2"]) -> SpanL
     ones that the PPG shows and that lie at least half inside it or, if none does, that it touches.
 
     Args:
-        beats: The result of `judge_beats`.
         spans: Start and stop of each span, in seconds from the trace's first sample.
 
-    Returns:
-        A verdict and three pressures in mmHg for each span.
+    Returns a verdict and three pressures in mmHg for each span.
     """
     spans = np.asarray(spans, float).reshape(-1, 2)
     starts, stops = spans[:, :1], spans[:, 1:]

@@ -16,13 +16,9 @@ LEAST_OVERLAP_S = 0.25
 def acceleration(ppg: Float[np.ndarray, " n"], fs: float, smoothing_s: float) -> Float[np.ndarray, " n"]:
     """Smooth a PPG and take its second derivative.
 
-    Args:
-        ppg: The signal.
-        fs: The sampling rate in Hz.
-        smoothing_s: The standard deviation of the Gaussian smoothing, in seconds.
+    `smoothing_s` is the standard deviation of the Gaussian smoothing, in seconds.
 
-    Returns:
-        The APG, in the signal's units per s². It is NaN near the ends, where the smoothing would reach outside.
+    Returns the APG, in the signal's units per s². It is NaN near the ends, where the smoothing would reach outside.
 
     >>> acceleration(np.arange(9.0) ** 2, 1.0, 0.5).round(6).tolist()
     [nan, nan, nan, 2.0, 2.0, 2.0, nan, nan, nan]
@@ -34,11 +30,7 @@ def acceleration(ppg: Float[np.ndarray, " n"], fs: float, smoothing_s: float) ->
 def vascular_type(ageing_index: float) -> str | None:
     """Classify arteries by their ageing index.
 
-    Args:
-        ageing_index: (b − c − d − e)/a, as `find_landmarks` gives it.
-
-    Returns:
-        A letter from A, the most elastic, to F, the stiffest. None if the index is NaN.
+    Returns a letter from A, the most elastic, to F, the stiffest. None if the index is NaN.
 
     >>> vascular_type(-1.1)
     'B'
@@ -48,10 +40,6 @@ def vascular_type(ageing_index: float) -> str | None:
 
 def periodic(x: Float[np.ndarray, " n"], fs: float) -> Float[np.ndarray, " twice"]:
     """Forecast a signal by repeating its last period.
-
-    Args:
-        x: The n samples observed.
-        fs: The sampling rate in Hz.
 
     Returns:
         2n samples: the last period repeated backwards over the n observed, and forwards over the next n. If x is too

@@ -55,10 +55,6 @@ class Events:
 class Curve:
     """An evenly sampled curve and its turning points.
 
-    Args:
-        values: The samples, of which the first is at time 0.
-        fs: The sampling rate in Hz.
-
     Attributes:
         crests: The local maxima.
         troughs: The local minima. Their `greatest` is the deepest.
@@ -75,14 +71,10 @@ class Curve:
     def last_below(self, level: float, start: float, stop: float) -> float:
         """Find where the curve last rises through a level.
 
-        Args:
-            level: The level, in the curve's units.
-            start: The start of the search, in seconds.
-            stop: Its end, in seconds.
+        `start` is the start of the search, in seconds. `stop` is its end, in seconds.
 
-        Returns:
-            The time in seconds, interpolated between samples. NaN if the curve never falls to the level, or ends below
-            it.
+        Returns the time in seconds, interpolated between samples. NaN if the curve never falls to the level, or ends
+        below it.
         """
         if not start < stop:
             return math.nan
@@ -129,13 +121,9 @@ def _crests(values: np.ndarray, fs: float) -> Events:
 def contours(x: Float[np.ndarray, " n"], fs: float, beats: Int[np.ndarray, "beats 3"]) -> Contours:
     """Smooth a stretch of PPG, remove its baseline, and differentiate it.
 
-    Args:
-        x: A stretch of PPG without gaps.
-        fs: The sampling rate in Hz.
-        beats: One or more beats in it, in samples, as `find_beats` gives them.
+    `beats` is one or more beats in it, in samples, as `find_beats` gives them.
 
-    Returns:
-        The curves, sampled at 200 Hz or more.
+    Returns the curves, sampled at 200 Hz or more.
     """
     factor = math.ceil(WORKING_FS / fs)
     rate = float(fs * factor)

@@ -53,9 +53,8 @@ class Trace(NamedTuple):
     def beats(self) -> tuple[Int[np.ndarray, "beats 3"], Bool[np.ndarray, " beats"]]:
         """Cut the stretch into one candidate beat for each upstroke but the last.
 
-        Returns:
-            The onset, peak and end of each, in samples of the original signal; and whether it is a whole beat of a
-            possible length.
+        Returns the onset, peak and end of each, in samples of the original signal; and whether it is a whole beat of a
+        possible length.
         """
         feet, rises = _feet(self.slope, self.upstrokes), self.upstrokes[:-1]
         onsets, ends = feet[:-1], feet[1:]
@@ -74,8 +73,7 @@ class Trace(NamedTuple):
             own_only: Whether to stop short of the following upstroke, so that an irregular rhythm does not lower the
                 score.
 
-        Returns:
-            The cosine similarity, from -1 to 1, for each upstroke but the last.
+        Returns the cosine similarity, from -1 to 1, for each upstroke but the last.
         """
         lags = np.rint(np.arange(-0.15, 0.45, 0.02) * self.fs).astype(int)
         samples = self.upstrokes[:, None] + lags
@@ -115,12 +113,7 @@ def find_beats(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, "beats 
 def traces(x: Float[np.ndarray, " n"], fs: float) -> Iterator[Trace]:
     """Filter a PPG and find its upstrokes, one stretch at a time.
 
-    Args:
-        x: The PPG, pointing up, with NaN in its gaps.
-        fs: The sampling rate in Hz.
-
-    Returns:
-        An iterator over the `live_stretches` that have two upstrokes or more.
+    `x` is the PPG, pointing up, with NaN in its gaps.
 
     Raises:
         InputError: If the sampling rate is under 10 Hz.
@@ -135,12 +128,9 @@ def traces(x: Float[np.ndarray, " n"], fs: float) -> Iterator[Trace]:
 def live_stretches(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, "stretches 2"]:
     """Find the stretches that could hold a beat: over 0.4 s long, without gaps, and never constant for 2 s.
 
-    Args:
-        x: The PPG, pointing up, with NaN in its gaps.
-        fs: The sampling rate in Hz.
+    `x` is the PPG, pointing up, with NaN in its gaps.
 
-    Returns:
-        The start and the (exclusive) stop of each stretch, in samples.
+    Returns the start and the (exclusive) stop of each stretch, in samples.
     """
     live = np.isfinite(x)
     repeats = runs(x[1:] == x[:-1])
@@ -224,11 +214,7 @@ def _feet(slope: np.ndarray, upstrokes: np.ndarray) -> np.ndarray:
 def running_median(values: np.ndarray) -> np.ndarray:
     """Smooth a series with the median of the nine nearest values.
 
-    Args:
-        values: One or more values.
-
-    Returns:
-        An array of the same length. Near an end, the window moves inwards instead of shrinking.
+    Returns an array of the same length. Near an end, the window moves inwards instead of shrinking.
     """
     width = min(NEIGHBOURS, len(values))
     medians = np.median(np.lib.stride_tricks.sliding_window_view(values, width), axis=1)

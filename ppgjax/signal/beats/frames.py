@@ -38,15 +38,12 @@ _TINY = 1e-300
 def measure_frames(x: Float[np.ndarray, " n"], fs: float) -> np.ndarray:
     """Measure a PPG in frames of six seconds, one second apart.
 
-    Args:
-        x: The PPG, either way up, with NaN in its gaps.
-        fs: The sampling rate in Hz.
+    `x` is the PPG, either way up, with NaN in its gaps.
 
-    Returns:
-        A structured array with a row for each frame, in order of time. `centre` is its middle, in samples. `bpm` is the
-        rate at which it repeats, and `repetition` its autocorrelation at that period, from 0 to 1. `lean` is its
-        asymmetry, which is positive for a pulse that points up. `pulse` says whether it holds a pulse, and `certain`
-        whether the frames around it confirm one.
+    Returns a structured array with a row for each frame, in order of time. `centre` is its middle, in samples. `bpm` is
+    the rate at which it repeats, and `repetition` its autocorrelation at that period, from 0 to 1. `lean` is its
+    asymmetry, which is positive for a pulse that points up. `pulse` says whether it holds a pulse, and `certain`
+    whether the frames around it confirm one.
     """
     measured = [_measure(piece, fs, start) for start, piece in _pieces(x, fs)]
     return np.concatenate([np.empty(0, _FRAME), *measured])

@@ -56,13 +56,10 @@ def traced_stretches(
 ) -> Iterator[tuple[float, np.ndarray, Contours]]:
     """Smooth and differentiate each stretch of a PPG that has beats.
 
-    Args:
-        x: The PPG, pointing up, with NaN in its gaps.
-        fs: The sampling rate in Hz.
-        beats: The beats in samples, as `find_beats` gives them. None calls `find_beats`.
+    `x` is the PPG, pointing up, with NaN in its gaps. `beats` holds the beats in samples, as `find_beats` gives them.
+    None calls `find_beats`.
 
-    Yields:
-        A stretch's start in seconds, its beats in seconds from that start, and its contours.
+    Yields a stretch's start in seconds, its beats in seconds from that start, and its contours.
     """
     x = np.asarray(x, dtype=np.float64)
     beats = find_beats(x, fs) if beats is None else beats

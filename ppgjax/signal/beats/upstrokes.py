@@ -21,11 +21,7 @@ UNEXPECTED = 0.15  # How far it must exceed the slope that other beats have at t
 def revised(trace: Trace) -> Trace:
     """Remove a slow pulse's late dicrotic waves from the upstrokes, and add an irregular one's faint, early beats.
 
-    Args:
-        trace: A stretch with the detector's upstrokes.
-
-    Returns:
-        The stretch with corrected upstrokes. With four or fewer, it is unchanged.
+    Returns the stretch with corrected upstrokes. With four or fewer, it is unchanged.
     """
     if len(trace.upstrokes) <= 4:
         return trace

@@ -158,16 +158,7 @@ def _lanes(n: int, on_cpu: bool) -> int:
 
 
 def group_size(n: int, trials: int, on_cpu: bool) -> int:
-    """How many signals it takes to fill a device.
-
-    Args:
-        n: Samples in a signal.
-        trials: Noisy copies of each signal.
-        on_cpu: Whether the device is a CPU, and not a GPU or TPU.
-
-    Returns:
-        The most signals that are decomposed at once.
-    """
+    """How many signals it takes to fill a device."""
     return max(_lanes(n, on_cpu) // trials, 1)
 
 

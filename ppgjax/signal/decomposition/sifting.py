@@ -58,12 +58,7 @@ def sift(x: Float[Array, "n lanes"], sifts: int) -> Float[Array, "n lanes"]:
     is level with the nearest extremum, or with the end sample if that lies farther out, and the slope there is zero.
     A lane that lacks a maximum or a minimum is sifted no further; if it does so from the start, its mode is zero.
 
-    Args:
-        x: float32 signals of about ±1, a column each.
-        sifts: How often the mean of the envelopes is subtracted.
-
-    Returns:
-        The modes, in the shape and unit of `x`.
+    Returns the modes, in the shape and unit of `x`.
     """
     n, lanes = x.shape
     if n < 4:  # No room for a maximum and a minimum; and XLA aborts on a kernel whose sweeps have one step.

@@ -11,13 +11,8 @@ def sample_entropy(x: Float[np.ndarray, " n"], order: int = 2, tolerance: float 
 
     Time and memory grow with the square of the length.
 
-    Args:
-        x: A signal without gaps.
-        order: The length of the stretches, in samples.
-        tolerance: How far samples may differ and still be alike, in standard deviations of the signal.
-
-    Returns:
-        The entropy in nats: 0 for a signal that repeats exactly, and infinite if no stretch repeats.
+    `order` is the length of the stretches, in samples. `tolerance` says how far samples may differ and still be alike,
+    in standard deviations of the signal.
 
     >>> sample_entropy(np.tile([0.0, 1.0, 2.0], 20))
     0.0
@@ -33,12 +28,6 @@ def sample_entropy(x: Float[np.ndarray, " n"], order: int = 2, tolerance: float 
 
 def longest_plateau(x: Float[np.ndarray, " n"]) -> int:
     """The length of the longest run of equal samples.
-
-    Args:
-        x: A signal of at least one sample.
-
-    Returns:
-        A number of samples, 1 if no value repeats.
 
     >>> longest_plateau(np.array([1.0, 2.0, 2.0, 2.0, 1.0]))
     3

@@ -18,13 +18,8 @@ def mend(
 ) -> tuple[Float[np.ndarray, " n"], Bool[np.ndarray, " n"]]:
     """Bridge a signal's spikes and close its steps. Gaps stay gaps.
 
-    Args:
-        x: A PPG, NaN in its gaps.
-        fs: Sampling rate in Hz.
-        usual: The quantile that changes are compared with. A lower one finds longer glitches, but also sharp pulses.
-
-    Returns:
-        The mended signal, and whether each sample was part of a glitch.
+    `x` is a PPG, NaN in its gaps. `usual` is the quantile that changes are compared with. A lower one finds longer
+    glitches, but also sharp pulses.
 
     >>> x = np.sin(np.arange(500) / 16)
     >>> mended, faulty = mend(x + 3 * (np.arange(500) >= 250), 100.0)

@@ -14,12 +14,7 @@ def overflows(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, " jumps"
     A wrap is a jump across the whole range in one sample, which would be an ordinary step if the two ends of the range
     were joined. It counts if a wrap the other way lies near.
 
-    Args:
-        x: A signal, NaN in its gaps.
-        fs: Sampling rate in Hz.
-
-    Returns:
-        The sample after each jump, in order.
+    `x` is a signal, NaN in its gaps.
 
     >>> counts = np.round(600 + 500 * np.sin(np.arange(100) / 16))
     >>> overflows(counts, 100.0).tolist(), overflows(counts % 1024, 100.0).tolist()

@@ -90,9 +90,6 @@ def _levels(beats: Quantities) -> dict[str, Any]:
 def personal_quantities(person: Mapping[str, Any]) -> dict[str, float]:
     """Turn a person's labels into numbers. A value that must be in another unit or code raises an `InputError`.
 
-    Args:
-        person: As for `measure`.
-
     Returns:
         `age` (years), `sex` (1 if male), `height` (cm), `stature` (m), `weight` (kg) and `bmi`, or NaN if unknown.
     """

@@ -23,10 +23,7 @@ LEAST_HARMONIC = 1e-3  # The phase of a weaker one is noise.
 def beat_quantities(x: Float[np.ndarray, " n"], fs: float, found: Beats) -> Quantities:
     """Measure each whole beat.
 
-    Args:
-        x: A PPG whose pulses point up, with NaN in its gaps.
-        fs: Its sampling rate in Hz.
-        found: Its beats.
+    `x` is a PPG whose pulses point up, with NaN in its gaps.
 
     Returns:
         Arrays with a row for each beat, by the paper's symbols, or nothing if there is no beat. Times are in seconds

@@ -18,10 +18,8 @@ def rhythm_quantities(times: Float[np.ndarray, " beats"], follows: Bool[np.ndarr
 
     Args:
         times: When each beat occurs, in seconds.
-        follows: Whether each beat starts where the one before ends.
 
-    Returns:
-        The measures that there are enough beats for: intervals in ms, shares, and the breathing rate a minute.
+    Returns the measures that there are enough beats for: intervals in ms, shares, and the breathing rate a minute.
 
     >>> round(rhythm_quantities(np.array([0.0, 0.8, 5.0]), np.array([False, True, False]))["ibi"])
     800

@@ -10,11 +10,10 @@ ENTROPY_BINS = 16
 def sample_quantities(x: Float[np.ndarray, " n"]) -> dict[str, float]:
     """Describe the samples. As in the paper's equations, the moments are divided by n, and the variance by n − 1.
 
-    Args:
-        x: A signal, with NaN in its gaps.
+    `x` is a signal, with NaN in its gaps.
 
-    Returns:
-        Its location and spread in the signal's unit and, unless it is flat, its skewness, kurtosis and entropy (bits).
+    Returns its location and spread in the signal's unit and, unless it is flat, its skewness, kurtosis and entropy
+    (bits).
 
     >>> sample_quantities(np.array([1.0, 2.0, np.nan, 3.0]))["sd"]
     1.0

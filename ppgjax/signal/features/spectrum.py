@@ -17,13 +17,10 @@ AROUND_FMAX_HZ = 0.5
 def spectral_quantities(x: Float[np.ndarray, " n"], fs: float) -> dict[str, float]:
     """Describe the amplitude spectrum.
 
-    Args:
-        x: A signal, with NaN in its gaps.
-        fs: Its sampling rate in Hz.
+    `x` is a signal, with NaN in its gaps.
 
-    Returns:
-        The peaks' frequencies (Hz) and heights (the signal's unit), two areas and the entropy. It is empty if the
-        signal is flat or too short.
+    Returns the peaks' frequencies (Hz) and heights (the signal's unit), two areas and the entropy. It is empty if the
+    signal is flat or too short.
     """
     stretches = [x[start:stop] for start, stop in live_stretches(x, fs)]
     width = min(round(SEGMENT_S * fs), max(map(len, stretches), default=0))

@@ -17,15 +17,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an AcqKnowledge file.
-
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        Every channel, with its own name, unit and rate.
-    """
+    """List the channels of an AcqKnowledge file."""
     with library("bioread", notes) as bioread, files.open_bytes(path) as stream:
         if (headers := bioread.read_headers(stream)) is None:
             raise InputError("its AcqKnowledge headers are damaged or cut short; save it again, or as text")

@@ -18,15 +18,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a BIDS recording.
-
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The table's columns, with the names, units and rate that its JSON files give.
-    """
+    """List the channels of a BIDS recording."""
     sidecars = sidecars_of(path)
     try:
         about = {key: value for sidecar in sidecars for key, value in _loaded(sidecar).items()}
@@ -55,11 +47,7 @@ def sidecars_of(path: Path) -> list[Path]:
     A file in the recording's folder, or higher in its data set, applies if every part of its name is also in the
     recording's name.
 
-    Args:
-        path: The recording's table.
-
-    Returns:
-        The files that apply, the most general first, so that later ones overrule earlier ones.
+    Returns the files that apply, the most general first, so that later ones overrule earlier ones.
     """
     folders = path.absolute().parents[:4]
     depth = next((n for n, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), 0)

@@ -24,15 +24,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the PPG channels of an EmotiBit log. Broken packets are left out, with a warning.
-
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        Those of infrared, red and green that were recorded, each with its own clock.
-    """
+    """List the PPG channels of an EmotiBit log. Broken packets are left out, with a warning."""
     packets: dict[str, list[Packet]] = defaultdict(list)
     broken = 0
     for row in map(text.fields, text.lines(path)):

@@ -17,16 +17,6 @@ def library(name: str, notes: Notes) -> Iterator[Any]:
     """Import a library, and capture its log for as long as the `with` block lasts.
 
     These libraries log an error and read on when a file is damaged. The first such error becomes a warning.
-
-    Args:
-        name: The module to import, such as "pyxdf".
-        notes: Collects what the user is told about how the file was read.
-
-    Yields:
-        The module.
-
-    Raises:
-        InputError: If it is not installed.
     """
     try:
         module = importlib.import_module(name)

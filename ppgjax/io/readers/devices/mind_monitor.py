@@ -21,12 +21,7 @@ def recognises(opening: files.Opening) -> bool:
 def read(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of a Mind Monitor table, without the rows that only note an event.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The signals, on one clock. Only the optical ones are offered as the PPG.
+    Returns the signals, on one clock. Only the optical ones are offered as the PPG.
     """
     table = columns.read_text(path, notes)
     time = next((channel for channel in table if channel.is_clock), None)

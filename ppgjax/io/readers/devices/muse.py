@@ -24,12 +24,7 @@ def recognises(opening: files.Opening) -> bool:
 def read(path: Path, notes: Notes) -> list[Channel]:
     """List the optical channels of a Muse log.
 
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The channels of whichever of OPTICS and PPG packets hold more values, on one clock and nominally at 64 Hz.
+    Returns the channels of whichever of OPTICS and PPG packets hold more values, on one clock and nominally at 64 Hz.
     """
     tables: dict[tuple[str, int], array.array] = defaultdict(lambda: array.array("d"))
     for row in map(text.fields, text.lines(path)):

@@ -25,15 +25,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an OpenSignals file, in either format.
-
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The channels, named by port and sensor as in "A2 BVP", and by device if there are several.
-    """
+    """List the channels of an OpenSignals file, in either format."""
     notes.add("An OpenSignals file.")
     channels = _from_hdf5(path) if files.opening(path).head.startswith(files.HDF5) else _from_text(path, notes)
     for channel in channels:

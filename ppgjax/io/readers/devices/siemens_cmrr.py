@@ -23,18 +23,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a CMRR log.
-
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The pulse and any other signals in the log, each with its own rate and clock.
-
-    Raises:
-        InputError: If the log holds no pulse.
-    """
+    """List the channels of a CMRR log."""
     title = _TITLE.search(files.opening(path).text)
     unnamed = title["channel"] if title else None  # Older logs name their one channel only in the header.
     rows: dict[str, array.array] = defaultdict(lambda: array.array("d"))

@@ -30,18 +30,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """Read the pulse of a PMU log, without its settings, remarks and trigger marks.
-
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        One channel, with a rate if the log states one or its footer gives the duration.
-
-    Raises:
-        InputError: If the log is of another signal, such as breathing.
-    """
+    """Read the pulse of a PMU log, without its settings, remarks and trigger marks."""
     log = "\n".join(text.lines(path))
     named = _SIGNAL.search(log)
     by_suffix = (_SUFFIXES[suffix] for suffix in map(str.lower, path.suffixes) if suffix in _SUFFIXES)

@@ -18,8 +18,7 @@ def steady_clock(arrivals: Callable[[], np.ndarray]) -> Channel:
     Args:
         arrivals: Returns the samples' stamps in seconds. It is called only if the clock is used.
 
-    Returns:
-        A channel of the `steadied` times, in seconds.
+    Returns a channel of the `steadied` times, in seconds.
     """
     return Channel("time stamps", 0, lambda: steadied(arrivals()), "s")
 

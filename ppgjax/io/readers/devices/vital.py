@@ -34,27 +34,14 @@ class _Grid(NamedTuple):
 
 
 def recognises(opening: files.Opening) -> bool:
-    """Tell whether Vital Recorder wrote a file.
-
-    Args:
-        opening: The file's first bytes.
-
-    Returns:
-        Whether `read` should read it.
-    """
+    """Tell whether Vital Recorder wrote a file."""
     return opening.head.startswith(b"VITA") and opening.head[5:8] == bytes(3)
 
 
 def read(path: Path, notes: Notes, tracks: Sequence[str] | None = None) -> list[Channel]:
     """List the waveforms of a file.
 
-    Args:
-        path: The .vital file.
-        notes: Gets the format, and what the library says of damage.
-        tracks: The only tracks to load, such as "SNUADC/PLETH", which saves time and memory. None for all.
-
-    Returns:
-        A channel for each, named "device/track".
+    `tracks` is the only tracks to load, such as "SNUADC/PLETH", which saves time and memory. None for all.
     """
     if not files.is_gzipped(path):
         raise InputError("this Vital Recorder file is unpacked or damaged; give the .vital file as it was recorded")

@@ -18,15 +18,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an XDF file. Streams of markers are left out.
-
-    Args:
-        path: The file.
-        notes: Collects what the user is told about how the file was read.
-
-    Returns:
-        The channels of every numeric stream, named stream/label, each with its stream's clock.
-    """
+    """List the channels of an XDF file. Streams of markers are left out."""
     with library("pyxdf", notes) as pyxdf, files.open_bytes(path) as source:
         # Its own removal of jitter would spread a loss of up to 500 samples over the whole recording.
         streams, _ = pyxdf.load_xdf(source, dejitter_timestamps=False)

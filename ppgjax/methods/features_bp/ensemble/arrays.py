@@ -11,27 +11,12 @@ Estimates = Float[np.ndarray, "rows targets"]
 
 
 def nest(prefix: str, arrays: Arrays) -> dict[str, np.ndarray]:
-    """Put arrays under a common prefix.
-
-    Args:
-        prefix: The name of the group, such as "svr".
-        arrays: The arrays by name.
-
-    Returns:
-        Contiguous copies, as safetensors needs, named "prefix.name".
-    """
+    """Put arrays under a common prefix."""
     return {f"{prefix}.{name}": np.array(array, order="C") for name, array in arrays.items()}
 
 
 def under(prefix: str, arrays: Arrays) -> dict[str, np.ndarray]:
     """Take back the arrays that `nest` put under a prefix.
-
-    Args:
-        prefix: The name of the group.
-        arrays: Arrays of any groups, by dotted name.
-
-    Returns:
-        That group's arrays, named without the prefix.
 
     >>> list(under("svr", nest("svr", {"gamma": np.ones(1)}) | nest("mlp", {"bias": np.ones(1)})))
     ['gamma']

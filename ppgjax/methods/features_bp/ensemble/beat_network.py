@@ -23,17 +23,7 @@ def fit_resnet(x: Table, y: Estimates, seed: int, *, width: int, steps: int, rat
 
     The number of steps is fixed, so that no subjects have to be held out for early stopping.
 
-    Args:
-        x: Standardised features, followed by the `BEAT_POINTS` points of the beat.
-        y: The standardised targets, shaped (rows, targets).
-        seed: The random seed.
-        width: The channels of each residual block.
-        steps: The number of training steps.
-        rate: The first learning rate, which falls to zero along a cosine.
-        decay: The weight decay.
-
-    Returns:
-        The network's sizes, input scaling and parameters, for `resnet_estimates`.
+    `y` is the standardised targets, shaped (rows, targets).
     """
     beats = _channels(x)
     scaling = {"mean": beats.mean(axis=0), "scale": beats.std(axis=0).mean(axis=0) + 1e-6}
@@ -47,15 +37,7 @@ def fit_resnet(x: Table, y: Estimates, seed: int, *, width: int, steps: int, rat
 
 
 def resnet_estimates(model: Arrays, x: Table) -> Estimates:
-    """Predict with a trained network.
-
-    Args:
-        model: The result of `fit_resnet`.
-        x: A table with the columns that it was trained on.
-
-    Returns:
-        The standardised estimates.
-    """
+    """Predict with a trained network."""
     _, forward = _network(tuple(model["sizes"].tolist()))
     params = under("params", model)
     inputs = _inputs(model, np.pad(x, ((0, -len(x) % CHUNK), (0, 0))))

@@ -13,14 +13,10 @@ People = Float[np.ndarray, "rows 2"]
 def fit_stack(members: Members, y: Estimates, shrinkage: float) -> Arrays:
     """Weight the members by non-negative least squares (Breiman 1996), for each target.
 
-    Args:
-        members: Each member's estimates, made without training on those rows.
-        y: The standardised targets, shaped (rows, targets).
-        shrinkage: The strength of a penalty towards equal weights. The members' errors are alike, so without it the
-            weights are unstable.
+    `y` is the standardised targets, shaped (rows, targets). `shrinkage` is the strength of a penalty towards equal
+    weights. The members' errors are alike, so without it the weights are unstable.
 
-    Returns:
-        The "weights", shaped (members, targets), and the intercepts, "start".
+    Returns the "weights", shaped (members, targets), and the intercepts, "start".
     """
     member_means, target_means = members.mean(axis=0), y.mean(axis=0)
     centred_members, centred_targets = members - member_means, y - target_means
@@ -39,41 +35,23 @@ def fit_stack(members: Members, y: Estimates, shrinkage: float) -> Arrays:
 def fit_best(members: Members, y: Estimates, shrinkage: float) -> Arrays:
     """Give all the weight to the member with the least absolute error, for each target.
 
-    Args:
-        members: Each member's estimates, made without training on those rows.
-        y: The standardised targets, shaped (rows, targets).
-        shrinkage: Unused. It is there to match `fit_stack`.
+    `y` is the standardised targets, shaped (rows, targets).
 
-    Returns:
-        The "weights", shaped (members, targets), and intercepts of zero, "start".
+    Returns the "weights", shaped (members, targets), and intercepts of zero, "start".
     """
     best = np.abs(members - y[:, None]).mean(axis=0).argmin(axis=0)
     return {"weights": np.eye(members.shape[1])[:, best], "start": np.zeros(y.shape[1])}
 
 
 def blend(model: Arrays, members: Members) -> Estimates:
-    """Combine the members' estimates into one.
-
-    Args:
-        model: The result of `fit_stack` or `fit_best`.
-        members: Each member's estimates.
-
-    Returns:
-        Their weighted sum, plus the intercept.
-    """
+    """Combine the members' estimates into one."""
     return model["start"] + (members * model["weights"]).sum(axis=1)
 
 
 def fit_correction(people: People, residuals: Estimates, shrinkage: float) -> Arrays:
     """Fit a ridge regression of the blend's residuals on age, sex and their product.
 
-    Args:
-        people: The age and sex of each row, NaN where unknown.
-        residuals: The targets minus the blended estimates.
-        shrinkage: The ridge penalty, per row.
-
-    Returns:
-        The "mean" and "scale" of age and sex, and the "slopes" of the three terms.
+    `people` is the age and sex of each row, NaN where unknown.
     """
     known = np.ma.masked_invalid(people)
     scaling = {"mean": known.mean(axis=0).filled(0.0), "scale": known.std(axis=0).filled(0.0)}
@@ -85,12 +63,9 @@ def fit_correction(people: People, residuals: Estimates, shrinkage: float) -> Ar
 def correction(model: Arrays, people: People) -> Estimates:
     """Compute what to add to the blended estimates for each person's age and sex.
 
-    Args:
-        model: The result of `fit_correction`.
-        people: The age and sex of each row, NaN where unknown.
+    `people` is the age and sex of each row, NaN where unknown.
 
-    Returns:
-        The corrections. An unknown age or sex counts as the training mean, and so adds nothing.
+    Returns the corrections. An unknown age or sex counts as the training mean, and so adds nothing.
     """
     return _terms(model, people) @ model["slopes"]
 

@@ -12,12 +12,10 @@ def fit_columns(x: Table, y: Float[np.ndarray, "rows targets"], outlier_share: f
     Args:
         x: The training rows' features. Values that are not finite count as missing.
         y: The standardised targets, shaped (rows, targets).
-        outlier_share: The fraction of values to clip at each end of a column.
         least_known: A column is dropped if a smaller fraction of its values is known. So is a constant column.
 
-    Returns:
-        For each column kept, the most useful first: its "position" in x, its limits "low" and "high", and its "median",
-        "mean" and "scale".
+    Returns for each column kept, the most useful first: its "position" in x, its limits "low" and "high", and its
+    "median", "mean" and "scale".
     """
     x = np.where(np.isfinite(x), x, np.nan)
     usable = np.flatnonzero(np.isfinite(x).mean(axis=0) >= max(least_known, 1 / len(x)))
@@ -31,15 +29,7 @@ def fit_columns(x: Table, y: Float[np.ndarray, "rows targets"], outlier_share: f
 
 
 def apply_columns(fitted: Arrays, x: Table) -> Float[np.ndarray, "rows kept"]:
-    """Fill missing values with the training median, clip outliers, and standardise. No row is dropped.
-
-    Args:
-        fitted: The result of `fit_columns`.
-        x: Features, with the same columns as in training.
-
-    Returns:
-        The columns that were kept, the most useful first.
-    """
+    """Fill missing values with the training median, clip outliers, and standardise. No row is dropped."""
     chosen = x[:, fitted["position"]]
     clipped = np.where(np.isnan(chosen), fitted["median"], chosen).clip(fitted["low"], fitted["high"])
     return (clipped - fitted["mean"]) / fitted["scale"]
@@ -49,13 +39,6 @@ def rank(standardised: Table, y: Float[np.ndarray, "rows targets"]) -> Int[np.nd
     """Order features by their correlation with the targets, discounting what an earlier feature already explains.
 
     Most of the paper's features are ratios of the same few times, so the best by correlation alone are near copies.
-
-    Args:
-        standardised: Features with zero mean and unit variance.
-        y: The targets.
-
-    Returns:
-        The column numbers, the most useful first.
     """
     rows, columns = standardised.shape
     centred = y - y.mean(axis=0)

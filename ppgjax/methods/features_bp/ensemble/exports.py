@@ -49,15 +49,7 @@ def _trees(trees: Sequence[Any], values: Sequence[np.ndarray], start: np.ndarray
 
 
 def sum_of_trees(model: Arrays, x: Table) -> Estimates:
-    """Predict by walking every tree at once, and adding up the leaves reached.
-
-    Args:
-        model: The result of `from_forest` or `from_boosting`.
-        x: The features, preprocessed as in training.
-
-    Returns:
-        The estimates that the scikit-learn model would give.
-    """
+    """Predict by walking every tree at once, and adding up the leaves reached."""
     x = x.astype(np.float32)  # As scikit-learn does before it compares with a threshold.
     nodes = np.tile(model["roots"], (len(x), 1))
     for _ in range(model["depth"].item()):
@@ -67,15 +59,7 @@ def sum_of_trees(model: Arrays, x: Table) -> Estimates:
 
 
 def from_svr(models: Sequence[Any], x: Table) -> Arrays:
-    """Convert support vector regressions with an RBF kernel to arrays.
-
-    Args:
-        models: One fitted `SVR` for each target, all with the same `gamma`.
-        x: The rows that they were fitted on, which become the kernels' centres.
-
-    Returns:
-        The arrays that `sum_of_kernels` takes.
-    """
+    """Convert support vector regressions with an RBF kernel to arrays."""
     weights = np.zeros((len(x), len(models)))
     for target, model in enumerate(models):
         weights[model.support_, target] = model.dual_coef_[0]
@@ -91,15 +75,7 @@ def from_gaussian_process(process: Any) -> Arrays:
 
 
 def sum_of_kernels(model: Arrays, x: Table) -> Estimates:
-    """Predict by a weighted sum of Gaussian kernels, centred on training rows.
-
-    Args:
-        model: The result of `from_svr` or `from_gaussian_process`.
-        x: The features, preprocessed as in training.
-
-    Returns:
-        The estimates that the scikit-learn model would give.
-    """
+    """Predict by a weighted sum of Gaussian kernels, centred on training rows."""
     distances = scipy.spatial.distance.cdist(x, model["centres"], "sqeuclidean")
     return model["start"] + np.exp(-model["gamma"] * distances) @ model["weights"]
 
@@ -121,12 +97,7 @@ def _layers(kernels: Sequence[np.ndarray], biases: Sequence[np.ndarray]) -> Arra
 def dense_layers(model: Arrays, x: Table) -> Estimates:
     """Predict with dense layers that have ReLU between them.
 
-    Args:
-        model: The result of `from_mlp` or `from_ridge`. The last row of each layer is its bias.
-        x: The features, preprocessed as in training.
-
-    Returns:
-        The estimates that the scikit-learn model would give.
+    `model` is the result of `from_mlp` or `from_ridge`. The last row of each layer is its bias.
     """
     for number in range(len(model)):
         layer = model[f"layer{number}"]

@@ -66,13 +66,7 @@ def fit_ensemble(
     Args:
         evidence: The training inputs. A base model's estimate must come from a model that never saw that subject.
         y: The standardised targets, shaped (rows, targets).
-        subjects: The subject of each row, by which the inner folds are made.
-        config: The `model` section of the run's config.
-        seed: The random seed.
         related: Whether subjects that are neighbours in sorted order may be one person. See `subject_folds`.
-
-    Returns:
-        The fitted model, with the results of the inner cross-validation.
     """
     folds = subject_folds(subjects, config.folds, seed, related)
     choices = choose_settings(config.learners, evidence.rows, y, folds, config, seed)
@@ -92,16 +86,7 @@ def fit_ensemble(
 
 
 def ensemble_estimates(model: Arrays, learners: Sequence[str], evidence: Evidence) -> Estimates:
-    """Predict with a fitted ensemble.
-
-    Args:
-        model: The arrays of `Fit.model`.
-        learners: The learners' names, in the order in which they were fitted.
-        evidence: The inputs of the rows to estimate.
-
-    Returns:
-        The blended and corrected estimates, standardised.
-    """
+    """Predict with a fitted ensemble."""
     own = [member_estimates(name, under(name, model), evidence.rows) for name in learners]
     members = _all_members(own, evidence.base_models)
     return _second_level_estimates(model, members, evidence.people)[:, -1]

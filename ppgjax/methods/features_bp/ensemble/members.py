@@ -65,17 +65,9 @@ def subject_folds(subjects: Shaped[np.ndarray, " rows"], folds: int, seed: int, 
     """Split rows into folds, so that each subject is held out exactly once.
 
     Args:
-        subjects: The subject of each row.
-        folds: The number of folds.
         seed: The seed that assigns subjects to folds. It is unused if they are `related`.
         related: Whether subjects that are neighbours in sorted order may be one person. Each fold then holds out a
             block of consecutive subjects, and does not train on the subject at either side of it.
-
-    Returns:
-        The folds.
-
-    Raises:
-        InputError: If there are too few subjects for that many folds.
     """
     names, positions = np.unique(subjects, return_inverse=True)
     if not 2 <= folds <= len(names):
@@ -96,16 +88,7 @@ def subject_folds(subjects: Shaped[np.ndarray, " rows"], folds: int, seed: int, 
 def fit_preprocessing(rows: Rows, y: Estimates, config: ConfigDict) -> Arrays:
     """Learn the preprocessing that all members share, from training rows.
 
-    Args:
-        rows: The examples' features and typical beats.
-        y: The standardised targets, shaped (rows, targets).
-        config: The `model` section of the run's config.
-
-    Returns:
-        The arrays of `fit_columns` under "columns", and the mean "beat", which replaces a missing one.
-
-    Raises:
-        InputError: If no feature varies.
+    `y` is the standardised targets, shaped (rows, targets).
     """
     columns = fit_columns(rows.features, y, config.outlier_share, config.least_known)
     if not len(columns["position"]):
@@ -117,16 +100,7 @@ def fit_preprocessing(rows: Rows, y: Estimates, config: ConfigDict) -> Arrays:
 def fit_member(name: str, setting: Setting, preprocessing: Arrays, rows: Rows, y: Estimates, seed: int) -> Arrays:
     """Fit one learner on the highest-ranked features.
 
-    Args:
-        name: The learner's key in `LEARNERS`.
-        setting: Its hyperparameters, and under "features" the number of features to use.
-        preprocessing: The result of `fit_preprocessing` on the same rows.
-        rows: The examples' features and typical beats.
-        y: The standardised targets, shaped (rows, targets).
-        seed: The random seed.
-
-    Returns:
-        The preprocessing and the fitted learner, for `member_estimates`.
+    `y` is the standardised targets, shaped (rows, targets).
     """
     columns = {key: values[: setting["features"]] for key, values in under("columns", preprocessing).items()}
     model = {**preprocessing, **nest("columns", columns)}
@@ -137,16 +111,7 @@ def fit_member(name: str, setting: Setting, preprocessing: Arrays, rows: Rows, y
 
 
 def member_estimates(name: str, model: Arrays, rows: Rows) -> Estimates:
-    """Preprocess rows and predict with one member.
-
-    Args:
-        name: The learner's key in `LEARNERS`.
-        model: The result of `fit_member`.
-        rows: The examples' features and typical beats.
-
-    Returns:
-        The standardised estimates.
-    """
+    """Preprocess rows and predict with one member."""
     return LEARNERS[name].estimate(under("learner", model), _table(name, model, rows))
 
 
@@ -164,16 +129,7 @@ def choose_settings(
 ) -> dict[str, Choice]:
     """Tune each learner by grid search. Preprocessing is fitted anew in each fold, so held-out rows never shape it.
 
-    Args:
-        names: The learners' keys in `LEARNERS`.
-        rows: The examples' features and typical beats.
-        y: The standardised targets, shaped (rows, targets).
-        folds: The folds to cross-validate on.
-        config: The `model` section of the run's config, which has a grid under each learner's name.
-        seed: The random seed.
-
-    Returns:
-        For each learner, the trial with the least mean absolute error.
+    `y` is the standardised targets, shaped (rows, targets).
     """
     preprocessings = [fit_preprocessing(rows.take(inside), y[inside], config) for inside, _ in folds]
 

@@ -8,15 +8,7 @@ from ppgjax.methods.features_bp.ensemble.learners import LEARNERS
 
 
 def check_settings(model: ConfigDict, has_base_models: bool) -> None:
-    """Refuse settings with which the ensemble cannot be fitted.
-
-    Args:
-        model: The `model` section of the run's config.
-        has_base_models: Whether there are base models (`task.runs`), in which case there need be no learners.
-
-    Raises:
-        InputError: If a name is unknown or repeated, or a number is out of range.
-    """
+    """Refuse settings with which the ensemble cannot be fitted."""
     choose(BLENDS, model.name, "model.name")
     if not (model.learners or has_base_models) or len(set(model.learners)) < len(model.learners):
         raise InputError(f"model.learners takes one or more of {', '.join(LEARNERS)}, each once")

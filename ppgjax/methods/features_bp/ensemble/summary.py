@@ -24,15 +24,9 @@ def summarise(
 ) -> dict[str, Any]:
     """Describe a fitted ensemble, with errors in the targets' own units.
 
-    Args:
-        fit: The result of `fit_ensemble`.
-        model: The `model` section of the run's config.
-        members: The names of the learners, and then of the base models.
-        columns: The names of the features.
-        scales: Each target's standard deviation, by name, which converts standardised errors to its units.
+    `scales` holds each target's standard deviation, by name, which converts standardised errors to its units.
 
-    Returns:
-        The "settings", "inner_mae", "weights" and "importances" for metrics.json, and "sections" for the report.
+    Returns the "settings", "inner_mae", "weights" and "importances" for metrics.json, and "sections" for the report.
     """
     scale, names = pd.Series(scales), [*members, model.name, "corrected by age and sex"]
     errors = pd.DataFrame(fit.errors, names, scale.index) * scale
