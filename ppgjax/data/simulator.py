@@ -16,12 +16,11 @@ SHORTEST_S, LONGEST_S = 1.0, 86_400.0  # Of a recording that a user asks for.
 MARGIN_S = 6.0  # Simulated before and after the recording, so that its ends have neighbouring beats.
 ABP_STEPS_PER_MMHG = 16
 MOST_DRIFT_MMHG = 30.0
-WANDER_MINUTES = np.array(
-    [4.0, 10.0, 25.0, 60.0, 150.0]
-)  # Each wave of a slow drift has a period between two of these.
-TONE_PER_MMHG = (
-    0.002  # A drift of 15 mmHg comes with changes of 3% in the pulse's travel time that pressure did not cause.
-)
+READING_S = 10.0  # A cuff reports the pressure of this time before its reading.
+# Each wave of a slow drift has a period between two of these.
+WANDER_MINUTES = np.array([4.0, 10.0, 25.0, 60.0, 150.0])
+# A drift of 15 mmHg comes with changes of 3% in the pulse's travel time that pressure did not cause.
+TONE_PER_MMHG = 0.002
 # P, Q, R, S and T: time from the R peak at 60 bpm (s), width (s) and height relative to R.
 ECG_WAVES = np.array(
     [[-0.17, 0.022, 0.12], [-0.03, 0.009, -0.12], [0.0, 0.011, 1.0], [0.03, 0.01, -0.22], [0.27, 0.05, 0.28]]
@@ -147,21 +146,26 @@ def _ecg(person: Person, t: Signal, r_peaks: PerBeat, rng: np.random.Generator) 
     return _superpose(t, r_peaks, lambda elapsed, _: np.interp(elapsed, since, beat, left=0, right=0))
 
 
+def _cuff(pressures: list[Signal], every_s: float, error: float, rng: np.random.Generator) -> np.ndarray:
+    """Rows of time, SBP, DBP and MAP in whole mmHg. The errors of SBP and DBP have a correlation of 0.5."""
+    times = np.arange(READING_S, len(pressures[0]) / FS, every_s)
+    before = np.rint(times * FS).astype(int)[:, None] - np.arange(round(READING_S * FS)) - 1
+    shared, of_sbp, of_dbp = error * np.sqrt(0.5) * rng.normal(size=(3, len(times)))
+    errors = [shared + of_sbp, shared + of_dbp, shared + (of_sbp + 2 * of_dbp) / 3]
+    shown = [np.rint(x[before].mean(axis=1) + off) for x, off in zip(pressures, errors, strict=True)]
+    return np.column_stack([times, *shown])
+
+
 def record(
-    person: Person, seconds: float, rng: np.random.Generator, name: str = "simulated", drift: float = 0.0
+    person: Person,
+    seconds: float,
+    rng: np.random.Generator,
+    name: str = "simulated",
+    drift: float = 0.0,
+    cuff_every: float = 0.0,
+    cuff_error: float = 0.0,
 ) -> Recording:
-    """Simulate a recording of one person.
-
-    Args:
-        person: Who is recorded.
-        seconds: The recording's length.
-        rng: The source of randomness.
-        name: The name of the recording and of its subject.
-        drift: About how far SBP wanders over hours, as an SD in mmHg. DBP and the pulse's shape follow it.
-
-    Returns:
-        A recording at 125 Hz: PPG and ECG in whole counts, arterial pressure in sixteenths of a mmHg.
-    """
+    """Simulate a recording of a given person; see `simulate`."""
     margin, samples = round(MARGIN_S * FS), round(seconds * FS)
     t = np.arange(-margin, samples + margin) / FS
     breath = np.sin(2 * np.pi * (person.breathing_rate / 60 * t + rng.uniform()))
@@ -191,23 +195,29 @@ def record(
     kept = slice(margin, margin + samples)
     pressures = {"sbp": round(float(sbp[kept].mean()), 1), "dbp": round(float(dbp[kept].mean()), 1)}
     labels: dict[str, float | str] = {"age": person.age, "sex": person.sex, **pressures}
-    return Recording({channel: x[kept] for channel, x in signals.items()}, FS, name, name, labels)
+    cuff = _cuff([sbp[kept], dbp[kept], abp[kept]], cuff_every, cuff_error, rng) if cuff_every else None
+    return Recording({channel: x[kept] for channel, x in signals.items()}, FS, name, name, labels, cuff=cuff)
 
 
-def simulate(seed: int, index: int, seconds: float, drift: float = 0.0) -> Recording:
+def simulate(
+    seed: int, index: int, seconds: float, drift: float = 0.0, *, cuff_every: float = 0.0, cuff_error: float = 0.0
+) -> Recording:
     """Simulate one subject of a population.
 
     Args:
         seed: Picks the population.
         index: The subject's number in it, from 0.
         seconds: The recording's length.
-        drift: About how far SBP wanders over hours, as an SD in mmHg.
+        drift: About how far SBP wanders over hours, as an SD in mmHg. DBP and the pulse's shape follow it.
+        cuff_every: The seconds between the readings in `recording.cuff`, of which the first is at 10 s. 0 for no cuff.
+        cuff_error: The SD of a reading's error, in mmHg.
 
     Returns:
-        The recording, as `record` makes it.
+        A recording at 125 Hz: PPG and ECG in whole counts, arterial pressure in sixteenths of a mmHg. Its signals do
+        not depend on the cuff.
 
     >>> len(simulate(seed=0, index=3, seconds=8.0))
     1000
     """
     rng = np.random.default_rng([seed, index])
-    return record(draw_person(rng), seconds, rng, f"sim{index:05}", drift)
+    return record(draw_person(rng), seconds, rng, f"sim{index:05}", drift, cuff_every, cuff_error)

@@ -1,5 +1,6 @@
 """A table of cuff readings, as people type it."""
 
+import datetime
 import logging
 import os
 import re
@@ -13,6 +14,7 @@ from ppgjax.errors import InputError
 from ppgjax.io import cuff_times
 from ppgjax.io.readers import cells, files
 from ppgjax.io.readers.tables import read_table
+from ppgjax.io.readings import COLUMNS
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,17 @@ BOTH = re.compile(r"(-?[\d.,]+) ?/ ?(-?[\d.,]+)(?: ?mm ?hg)?(?: ?\([\d.,]+\))?(?
 EXAMPLE = "head the columns time, sbp and dbp, or write 120/80 in one"
 
 
-def read_cuff(table: CuffTable, seconds: float, start: str | None = None) -> pd.DataFrame:
+def is_standard(table: CuffTable) -> bool:
+    """Whether a table has the form of `Recording.cuff`."""
+    return isinstance(table, pd.DataFrame) and list(table) == COLUMNS and bool((table.dtypes == "float64").all())
+
+
+def read_cuff(
+    table: CuffTable,
+    seconds: float,
+    start: datetime.datetime | datetime.time | str | None = None,
+    columns: Mapping[str, str | int] | str | None = None,
+) -> pd.DataFrame:
     """Read and check the cuff readings that go with a recording.
 
     `table` is a CSV, TSV or xlsx file, or a DataFrame or what makes one. It has a column of times, and the pressures in
@@ -39,6 +51,9 @@ def read_cuff(table: CuffTable, seconds: float, start: str | None = None) -> pd.
     is_file = isinstance(table, str | os.PathLike)
     text = _with_headings(read_table(table)) if isinstance(table, str | os.PathLike) else _as_text(table)
     with files.blamed_on(table if is_file else "the cuff table"):  # type: ignore[arg-type]
+        if columns:
+            pairs = dict(x.split("=", 1) for x in columns.split(",")) if isinstance(columns, str) else columns
+            text = pd.DataFrame({role: text[name] for role, name in pairs.items()})
         text, sbp, dbp = _split_pressures(text.map(cells.tidy))
         is_blank = sbp.map(cells.is_missing).astype(bool) & dbp.map(cells.is_missing).astype(bool)
         if is_blank.all():
@@ -46,9 +61,9 @@ def read_cuff(table: CuffTable, seconds: float, start: str | None = None) -> pd.
         if is_blank.any():
             log.warning("Left out the cuff table's rows without a pressure, such as row %s.", is_blank.idxmax())
         pressures = [_checked(row, sbp[row], dbp[row]) for row in text.index[~is_blank]]
-        times = cuff_times.in_seconds(text[~is_blank], seconds, start)
+        times = cuff_times.in_seconds(text[~is_blank], seconds, None if start is None else str(start))
     readings = pd.DataFrame(np.column_stack([times, pressures]), columns=["time", "sbp", "dbp"])
-    return readings.drop_duplicates().sort_values(["time", "sbp", "dbp"], ignore_index=True)
+    return readings.drop_duplicates().sort_values(["time", "sbp", "dbp"], ignore_index=True).assign(map=np.nan)
 
 
 def _as_text(table: Any) -> pd.DataFrame:

@@ -19,6 +19,6 @@ def test_what_it_prints_reads_back_whole(tmp_path, capsys):
 def test_the_cuff_table_agrees_with_the_recording(tmp_path, capsys):
     assert main(["simulate", "--seconds", "20", "--drift", "20", "--write-cuff", str(tmp_path / "cuff.csv")]) == 0
     abp = np.loadtxt(capsys.readouterr().out.splitlines(), delimiter=",", skiprows=1)[:1250, 3]
-    ((time, sbp, dbp),) = read_cuff(tmp_path / "cuff.csv", 20.0).to_numpy()
+    ((time, sbp, dbp, _),) = read_cuff(tmp_path / "cuff.csv", 20.0).to_numpy()
     assert time == 10
     np.testing.assert_allclose([sbp, dbp], [abp.max(), abp.min()], atol=6)

@@ -9,7 +9,7 @@ READINGS = [[60, 120, 80], [1800, 135, 85]]
 
 def read(tmp_path, text, start=None, seconds=7200.0):
     (file := tmp_path / "cuff.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
-    return read_cuff(file, seconds, start).to_numpy().tolist()
+    return read_cuff(file, seconds, start).to_numpy()[:, :3].tolist()
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_tables_as_people_type_them(tmp_path, text, start):
     ],
 )
 def test_tables_in_memory(table):
-    assert read_cuff(table, 7200.0, "08:30").to_numpy().tolist() == READINGS
+    assert read_cuff(table, 7200.0, "08:30").to_numpy()[:, :3].tolist() == READINGS
 
 
 @pytest.mark.parametrize(
