@@ -16,9 +16,10 @@ import pandas as pd
 from benchmarks import training
 from benchmarks.tables import interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
-from ppgjax.evaluation import folds, paired
+from ppgjax.evaluation import folds, paired, scores
 from ppgjax.evaluation.report import summary
 from ppgjax.runs.store import run_folder
+from ppgjax.runs.store.files import read_json
 
 EVERYONE = pd.notna
 # For the README: the features of the PPG alone, on each whole data set.
@@ -90,8 +91,8 @@ def pooled(folder: Path, column: Column) -> summary.Metrics:
         labels = pd.concat(scored)
         medians = {name: labels[name.replace("median/", "test/")].median() for name in labels.filter(like="median/")}
         scored = [rows.assign(**medians) for rows in scored]
-    metrics = [run_folder.read_json(run / "metrics.json") for run in runs]
-    return folds.pool([run_folder.Manifest.load(run).targets for run in runs], metrics, scored)[1]
+    metrics = [read_json(run / "metrics.json") for run in runs]
+    return folds.pool([run_folder.Manifest.load(run).targets for run in runs], metrics, scored, scores.score)[1]
 
 
 def describe(folder: Path) -> dict[str, str]:

@@ -8,6 +8,7 @@ import contextlib
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,8 @@ from ppgjax.data.windows import Window, spread, stretches
 from ppgjax.errors import InputError
 from ppgjax.evaluation import classification
 from ppgjax.evaluation.bootstrap import Bootstrap
-from ppgjax.methods.apg_lstm import mse_percent
-from ppgjax.runs.estimators import Estimator
+from ppgjax.methods.apg_lstm import ApgLstm, mse_percent
+from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.run import load_estimator
 from ppgjax.runs.store import run_folder
 from ppgjax.signal.beats.apg import TYPES
@@ -101,7 +102,7 @@ def find_motion(run: Estimator, dataset: str, path: str, **reading: float) -> pd
     print(f"{len(found)} clips of {found.subject.nunique()} subjects", file=sys.stderr)
     still, rng, rows = estimate(run, found.ppg.tolist()), np.random.default_rng(0), {}
     truth = pd.Series(np.repeat(MOTION.classes, len(found)))
-    bootstrap, limit = Bootstrap(pd.concat([found.subject] * 2)), run.task.limit
+    bootstrap, limit = Bootstrap(pd.concat([found.subject] * 2)), cast(ApgLstm, run.task).limit
     for strength in STRENGTHS:
         moved = estimate(run, [add_motion(clip, FS, strength, rng) for clip in found.ppg])
         for name, error in pd.concat([still, moved], ignore_index=True).filter(like="mse_").items():

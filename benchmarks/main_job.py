@@ -19,8 +19,8 @@ from experiments import configs
 from ppgjax.data.simulator import simulate
 from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.runs import experiment
-from ppgjax.runs.estimators import NeuralEstimator
-from ppgjax.tasks import make_task
+from ppgjax.runs.estimators.neural import NeuralEstimator
+from ppgjax.runs.method import make_task
 from ppgjax.training.loop import Trainer
 
 STAGES = {

@@ -20,6 +20,7 @@ from ppgjax.cli.console import guarded
 from ppgjax.evaluation.report import plots
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.runs.store import run_folder, stored
+from ppgjax.runs.store.files import read_json
 
 UCI = "data.name=uci data.path={data}/uci-long"
 GRAPHS = f"vgtl_bp:paper_cpu {UCI}"
@@ -90,7 +91,7 @@ def results(folder: Path) -> Metrics:
     folds = sorted(file.parent for file in folder.glob("fold-*/metrics.json"))
     if len(folds) == training.FOLDS:
         return stored.pooled(folds).metrics
-    return run_folder.read_json(folder / "metrics.json") if (folder / "metrics.json").exists() else {}
+    return read_json(folder / "metrics.json") if (folder / "metrics.json").exists() else {}
 
 
 def figure(scores: Metrics) -> str:
@@ -164,7 +165,7 @@ def draw(folder: Path) -> Figure:
     lines = {"CoAtNet": "", "The record's training median": "same_record", "The nearest window": "nearest_window"}
     points = {}
     for file in [*folder.glob("windows-*/metrics.json"), *folder.glob("coatnet-leaky/metrics.json")]:
-        points[run_folder.load_split(file.parent).groupby("record").size().mean()] = run_folder.read_json(file)
+        points[run_folder.load_split(file.parent).groupby("record").size().mean()] = read_json(file)
     counts, picture = sorted(points), Figure(figsize=(8, 3.4), layout="constrained")
     for axes, target, paper in zip(picture.subplots(1, 2), ("sbp", "dbp"), (3.46, 2.11), strict=True):
         for label, baseline in lines.items():

@@ -18,7 +18,7 @@ from ppgjax.data.sources import open_source
 from ppgjax.data.windows import Window, spread, stretches
 from ppgjax.evaluation.report import plots
 from ppgjax.evaluation.scores import scorer
-from ppgjax.runs.estimators import Estimator
+from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.run import load_estimator
 from ppgjax.runs.store import run_folder
 from ppgjax.signal.filters import resample

@@ -12,10 +12,10 @@ import scipy.signal
 from matplotlib.figure import Figure
 
 from experiments import configs
+from ppgjax.config.declarations import complete
 from ppgjax.data.sources import open_source
 from ppgjax.data.windows import Window, spread
-from ppgjax.methods.hht_hypertension import JNC7, TARGET
-from ppgjax.tasks import make_task
+from ppgjax.methods.hht_hypertension import JNC7, TARGET, HhtHypertension
 
 CLOSE_BPM = 10
 
@@ -59,7 +59,7 @@ def main() -> None:
     config = configs.get("hht_hypertension:cpu")
     config.data.update(name="uci", path=str(arguments.data / "uci"))
     config.image.size = 160
-    task, source = make_task(config), open_source(config.data)
+    task, source = HhtHypertension(complete(config)), open_source(config.data)
     examples = (next(task.examples(source.read(index), 1)) for index in spread(len(source), arguments.records))
     kept = [(window, str(labels[TARGET])) for window, labels in examples if not isinstance(labels, str)]
     windows, classes = zip(*kept, strict=True)

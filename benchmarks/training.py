@@ -6,7 +6,7 @@ from ml_collections import ConfigDict
 
 import ppgjax
 from experiments import configs
-from ppgjax.config import override
+from ppgjax.config.overrides import override
 from ppgjax.io.paths import keep_compiled_programs
 from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.runs.sweeps import repeats

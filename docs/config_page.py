@@ -1,12 +1,14 @@
-"""Write docs/config.md from the configs and their meanings: python docs/config_page.py"""
+"""Write docs/config.md from the configs and their fields' declarations: python docs/config_page.py"""
 
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from experiments import configs
-from experiments.configs import common, meanings
+from experiments.configs import common
 from ppgjax.config import flatten
+from ppgjax.config.common import COMMON
+from ppgjax.config.declarations import declared
 
 PAGE = Path(__file__).with_name("config.md")
 INTRODUCTION = """\
@@ -21,7 +23,9 @@ def page() -> str:
     """Return the page as Markdown."""
     shared = flatten(common.base_config())
     lines = [INTRODUCTION, "## Every experiment", _head("Field", "Default", "Meaning")]
-    lines += [_row(f"`{name}`", _value(shared[name]), text) for name, text in meanings.COMMON.items()]
+    lines += [
+        _row(f"`{name}`", _value(value), COMMON[name].meaning) for name, value in shared.items() if name != "name"
+    ]
     for name in configs.NAMES:
         lines += _experiment(name, shared)
     return "\n".join(lines) + "\n"
@@ -32,7 +36,7 @@ def _experiment(name: str, shared: dict[str, Any]) -> Iterator[str]:
     yield from (f"\n## {name}\n", str(module.__doc__), _head("Field", "Default", "Meaning"))
     for field, value in fields.items():
         if field not in ("name", "defaults") and shared.get(field) != value:
-            yield _row(f"`{field}`", _value(value), meanings.meaning(name, field))
+            yield _row(f"`{field}`", _value(value), declared(name)[field].meaning)
     yield _head("Variant", "Sets")
     for variant, changes in module.VARIANTS.items():
         changed = (f"`{field}` {_value(value)}" for field, value in changes.items() if fields[field] != value)

@@ -10,7 +10,7 @@ import ppgjax
 from experiments import configs
 from ppgjax.cli.console import Parser, add_trust_option, guarded
 from ppgjax.cli.launch import add_launch_options, launch
-from ppgjax.config import override
+from ppgjax.config.overrides import override
 from ppgjax.errors import InputError
 from ppgjax.io.paths import locate
 

@@ -3,8 +3,10 @@
 import functools
 import importlib
 import os
+import pkgutil
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ppgjax.errors import InputError, choose
@@ -34,3 +36,14 @@ def look_up(options: Mapping[str, Any], name: str, what: str) -> Any:
         return functools.reduce(getattr, attribute.split("."), found)
     except AttributeError:
         raise InputError(f"the module {module} has no {attribute!r}; correct the {what} {name!r}") from None
+
+
+def method_names() -> list[str]:
+    """Name our methods. Each is a file or a folder in `methods/`."""
+    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).with_name("methods"))])]
+
+
+def method_named(name: str) -> Any:
+    """Import one of our methods, and give its `runs.method.Method`."""
+    choose(dict.fromkeys(method_names()), name, "task.name")
+    return importlib.import_module(f"ppgjax.methods.{name}").METHOD

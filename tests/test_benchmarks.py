@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import __main__ as manual
 from benchmarks import encodings, jobs, leaderboard, papers, tables, training
-from ppgjax import config
+from ppgjax.config.declarations import check
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks need Linux")
 
@@ -56,7 +56,7 @@ def test_every_run_of_the_tables_has_a_valid_config():
     ]
     for words in every:
         made = training.configured(words, data="data", folder="runs", run="leaky", cinc="cinc")
-        config.check(made)
+        check(made)
         assert made.name == words.split()[0]
 
 

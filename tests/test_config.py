@@ -4,7 +4,7 @@ from docs import config_page
 from experiments import configs
 from experiments.__main__ import apply_overrides, main
 from ppgjax import InputError
-from ppgjax.config import override
+from ppgjax.config.overrides import override
 
 
 def test_fields_keep_their_types():

@@ -1,5 +1,8 @@
 """What must hold for every experiment."""
 
+import ast
+from pathlib import Path
+
 import jax
 import jax.export
 import numpy as np
@@ -7,12 +10,15 @@ import pytest
 from flax import nnx
 
 from experiments import configs
-from experiments.configs import meanings
 from ppgjax import config as fields
+from ppgjax.config.declarations import check, declared
 from ppgjax.models.backbones import backbone
+from ppgjax.registry import method_names
 from ppgjax.runs import checks
-from ppgjax.tasks import TASKS, make_task, task_class
-from ppgjax.tasks.base import ClassicalTask, Task
+from ppgjax.runs.method import find_method, make_task
+from ppgjax.tasks.base import Task
+from ppgjax.tasks.pulses import PulseTask
+from ppgjax.tasks.windows import WindowTask
 from ppgjax.training.model import compile_precisely
 from ppgjax.training.step import first_state, make_step
 
@@ -23,13 +29,13 @@ def test_every_variant_makes_a_task(name):
     assert {"cpu", "smoke"} <= set(variants)
     for variant in ["", *variants]:
         config = configs.get(f"{name}:{variant}")
-        fields.check(config)
+        check(config)
         assert make_task(config).settings.name == name
-    assert all(meanings.meaning(name, x) for x in fields.flatten(config) if x not in ("name", "defaults"))
+    assert set(fields.flatten(config)) - set(declared(name)) == {"name", "defaults"}
 
 
 def trained_by_steps():
-    return [name for name in configs.NAMES if not issubclass(task_class(name), ClassicalTask)]
+    return [name for name in configs.NAMES if name != "features_bp"]
 
 
 def exported_step(config):
@@ -79,5 +85,13 @@ def test_evaluation_asks_for_full_float32_products():
 
 
 def test_no_method_inherits_from_another():
-    methods = {task_class(name) for name in TASKS}
-    assert {base for method in methods for base in method.__bases__} <= {Task, ClassicalTask}
+    methods = {find_method(name).task for name in method_names()}
+    assert {base for method in methods for base in method.__bases__} <= {Task, WindowTask, PulseTask}
+    assert WindowTask.__bases__ == PulseTask.__bases__ == (Task,)
+
+
+def test_runs_knows_no_method_by_name():
+    assert sorted(method_names()) == sorted(configs.NAMES)
+    for file in (Path(__file__).parents[1] / "ppgjax/runs").rglob("*.py"):
+        texts = {node.value for node in ast.walk(ast.parse(file.read_text("utf-8"))) if isinstance(node, ast.Constant)}
+        assert file.name == "migrations.py" or not texts & set(method_names()), file

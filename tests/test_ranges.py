@@ -7,9 +7,8 @@ import pytest
 import ppgjax
 from experiments import configs
 from ppgjax import InputError
-from ppgjax.completion import complete
-from ppgjax.config import check, flatten, frozen, settings
-from ppgjax.ranges import RANGES, check_ranges
+from ppgjax.config import flatten, frozen, settings
+from ppgjax.config.declarations import check, check_ranges, complete, declared
 
 # Any text will do for these, or only the data can show that it is wrong.
 FREE_TEXT = ("name", "data.beam", "data.ppg", "data.ecg", "data.abp", "data.table", "task.extra", "task.runs_digest")
@@ -21,7 +20,7 @@ def fields_of(experiment):
 
 def is_numeric(name, value):
     items = value if isinstance(value, tuple) else (value,)
-    return name in RANGES or (name != "age.borders" and any(type(item) in (int, float) for item in items))
+    return name == "model.head" or (name != "age.borders" and any(type(item) in (int, float) for item in items))
 
 
 def bad_numbers(value):
@@ -41,11 +40,10 @@ def test_every_variant_is_in_range(name):
 def test_every_number_has_a_range(experiment):
     fields = fields_of(experiment)
     numeric = [name for name, value in fields.items() if is_numeric(name, value)]
-    assert [name for name in numeric if name not in RANGES] == [], "add these to ppgjax/ranges.py"
     for name in numeric:
         for bad in bad_numbers(fields[name]):
             with pytest.raises(InputError, match=rf"\A{name} takes .*\d.*, not .+\Z"):
-                check_ranges(fields | {name: bad})
+                check_ranges({name: bad}, declared(experiment))
 
 
 def text_fields():
@@ -86,7 +84,7 @@ def test_a_wrong_name_is_found_before_the_data_is_prepared(experiment, name, tmp
 )
 def test_fields_that_do_not_go_together(changes, words):
     with pytest.raises(InputError, match=words):
-        check_ranges(fields_of("vgtl_bp") | changes)
+        check(frozen(fields_of("vgtl_bp") | changes))
 
 
 def test_a_users_task_gives_its_own_fields_their_meaning():

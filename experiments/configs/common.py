@@ -1,4 +1,4 @@
-"""The fields that every experiment has. meanings.py says what each means."""
+"""The fields that every experiment has. `ppgjax/config/common.py` says what each means."""
 
 from ml_collections import ConfigDict
 

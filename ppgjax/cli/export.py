@@ -1,4 +1,4 @@
-"""`ppgjax export`: episodes as one HDF5 file, and their pressures as CSV on standard output."""
+"""`ppgjax export`: segments as one HDF5 file, and their pressures as CSV on standard output."""
 
 import argparse
 from pathlib import Path
@@ -12,9 +12,9 @@ SUFFIXES = (".h5", ".hdf5")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the run or the data set to take episodes from, and the file to write."""
+    """Declare the run or the data set to take segments from, and the file to write."""
     which = parser.add_mutually_exclusive_group(required=True)
-    which.add_argument("run", nargs="?", metavar="RUN", help="a ppg2abp run, whose episodes are written")
+    which.add_argument("run", nargs="?", metavar="RUN", help="a ppg2abp run, whose segments are written")
     which.add_argument("--dataset", metavar="NAME", help="a data set, to be cut with the paper's settings")
     parser.add_argument("--path", metavar="DIR", help="where the data set's files are")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.h5", help="the HDF5 file to write")
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Write the episodes to the HDF5 file, and print a CSV row for each."""
+    """Write the segments to the HDF5 file, and print a CSV row for each."""
     out = arguments.out.expanduser()
     if out.suffix.lower() not in SUFFIXES or out.is_dir() or not out.parent.is_dir():
         raise InputError(f"cannot write {out}; --out takes a {' or '.join(SUFFIXES)} file in a folder that exists")

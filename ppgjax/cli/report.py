@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Write the files that the parsed `arguments` ask for, and print their names."""
     # These are slow to import, and --help should not wait for them.
-    from ppgjax.evaluation import folds, scores, subgroups, user_columns
+    from ppgjax.evaluation import folds, subgroups, user_columns
     from ppgjax.evaluation.report import page
     from ppgjax.io import spreadsheet
     from ppgjax.runs.comparing import print_tables
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     test, estimates, baselines = folds.taken_apart(results.scored, results.targets)
     table = on_disk(arguments.table, "a table") if arguments.table else None
     test = user_columns.with_columns(test, arguments.by, table, results.config)
-    metrics = results.metrics | scores.score(results.targets, test, estimates, baselines, arguments.by)
+    metrics = results.metrics | results.method.score(results.targets, test, estimates, baselines, arguments.by)
     sections = replace(results, metrics=metrics).sections()
 
     files: dict[str, str | bytes] = {"report.html": page.page(metrics, results.config, sections)}

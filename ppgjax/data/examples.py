@@ -12,6 +12,7 @@ import pandas as pd
 from filelock import FileLock
 from ml_collections import ConfigDict
 
+from ppgjax.config.common import DATA
 from ppgjax.data import cache
 from ppgjax.data.code import code_digest
 from ppgjax.data.digests import change_times, digest, files_digest, remembered
@@ -24,10 +25,7 @@ log = logging.getLogger(__name__)
 
 # Raise this when the same files, settings and code start to give other examples, as with a new library.
 PREPARATION = 5
-NOT_FINGERPRINTED = (
-    *("path", "workers", "beam"),
-    *("split", "validation", "test", "folds", "fold", "fold_file", "exclude", "also", "other_people"),
-)
+NOT_FINGERPRINTED = {field.name for field in DATA if field.may_change or field.splits}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +80,7 @@ def data_fingerprint(source: Source, config: ConfigDict, task: ConfigDict) -> st
 
 
 def _reading_settings(config: ConfigDict) -> dict[str, object]:
-    return {key: value for key, value in config.items() if key not in NOT_FINGERPRINTED}
+    return {key: value for key, value in config.items() if f"data.{key}" not in NOT_FINGERPRINTED}
 
 
 def files_key(source: Source, config: ConfigDict, sampled: str) -> str:

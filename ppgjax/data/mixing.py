@@ -7,10 +7,11 @@ import pandas as pd
 from ml_collections import ConfigDict
 
 from ppgjax.config import frozen
+from ppgjax.config.common import DATA
 from ppgjax.data.examples import Examples
 
 # Another data set is read whole, and not with the options that suit the run's own files.
-AS_SAVED = {"max_examples": 0, "fs": 0.0, "ppg": "", "ecg": "", "abp": "", "polarity": "auto", "table": ""}
+AS_SAVED = {field.name.removeprefix("data."): field.if_missing for field in DATA if field.of_files}
 
 
 def for_other_set(config: ConfigDict, name: str, path: str, **reading: Any) -> ConfigDict:

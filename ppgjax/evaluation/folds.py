@@ -1,6 +1,6 @@
 """Pooling runs' out-of-fold estimates, so that everyone is scored once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -53,9 +53,12 @@ def _prefixes(scored: pd.DataFrame) -> list[str]:
 
 
 def pool(
-    each_targets: Sequence[Sequence[Target]], each_metrics: Sequence[Metrics], each_scored: Sequence[pd.DataFrame]
-) -> tuple[list[Target], Metrics, pd.DataFrame]:
-    """Score several runs as one. Each example keeps the baselines of its own fold."""
+    each_targets: Sequence[Sequence[Target]],
+    each_metrics: Sequence[Metrics],
+    each_scored: Sequence[pd.DataFrame],
+    score: Callable[..., Metrics],
+) -> tuple[list[Target], Metrics]:
+    """Score several runs as one, by their method's `score`. Each example keeps the baselines of its own fold."""
     targets, first = [_with_all_classes(each) for each in zip(*each_targets, strict=True)], each_metrics[0]
     test, estimates, baselines = taken_apart(joined(each_scored), targets)
     fitted = {
@@ -69,12 +72,12 @@ def pool(
     metrics = {name: x for name, x in first.items() if name not in NOT_POOLED} | {
         "runs": len(each_metrics),
         "leaky": any(each["leaky"] for each in each_metrics),
-        **scores.score(targets, test, estimates, baselines),
+        **score(targets, test, estimates, baselines),
         "intervals": intervals.tested(fitted, test, estimates),
         **counted(test),
         "training": training,
     }
-    return targets, metrics, scores.predictions(targets, test, estimates)
+    return targets, metrics
 
 
 def counted(test: pd.DataFrame) -> Metrics:

@@ -10,7 +10,6 @@ import pandas as pd
 from ppgjax.evaluation import classification, controls, regression, subgroups, waveforms, within_records
 from ppgjax.evaluation.bootstrap import Bootstrap, ratio
 from ppgjax.evaluation.report.summary import baseline_words, title
-from ppgjax.methods.track_bp import scores as tracking
 from ppgjax.tasks.targets import Category, Number, Target, Waveform, to_json
 
 Baselines = Mapping[str, pd.DataFrame]  # The estimates of each.
@@ -42,10 +41,7 @@ def score(
         results["verdicts"][target.name] = _verdict(target, truth, estimates, own_baselines, bootstrap)
         best = own_baselines[results["verdicts"][target.name]["best_baseline"]]
         results["subgroups"][target.name] = subgroups.score(target, test, _errors(target, truth, estimates, best), by)
-        if tracking.SINCE not in estimates:  # A tracker would get credit for the cuff's readings.
-            results["within_records"] |= _within_records(target, test, estimates, own_baselines, bootstrap)
-    if tracking.SINCE in estimates and tracking.COUNTS[0] in test:
-        results["tracking"] = tracking.score(test, estimates, baselines)
+        results["within_records"] |= _within_records(target, test, estimates, own_baselines, bootstrap)
     return results
 
 

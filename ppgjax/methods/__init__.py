@@ -1,1 +1,1 @@
-"""The methods, one file or folder each."""
+"""The methods, one file or folder each, named as in `task.name`. Each ends by declaring its `METHOD`."""

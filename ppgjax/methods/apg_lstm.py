@@ -13,13 +13,25 @@ from flax import nnx
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
+from ppgjax.config.fields import Field
+from ppgjax.config.ranges import (
+    INNER_SHARE,
+    NOT_NEGATIVE,
+    SHARE,
+    SOME_SECONDS,
+    WIDTH,
+    Range,
+    list_of,
+)
 from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window, stretches
 from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
 from ppgjax.models.waveform.forecaster import Forecaster
+from ppgjax.runs.method import Method
 from ppgjax.signal.beats.apg import TYPES, acceleration, periodic, vascular_type
 from ppgjax.signal.beats.landmarks import find_landmarks
+from ppgjax.tasks import fields
 from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.targets import Category, Target, Waveform
 
@@ -27,6 +39,34 @@ log = logging.getLogger(__name__)
 
 # How many inputs' lengths the output lies ahead. "auto" stays only if there is no data set to decide it.
 AHEAD = {"auto": 1, "next": 1, "same": 0}
+
+FIELDS = (
+    fields.SAMPLES,
+    Field("task.smoothing_s", "The Gaussian before differentiating", SOME_SECONDS),
+    Field(
+        "task.output",
+        "`next` predicts and `same` reconstructs; `auto` predicts unless most recordings are under 3.2 s",
+        shared=True,
+    ),
+    Field("task.residual", "Correct the last beat, repeated, in place of drawing the waveform anew", if_missing=False),
+    Field("model.cells", "The cells of a full layer", WIDTH),
+    Field("model.layers", "Each layer's share of the cells", list_of(Range(float, 0, 1000, above=True))),
+    Field("model.head_gradient", "The share of the type's gradient that reaches the LSTM", SHARE),
+    Field("model.earlier_weight", "The weight of a loss on what earlier time steps predict", NOT_NEGATIVE),
+    Field("artefact.mse_percent", "Windows above this error are artefacts; 0 fits the limit", NOT_NEGATIVE),
+    Field(
+        "artefact.specificity",
+        "The share of clean validation windows under the fitted limit",
+        INNER_SHARE,
+        if_missing=0.95,
+    ),
+    Field(
+        "artefact.fallback_percent",
+        "The limit if there are too few such windows to fit one",
+        NOT_NEGATIVE,
+        if_missing=5.0,
+    ),
+)
 
 
 class ApgLstm(Task):
@@ -155,14 +195,10 @@ class ApgLstm(Task):
 
 
 def _check(config: ConfigDict) -> None:
-    settings, model = config.task, config.model
+    settings = config.task
     choose(AHEAD, settings.output, "task.output")
-    if min(model.cells, *model.layers, *model.head, len(model.layers)) <= 0:
-        raise InputError("model.cells, model.layers and model.head take numbers above 0, and at least one layer")
-    if not 0 < config.artefact.specificity < 1:
-        raise InputError("artefact.specificity is a share of the clean windows, between 0 and 1")
-    if settings.smoothing_s * settings.fs < 0.5 or settings.samples < 2:
-        raise InputError("task.smoothing_s must be half a sample or more, and task.samples 2 or more")
+    if settings.smoothing_s * settings.fs < 0.5:
+        raise InputError("task.smoothing_s must be half a sample or more")
 
 
 def _cut(stretch: Window, settings: ConfigDict) -> list[Window]:
@@ -194,3 +230,6 @@ def _type_of(recording: Recording) -> str | None:
     if given not in TYPES:
         raise InputError(f"{recording.name}: the label 'vascular_type' must be one of {', '.join(TYPES)}")
     return str(given)
+
+
+METHOD = Method(ApgLstm, FIELDS)

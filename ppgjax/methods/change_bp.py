@@ -11,61 +11,33 @@ from jaxtyping import Array
 from ml_collections import ConfigDict
 
 from ppgjax.data.batches import Fetch
-from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 from ppgjax.models.heads import Siamese
-from ppgjax.tasks import encodings, labels, networks, pairs, screening
-from ppgjax.tasks import windows as windowing
-from ppgjax.tasks.base import Task
+from ppgjax.runs.method import Method
+from ppgjax.tasks import encodings, fields, labels, networks, pairs
 from ppgjax.tasks.targets import Target, fit_targets
+from ppgjax.tasks.windows import WindowTask
+
+FIELDS = (*fields.WINDOWS, *fields.RESNET, fields.MEMBERS)
 
 
-class ChangeBp(Task):
+class ChangeBp(WindowTask):
     """Estimates the change of pressure, in mmHg, between two windows of one recording."""
 
-    rules = screening.PAPER_RULES
     demographics = ()
     needs_profile = True
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
-        windowing.check(self.settings)
-        labels.check(self.settings)
-        networks.check_resnet(config)
+        networks.check_own_network(config)
         if self.settings.classes or not {name.lower() for name in self.settings.targets} <= set(labels.FROM_ABP):
             raise InputError("change_bp learns from arterial pressure, so task.targets takes only sbp and dbp")
-
-    @staticmethod
-    def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
-        """Choose the channels that the data set can give."""
-        return windowing.resolve_channels(config.task, source) | labels.resolve_names(config.task)
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        """The PPG, and the ECG if `task.channels` has it."""
-        return windowing.sensors(self.settings)
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
         """Require the arterial pressure, since a cuff reading shows no change."""
         return ("abp",)
-
-    def cut(self, stretch: Window) -> list[Window]:
-        """Cut consecutive windows of `task.samples`."""
-        return windowing.cut(stretch, self.settings)
-
-    def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the input signals as `task.screen` says."""
-        return screening.for_prediction(recording, windows, self.settings)
-
-    def screen(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the arterial pressure as well."""
-        return screening.for_training(recording, windows, self.settings)
-
-    def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read the labels of `task.targets`."""
-        return labels.read_targets(recording, window, self.settings)
 
     def examples(self, recording: Recording, most: int | None = None) -> Iterator[pairs.Example]:
         """Pair each window with another at random. Both are labelled from the arterial line, whatever else is given."""
@@ -77,7 +49,7 @@ class ChangeBp(Task):
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Store each window's three signals, and where its partner lies."""
-        return encodings.prepare_waveforms(windowing.signals(windows, self.settings)) | pairs.prepare_partners(windows)
+        return encodings.prepare_waveforms(self.signals(windows)) | pairs.prepare_partners(windows)
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Read each window's channels, followed by its partner's."""
@@ -94,3 +66,6 @@ class ChangeBp(Task):
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Siamese:
         """Build the ResNets of `resnet_bp`, to read both windows."""
         return Siamese(networks.resnet_ensemble(self, targets, rngs))
+
+
+METHOD = Method(ChangeBp, FIELDS)

@@ -2,61 +2,49 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy
 from flax import nnx
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
-from ppgjax.data.windows import Labels, Window
+from ppgjax.config.fields import Field
+from ppgjax.config.ranges import (
+    SOME_SECONDS,
+    WIDTH,
+    whole,
+)
+from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
-from ppgjax.io.recording import Recording
 from ppgjax.models.heads import Network
 from ppgjax.models.waveform.dallolio import DallolioNet
-from ppgjax.tasks import networks, pulses
-from ppgjax.tasks.base import Task
+from ppgjax.runs.method import Method
+from ppgjax.tasks import fields, networks, pulses
+from ppgjax.tasks.explainers import Explainer
 from ppgjax.tasks.targets import Target
 
+FIELDS = (
+    *fields.PULSES,
+    Field("task.average_seconds", "The span of the moving average and of the envelope's smoothing", SOME_SECONDS),
+    Field("model.depth", "The number of convolutions", whole(1, 1000)),
+    Field("model.width", "Their width in samples", WIDTH),
+)
 
-class DallolioAge(Task):
+
+class DallolioAge(pulses.PulseTask):
     """Estimates age from each demodulated pulse, with a stack of 1D convolutions."""
-
-    demographics = pulses.DEMOGRAPHICS
-    no_windows = pulses.NO_PULSE
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
-        self.borders = pulses.borders(config)
         if self.settings.average_seconds * self.settings.fs < 2:
             raise InputError("task.average_seconds must span several samples; use about 1")
-        if min(config.model.depth, config.model.width) < 1:
-            raise InputError("model.depth and model.width must be 1 or more")
-
-    @staticmethod
-    def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
-        """Store the borders as numbers."""
-        return {"age.borders": pulses.borders(config)}
+        networks.check_own_network(config)
 
     def cut(self, stretch: Window) -> list[Window]:
         """Demodulate the stretch. The pulses are found in the PPG itself, so they are those of `vgtl_age`."""
         level = demodulate(stretch.signals["ppg"], stretch.fs, self.settings.average_seconds)
-        return pulses.cut(replace(stretch, signals={**stretch.signals, "demodulated": level}))
-
-    def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read the person's age in years."""
-        return pulses.read_age(recording, window)
-
-    def select(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Put the examples into age groups."""
-        return pulses.with_groups(table, self.borders)
-
-    def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate the age group, or the age if `age.borders` is empty."""
-        return pulses.age_targets(training, self.borders, self.config.train.loss)
+        return super().cut(replace(stretch, signals={**stretch.signals, "demodulated": level}))
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Store each demodulated pulse, brought to `task.samples`."""
@@ -88,3 +76,6 @@ def demodulate(x: Float[np.ndarray, " n"], fs: float, seconds: float) -> Float[n
     analytic = scipy.signal.hilbert(wave, scipy.fft.next_fast_len(len(x)))[: len(x)]
     envelope = scipy.ndimage.uniform_filter1d(np.abs(analytic), width)
     return np.divide(wave, envelope, out=np.zeros(len(x)), where=envelope > 0)
+
+
+METHOD = Method(DallolioAge, FIELDS, explainer=Explainer())

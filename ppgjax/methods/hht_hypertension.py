@@ -12,15 +12,27 @@ import pandas as pd
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
+from ppgjax.config.fields import Field
+from ppgjax.config.ranges import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    SEED,
+    SHARE_BELOW_1,
+    limits,
+    whole,
+)
 from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
+from ppgjax.models import attribution
+from ppgjax.runs.method import Method
 from ppgjax.signal.decomposition.modes import eemd
 from ppgjax.signal.filters import bandpass
 from ppgjax.signal.hilbert import instantaneous, spectrum
-from ppgjax.tasks import augmentation, encodings
+from ppgjax.tasks import augmentation, encodings, fields, networks
 from ppgjax.tasks.base import Task
+from ppgjax.tasks.explainers import ImageExplainer, Traced
 from ppgjax.tasks.labels import channels_for, plausible, read_number
 from ppgjax.tasks.targets import Category, Target
 
@@ -36,6 +48,26 @@ IMAGE_CHANNELS = {"ppg": 1, "ppg_plus": 3}
 # The amplitude of a sine of unit variance.
 FULL_BRIGHTNESS = math.sqrt(2)
 SHORTEST_SECONDS = 2
+
+FIELDS = (
+    fields.SAMPLES,
+    *fields.PRESSURE_LIMITS,
+    Field("task.pulse_pressure_limits", "Windows outside these mmHg are dropped", limits(NOT_NEGATIVE)),
+    Field("task.band_limits", "The band-pass, in Hz", limits(POSITIVE)),
+    Field("task.trials", "`eemd`'s `trials`", whole(1, 100000)),
+    Field("task.noise", "`eemd`'s `noise`", NOT_NEGATIVE),
+    Field("task.sifts", "`eemd`'s `sifts`", whole(1, 100000)),
+    Field("task.modes", "`eemd`'s `modes`", whole(2, 100)),
+    Field("task.seed", "Decides EEMD's noise", SEED),
+    Field("task.mode_limits", "Modes with a mean frequency outside these Hz are dropped", limits(NOT_NEGATIVE)),
+    Field("classes", "The classes, such as `NT+PHT,HT`; of two, the second is positive", shared=True),
+    Field("image.channels", "`ppg`, or `ppg_plus` with two derivatives", shared=True),
+    Field("image.size", "Pixels a side", whole(4, 10000)),
+    Field("image.max_hz", "The top of the frequency axis", POSITIVE),
+    Field("image.crop", "The largest share that is cut off a side", SHARE_BELOW_1),
+    Field("image.flip", "Reverse time in half of the training images"),
+    Field("image.roll", "Start each training image at a random time, and wrap it round", if_missing=False),
+)
 
 
 def jnc7(sbp: float, dbp: float) -> str:
@@ -59,15 +91,12 @@ class HhtHypertension(Task):
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
+        networks.check_backbone(config.model.name)
         self.image = config.image
         self.wave_count = choose(IMAGE_CHANNELS, self.image.channels, "image.channels")
         self.groups = _groups(config.classes)
-        if self.image.crop >= 1:
-            raise InputError("image.crop is the share of a side that may be cut off, and must be below 1")
         if not 0 < self.settings.band_limits[0] < self.settings.band_limits[1] < self.settings.fs / 2:
             raise InputError("task.band_limits must lie above 0 Hz and below half of task.fs")
-        if min(self.settings.trials, self.settings.sifts, self.settings.modes - 1) < 1:
-            raise InputError("task.trials and task.sifts must be at least 1, and task.modes at least 2")
 
     @staticmethod
     def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
@@ -169,3 +198,16 @@ def _in_band(amplitude: np.ndarray, frequency_hz: np.ndarray, low_hz: float, hig
     energy = amplitude**2
     total, moment = energy.sum(-1, keepdims=True), (energy * frequency_hz).sum(-1, keepdims=True)
     return (low_hz * total < moment) & (moment < high_hz * total)
+
+
+class SpectrumExplainer(ImageExplainer):
+    """A column of a spectrum is a moment in time."""
+
+    def to_samples(self, task: Task, prepared: Mapping[str, Array], x: np.ndarray, found: np.ndarray) -> Traced:
+        """Give each column's attributions to its samples."""
+        # Outside training, `augmentation.centre_crop` cuts a quarter of `image.crop` from each side.
+        by_sample = attribution.from_columns(found, task.settings.samples, task.config.image.crop / 4)
+        return [("spectrum", x, found)], by_sample[None]
+
+
+METHOD = Method(HhtHypertension, FIELDS, explainer=SpectrumExplainer())

@@ -10,25 +10,44 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-import pandas as pd
 from flax import nnx
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
+from ppgjax.config.fields import Field
+from ppgjax.config.ranges import (
+    COUNT,
+    POSITIVE,
+    WIDTH,
+    list_of,
+)
 from ppgjax.data.batches import Fetch
-from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 from ppgjax.models.containers import List
 from ppgjax.models.heads import Mlp, Network
+from ppgjax.runs.method import Method
 from ppgjax.signal.beats.detector import find_beats
-from ppgjax.tasks import encodings, networks, pairs, screening
-from ppgjax.tasks import windows as windowing
-from ppgjax.tasks.base import Task
-from ppgjax.tasks.targets import Target, fit_targets
+from ppgjax.tasks import encodings, fields, networks, pairs
+from ppgjax.tasks.targets import Target
+from ppgjax.tasks.windows import WindowTask
 
 PROBES = ("pulse_rate",)
+
+FIELDS = (
+    *fields.WINDOWS,
+    *fields.RESNET,
+    Field("augment.crop", "The samples that the network sees, from a random start", COUNT),
+    Field(
+        "model.projection",
+        "The widths of the layers between the features and the contrastive loss",
+        list_of(WIDTH),
+        if_missing=(64, 32),
+    ),
+    Field("model.temperature", "What that loss divides the cosine similarities by", POSITIVE, if_missing=0.15),
+    fields.TARGETS.meant_as("Empty, or `pulse_rate` to score a head that reads the features without shaping them"),
+)
 
 
 class Contrast(nnx.Module):
@@ -53,44 +72,21 @@ class Contrast(nnx.Module):
         return self.members[0].embed(jnp.split(x, 2, axis=2)[0])
 
 
-class Pretrain(Task):
+class Pretrain(WindowTask):
     """Learns to pick each window's partner out of a batch. `task.targets=pulse_rate` adds a probe of the features."""
 
-    rules = screening.PAPER_RULES
     demographics = ()
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
-        windowing.check(self.settings)
-        networks.check_resnet(config)
+        networks.check_own_network(config)
+        if config.augment.crop > self.settings.samples:
+            raise InputError("augment.crop is the samples that the network sees, from 1 to task.samples")
+
+    def check_targets(self) -> None:
+        """Allow only a probe."""
         if not set(self.settings.targets) <= set(PROBES):
             raise InputError("pretrain uses no labels; leave task.targets empty, or give pulse_rate for a probe")
-        if not 0 < config.augment.crop <= self.settings.samples:
-            raise InputError("augment.crop is the samples that the network sees, from 1 to task.samples")
-        if config.model.temperature <= 0 or min(config.model.projection, default=0) < 1:
-            raise InputError("model.temperature must be above 0, and model.projection takes one or more widths")
-
-    @staticmethod
-    def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
-        """Choose the channels that the data set can give."""
-        return windowing.resolve_channels(config.task, source)
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        """The PPG, and the ECG if `task.channels` has it."""
-        return windowing.sensors(self.settings)
-
-    def cut(self, stretch: Window) -> list[Window]:
-        """Cut consecutive windows of `task.samples`."""
-        return windowing.cut(stretch, self.settings)
-
-    def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the input signals as `task.screen` says."""
-        return screening.for_prediction(recording, windows, self.settings)
-
-    def screen(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the windows to train on. No arterial pressure is read."""
-        return screening.for_training(recording, windows, self.settings)
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
         """Give no label, or for the probe the pulse rate in beats a minute."""
@@ -106,15 +102,11 @@ class Pretrain(Task):
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Store each window's three signals, and where its partner lies."""
-        return encodings.prepare_waveforms(windowing.signals(windows, self.settings)) | pairs.prepare_partners(windows)
+        return encodings.prepare_waveforms(self.signals(windows)) | pairs.prepare_partners(windows)
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Read each window's channels, followed by its partner's."""
         return pairs.read_pairs(fetch, rows)
-
-    def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate nothing, unless there is a probe."""
-        return fit_targets(training, self.settings.targets, self.config.train.loss)
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
         """Crop both windows to `augment.crop` samples, each from a random start in training, and scale them."""
@@ -140,3 +132,6 @@ class Pretrain(Task):
         if validating or not targets:
             return contrast
         return contrast + super().losses(targets, outputs[:-2], labels, validating)
+
+
+METHOD = Method(Pretrain, FIELDS)

@@ -1,26 +1,50 @@
 """VGTL-net's third model: new heads on the joined features of trained backbones."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from flax import nnx
 from jaxtyping import Array
-from ml_collections import ConfigDict
+from ml_collections import ConfigDict, FrozenConfigDict
 
-from ppgjax.config import frozen
-from ppgjax.data.sources.base import Source
-from ppgjax.data.windows import Labels, Window
+from ppgjax.config import differences, frozen
+from ppgjax.config.fields import Field
+from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
-from ppgjax.io.recording import Recording
+from ppgjax.io.paths import locate
 from ppgjax.models.heads import Network, Stacked
 from ppgjax.registry import names_code
-from ppgjax.tasks import encodings, labels, networks, screening
-from ppgjax.tasks import windows as windowing
+from ppgjax.runs.method import Method
+from ppgjax.runs.store import run_folder
+from ppgjax.tasks import encodings, fields, networks
 from ppgjax.tasks.base import Task
-from ppgjax.tasks.targets import Target, fit_targets
+from ppgjax.tasks.explainers import ImageExplainer
+from ppgjax.tasks.targets import Target
+from ppgjax.tasks.windows import WindowTask
+
+log = logging.getLogger(__name__)
+
+# The runs that are concatenated may differ in these task settings, and must agree in the others.
+MAY_DIFFER = ("name", "encoding", "part_encodings")
+# These are taken from the first of those runs, unless the user sets them.
+INHERITED = ("labels", "arterial_screen", "windows_per_record", "sbp_limits", "dbp_limits")
+
+FIELDS = (
+    *fields.WINDOWS,
+    fields.ENCODING,
+    fields.PENETRABLE,
+    fields.SHIFT,
+    Field(
+        "task.part_encodings",
+        "An encoding for each of `model.parts`, if they differ",
+        if_missing=(),
+        names_code=True,
+        shared=True,
+    ),
+)
 
 
 class Concatenated(Stacked):
@@ -44,18 +68,16 @@ class Concatenated(Stacked):
         return self.top.hidden(self.embed(x))
 
 
-class VgtlBpConcat(Task):
+class VgtlBpConcat(WindowTask):
     """Joins `vgtl_bp` runs. If their encodings differ, the input holds each kind of image, one behind the other."""
-
-    rules = screening.PAPER_RULES
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
-        windowing.check(self.settings)
-        labels.check(self.settings)
         parts = config.model.parts
         if len(parts) < 2:
             raise InputError("concatenating needs two or more networks; give model.runs or model.parts as A,B")
+        for name in parts:
+            networks.check_backbone(name)
         self.part_encodings = self.settings.part_encodings or (self.settings.encoding,) * len(parts)
         if len(self.part_encodings) != len(parts):
             raise InputError("task.part_encodings takes one encoding for each network of model.parts")
@@ -66,39 +88,9 @@ class VgtlBpConcat(Task):
             self.kinds = [self.kinds[0]] * len(parts)
             self.shapes = {self.kinds[0]: self.shapes[self.kinds[0]]}
 
-    @staticmethod
-    def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
-        """Choose the channels that the data set can give."""
-        return windowing.resolve_channels(config.task, source) | labels.resolve_names(config.task)
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        """The PPG, and the ECG if `task.channels` has it."""
-        return windowing.sensors(self.settings)
-
-    def reference_channels(self, recording: Recording) -> tuple[str, ...]:
-        """Use the arterial pressure if there is one and a target needs it."""
-        return labels.channels_for(recording, self.settings.targets)
-
-    def cut(self, stretch: Window) -> list[Window]:
-        """Cut consecutive windows of `task.samples`."""
-        return windowing.cut(stretch, self.settings)
-
-    def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the input signals as `task.screen` says."""
-        return screening.for_prediction(recording, windows, self.settings)
-
-    def screen(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the arterial pressure as well."""
-        return screening.for_training(recording, windows, self.settings)
-
-    def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read the labels of `task.targets`."""
-        return labels.read_targets(recording, window, self.settings)
-
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Store the three signals in the form that each encoding needs."""
-        signals = windowing.signals(windows, self.settings)
+        signals = self.signals(windows)
         arrays: dict[str, np.ndarray] = {}
         for encoding in dict.fromkeys(self.part_encodings):
             arrays |= encodings.prepare_images(signals, encoding)
@@ -115,10 +107,6 @@ class VgtlBpConcat(Task):
         task = {name: value for name, value in self.settings.items() if name != "part_encodings"}
         changes = {"task.name": "vgtl_bp", "task.encoding": encoding, "model.name": network, "model.parts": ()}
         return frozen({**self.config, "name": f"{self.config.name} ({network} alone)", "task": task}, changes)
-
-    def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate each of `task.targets`, as a number or a class."""
-        return fit_targets(training, self.settings.targets, self.config.train.loss)
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
         """Draw each kind of image once, pad it to the largest size, and join them along the channels."""
@@ -139,3 +127,45 @@ class VgtlBpConcat(Task):
         parts = [networks.with_heads(self, name, (), rngs, self.shapes[kind]) for name, kind in each]
         top = networks.with_heads(self, sum(part.features for part in parts), targets, rngs)
         return Concatenated(parts, top, [boxes[kind] for kind in self.kinds])
+
+
+class ConcatExplainer(ImageExplainer):
+    """The kinds of image lie one behind the other."""
+
+    def kinds(self, task: Task, x: np.ndarray) -> Mapping[tuple[str, bool], tuple[int, ...]]:
+        """Give the shape of each."""
+        return cast(VgtlBpConcat, task).shapes
+
+
+class Concatenation(Method):
+    """It can build on finished runs."""
+
+    def configure(self, config: FrozenConfigDict, chosen: Collection[str], trust_code: bool) -> FrozenConfigDict:
+        """Take the networks and their encodings from `model.runs`. With no `data.name`, take the data and task too."""
+        parts: list[ConfigDict] = []
+        for run in config.model.runs:
+            theirs = run_folder.Manifest.load(locate(run), trust_code).config
+            if theirs.task.name != "vgtl_bp":
+                raise InputError(f"{run} is a {theirs.task.name} run, which {config.task.name} cannot build on")
+            if not config.data.name:
+                log.info("The data, its split and the task's settings are those of %s", run)
+                own = {"task.name": config.task.name, "data.path": config.data.path or theirs.data.path}
+                config = frozen({**config, "data": theirs.data, "task": theirs.task, "seed": theirs.seed}, own)
+            config = frozen(config, {"task.channels": config.task.channels or theirs.task.channels})
+            if not parts:
+                inherited = {f"task.{name}": theirs.task[name] for name in INHERITED if f"task.{name}" not in chosen}
+                config = frozen(config, inherited)
+            for name, (one, other) in differences(theirs.task, config.task).items():
+                if name not in MAY_DIFFER and (one or other):
+                    raise InputError(f"{run} was trained with another task.{name}; use runs that cut and label alike")
+            parts.append(theirs)
+        changes: dict[str, Any] = {"data.name": config.data.name or "simulated"}
+        if parts:
+            encodings = tuple(theirs.task.encoding for theirs in parts)
+            changes["model.parts"] = tuple(theirs.model.name for theirs in parts)
+            changes["task.encoding"] = encodings[0]
+            changes["task.part_encodings"] = encodings if len(set(encodings)) > 1 else ()
+        return frozen(config, changes)
+
+
+METHOD = Concatenation(VgtlBpConcat, FIELDS, explainer=ConcatExplainer())

@@ -26,8 +26,6 @@ from ppgjax.models.layers import randomise
 from ppgjax.models.weights import WEIGHTS_ADVICE, assign, convert, download, download_torchvision, read_tensors
 from ppgjax.registry import look_up, names_code
 
-__all__ = ["BACKBONES", "Backbone", "backbone", "load_pretrained"]
-
 log = logging.getLogger(__name__)
 
 BACKBONES: dict[str, Callable[..., Backbone]] = {

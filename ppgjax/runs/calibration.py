@@ -10,11 +10,9 @@ import pandas as pd
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
-from ppgjax.runs.estimators import Estimator
+from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.profiles import Adjustment, Profile
 from ppgjax.runs.store.run_folder import check_finished
-from ppgjax.tasks.labels import cuff_pressures
-from ppgjax.tasks.targets import Number
 
 ADAPTS_HEAD = {"offset": False, "head": True}
 LIMITS_MMHG = {"sbp": (50, 280), "dbp": (20, 180)}
@@ -48,7 +46,7 @@ class Reading:
 
 def calibrate(run: Estimator, readings: Sequence[Reading], method: str) -> Profile:
     """Fit a profile to one person's cuff readings. Each reading weighs the same, however many windows it covers."""
-    adapts_head, pressures = choose(ADAPTS_HEAD, method, "method of calibration"), pressure_targets(run)
+    adapts_head, pressures = choose(ADAPTS_HEAD, method, "method of calibration"), run.pressure_targets()
     if not readings:
         raise InputError("calibration needs one or more readings")
     check_finished(run.folder)
@@ -62,14 +60,6 @@ def calibrate(run: Estimator, readings: Sequence[Reading], method: str) -> Profi
         shortfall = np.repeat(_by_cuff(cuff, pressure), counts) - estimates[name].to_numpy(float)
         adjustments[name] = Adjustment.fit(shortfall, weights, hidden.get(name), run.config.calibration.head_penalty)
     return Profile(run.digest, method, cuff.assign(windows=counts).to_dict("records"), adjustments)
-
-
-def pressure_targets(run: Estimator) -> dict[str, str]:
-    """Find what a cuff can calibrate, and raise InputError if there is nothing."""
-    found = cuff_pressures(target.name for target in run.targets if isinstance(target, Number))
-    if not found:
-        raise InputError(f"{run.folder} estimates no blood pressure, so a cuff cannot calibrate it; use another run")
-    return found
 
 
 def _by_cuff(cuff: pd.DataFrame, pressure: str) -> np.ndarray:

@@ -18,7 +18,8 @@ from ppgjax.data.shards import Shard, Tally
 from ppgjax.data.simulator import simulate
 from ppgjax.data.store import Store, write_arrays
 from ppgjax.io.paths import cache_folder
-from ppgjax.runs.estimators import estimator_class, fit_statistics
+from ppgjax.runs.estimators.base import fit_statistics
+from ppgjax.runs.method import estimator_class
 from ppgjax.runs.resolve import resolve
 from ppgjax.signal import eemd, oracles
 from ppgjax.signal.decomposition.modes import _draw_noise, group_size
@@ -122,7 +123,7 @@ def trained_models(config: ConfigDict) -> Iterator[tuple[str, Model, dict[str, A
         return
     for name, stage in task.stages().items():
         yield from ((name, model, batch) for _, model, batch in trained_models(stage))
-    if task.needs_cuff:  # It fits a Gaussian process on its stage's network, and takes no steps itself.
+    if not estimator_class(task).takes_steps:
         return
     kept = Shard(source, task, range(len(source)), 1, Path()).kept(Tally(), [])
     windows, rows = zip(*itertools.islice(kept, RECORDINGS), strict=True)

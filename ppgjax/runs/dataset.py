@@ -6,7 +6,9 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.examples import prepare
 from ppgjax.io.recording import Recording
-from ppgjax.runs.estimators import estimator_class, fit_statistics, transfer
+from ppgjax.runs.estimators import transfer
+from ppgjax.runs.estimators.base import fit_statistics
+from ppgjax.runs.method import estimator_class
 from ppgjax.runs.resolve import resolve
 from ppgjax.runs.splitting.leakage import split
 from ppgjax.training.dataset import Dataset

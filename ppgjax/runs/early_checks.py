@@ -7,20 +7,15 @@ from ppgjax.data.splits import EVERYONE, UNITS
 from ppgjax.errors import InputError, choose
 from ppgjax.io.paths import locate, on_disk
 from ppgjax.io.readers import POLARITIES
-from ppgjax.models.backbones import BACKBONES
 from ppgjax.registry import look_up, names_code
 from ppgjax.runs.store import run_folder
 from ppgjax.tasks.targets import LOSSES
 from ppgjax.training.optimizers import SCHEDULES, check_optimizer
 from ppgjax.training.step import PRECISIONS
 
-# The methods whose `model.name` or `model.parts` are image networks, and those that have one waveform network.
-ON_IMAGES = ("vgtl_bp", "vgtl_bp_concat", "vgtl_age", "hht_hypertension", "track_bp")
-ON_WAVEFORMS = ("resnet_bp", "change_bp", "pretrain", "dallolio_age")
-
 
 def check_names(config: ConfigDict) -> None:
-    """Raise InputError if a config names a split, network or part of the trainer that does not exist."""
+    """Raise InputError if a config names a split, or a part of the trainer that does not exist."""
     data, train = config.data, config.train
     if data.split != EVERYONE:
         choose(UNITS, data.split, "data.split")
@@ -32,18 +27,6 @@ def check_names(config: ConfigDict) -> None:
         raise InputError(f"train.augment takes your own function as module:name, not {train.augment!r}")
     look_up({"": None}, train.augment, "train.augment")
     check_optimizer(train)
-    _check_networks(config)
-
-
-def _check_networks(config: ConfigDict) -> None:
-    task, model = config.task.name, config.model
-    if task in ON_IMAGES:
-        for name in model.parts or [model.name] * (task != "vgtl_bp_concat"):
-            look_up(BACKBONES, name, "backbone")
-    elif task in ON_WAVEFORMS and model.name:
-        if not names_code(model.name):
-            raise InputError(f"{task} has one network; leave model.name empty, or give your own as module:name")
-        look_up({}, model.name, "network")
 
 
 def check_other_data(data: ConfigDict) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ppgjax.config import frozen
+from ppgjax.config.common import COMMON
+from ppgjax.config.declarations import check_ranges
 from ppgjax.data.examples import prepare
 from ppgjax.data.mixing import for_other_set
 from ppgjax.data.sources import memory, open_source
@@ -12,7 +14,6 @@ from ppgjax.errors import InputError
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.io.paths import locate, on_disk
 from ppgjax.io.recording import Recording
-from ppgjax.ranges import check_ranges
 from ppgjax.runs.reporting import write_report
 from ppgjax.runs.run import load_estimator
 from ppgjax.runs.scoring import score
@@ -56,7 +57,7 @@ def evaluate(
     run_folder.check_finished(estimator.folder)
     if reading and not dataset:
         raise InputError(f"{', '.join(reading)} can only be set for another data set; give --dataset")
-    check_ranges({f"data.{name}": value for name, value in reading.items()})
+    check_ranges({f"data.{name}": value for name, value in reading.items()}, COMMON)
     if data is not None and (dataset or path):
         raise InputError("give either `data`, or a `dataset` and its `path`")
     if data is not None:

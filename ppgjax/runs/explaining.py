@@ -1,10 +1,9 @@
 """`ppgjax explain`: which parts of one window a network's estimate rests on."""
 
-import functools
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -16,13 +15,13 @@ from ppgjax.data.windows import Window
 from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
 from ppgjax.models import attribution
-from ppgjax.registry import names_code
-from ppgjax.runs.estimators import Estimator
-from ppgjax.tasks import encodings
-from ppgjax.tasks.targets import Category, Number
+from ppgjax.registry import method_names
+from ppgjax.runs.estimators.base import Estimator
+from ppgjax.runs.method import find_method
+from ppgjax.tasks.base import Task
+from ppgjax.tasks.explainers import Explainer, Image
+from ppgjax.tasks.targets import Category, Number, Target
 
-ON_IMAGES = ("vgtl_bp", "vgtl_bp_concat", "vgtl_age", "hht_hypertension")
-ON_WAVEFORMS = ("resnet_bp", "dallolio_age")
 Answer = Callable[[Array], Array]
 
 
@@ -47,17 +46,18 @@ class Explanation:
     unit: str
     estimate: float
     of_blank: float
-    images: list[tuple[str, np.ndarray, np.ndarray]]
+    images: list[Image]
     by_sample: pd.DataFrame
 
 
-def check_explainable(task: str) -> None:
-    """Raise InputError unless a method's estimate is a network's answer to one window whose samples are known."""
-    if task not in (*ON_IMAGES, *ON_WAVEFORMS):
-        remedy = "its report has feature importances"
-        if task != "features_bp":
-            remedy = f"give a run of {', '.join(ON_IMAGES + ON_WAVEFORMS)}"
+def explainer_of(task: str) -> Explainer:
+    """Find how a method's estimates are traced back to the samples, or raise InputError if they cannot be."""
+    method = find_method(task)
+    if not method.explainer:
+        others = ", ".join(name for name in method_names() if find_method(name).explainer)
+        remedy = method.unexplained or f"give a run of {others}"
         raise InputError(f"cannot trace the estimates of {task} back to the samples of one window; {remedy}")
+    return method.explainer
 
 
 def explain(estimator: Estimator, recording: Recording, target: str = "", start: float = 0.0) -> Explanation:
@@ -67,28 +67,26 @@ def explain(estimator: Estimator, recording: Recording, target: str = "", start:
         start: Seconds into the recording. The first usable window that ends after it is explained.
     """
     task, targets = estimator.task, {each.name: each for each in estimator.targets}
-    check_explainable(task.config.task.name)
+    explainer = explainer_of(task.settings.name)
     chosen = choose(targets, target.lower(), "target") if target else estimator.targets[0]
     window = _usable_window(task, recording, start)
     prepared = {name: jnp.asarray(x) for name, x in task.prepare([window]).items()}
     x = np.asarray(jax.jit(task.encode)(prepared), float)[0]
-    is_image = task.config.task.name in ON_IMAGES
-    blank = np.zeros_like(x) if is_image else np.broadcast_to(x.mean(axis=0), x.shape)
 
     answer, what, unit = _answer(estimator, chosen, window)
     with jax.default_matmul_precision("float32"):
-        found, estimate, of_blank = attribution.integrated_gradients(answer, x, blank)
+        found, estimate, of_blank = attribution.integrated_gradients(answer, x, explainer.blank(x))
     if not attribution.adds_up(found, estimate - of_blank):
         warnings.warn(
             f"the attributions add up to {found.sum():.3g} {unit} and not {estimate - of_blank:.3g}, as the network "
             "changes abruptly between a blank and this window; take them as rough",
             stacklevel=2,
         )
-    images, by_channel = _from_images(task, prepared, x, found) if is_image else ([], found.reshape(len(x), -1).T)
+    images, by_channel = explainer.to_samples(task, prepared, x, found)
     return Explanation(window, what, unit, estimate, of_blank, images, _by_sensor(task, window, by_channel))
 
 
-def _usable_window(task: Any, recording: Recording, start: float) -> Window:
+def _usable_window(task: Task, recording: Recording, start: float) -> Window:
     windows = task.windows(recording)
     flags = task.flags(recording, windows)
     usable = [window for window, flag in zip(windows, flags, strict=True) if flag == "ok"]
@@ -99,7 +97,7 @@ def _usable_window(task: Any, recording: Recording, start: float) -> Window:
     return next(window for window in usable if window.end > start + 1e-3)  # Printed times are rounded.
 
 
-def _answer(estimator: Estimator, target: Any, window: Window) -> tuple[Answer, str, str]:
+def _answer(estimator: Estimator, target: Target, window: Window) -> tuple[Answer, str, str]:
     """The number to attribute, as a function of a batch of inputs; its name; and its unit."""
     network, place = estimator.network(), list(estimator.targets).index(target)
     if isinstance(target, Category):
@@ -112,7 +110,7 @@ def _answer(estimator: Estimator, target: Any, window: Window) -> tuple[Answer, 
 
         return log_odds, f"{target.name} {likeliest}", "log-odds"
 
-    number: Number = target
+    number = cast(Number, target)
     to = estimator.manifest.fitted.get("shrinkage", {}).get(number.name, {"centre": 0.0, "slope": 1.0})
 
     def value(x: Array) -> Array:
@@ -122,35 +120,7 @@ def _answer(estimator: Estimator, target: Any, window: Window) -> tuple[Answer, 
     return value, number.name, number.unit
 
 
-def _from_images(
-    task: Any, prepared: dict[str, Array], x: np.ndarray, found: np.ndarray
-) -> tuple[list[tuple[str, np.ndarray, np.ndarray]], np.ndarray]:
-    """Each kind of image with its attributions, and those of the samples as (channels, samples)."""
-    if task.config.task.name == "hht_hypertension":
-        # Outside training, `augmentation.centre_crop` cuts a quarter of `image.crop` from each side.
-        by_sample = attribution.from_columns(found, task.settings.samples, task.config.image.crop / 4)
-        return [("spectrum", x, found)], by_sample[None]
-    kinds = {(task.settings.encoding, names_code(task.config.model.name)): x.shape}
-    if task.config.task.name == "vgtl_bp_concat":
-        kinds = task.shapes  # Its kinds of image lie one behind the other.
-    images, by_channel, first = [], np.zeros((3, task.settings.samples)), 0
-    for (encoding, own_network), (height, width, channels) in kinds.items():
-        image, its_own = (each[:height, :width, first : first + channels] for each in (x, found))
-        first += channels
-        images.append((encoding, image, its_own))
-        if names_code(encoding):
-            draw = functools.partial(_draw_one, task, encoding, own_network)
-            by_channel += attribution.by_influence(its_own, draw, np.asarray(prepared["standardised"][0]))
-        else:
-            by_channel += attribution.from_pairs(its_own)
-    return images, by_channel
-
-
-def _draw_one(task: Any, encoding: str, own_network: bool, signals: Array) -> Array:
-    return encodings.draw_images({"standardised": signals[None]}, encoding, task.settings, any_channels=own_network)[0]
-
-
-def _by_sensor(task: Any, window: Window, by_channel: np.ndarray) -> pd.DataFrame:
+def _by_sensor(task: Task, window: Window, by_channel: np.ndarray) -> pd.DataFrame:
     """Add up the channels that are made of the PPG."""
     table = pd.DataFrame({"time": window.start + np.arange(by_channel.shape[1]) / window.fs})
     names = task.settings.channels if "channels" in task.settings else ["ppg"] * len(by_channel)

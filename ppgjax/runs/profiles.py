@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from ppgjax.errors import InputError
 from ppgjax.io.paths import locate
-from ppgjax.runs.store import run_folder
+from ppgjax.runs.store.files import write_json
 
 FORMAT = 1
 REMEDY = "make one with `ppgjax calibrate`"
@@ -89,11 +89,11 @@ class Profile:
         Args:
             path: The file, which is replaced if it exists.
         """
-        run_folder.write_json(locate(path), {"format_version": FORMAT, **asdict(self)})
+        write_json(locate(path), {"format_version": FORMAT, **asdict(self)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Profile":
-        """Read a profile of this or any earlier release.
+        """Read a profile.
 
         Args:
             path: A file from `save` or `ppgjax calibrate`.

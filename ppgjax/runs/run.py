@@ -16,18 +16,16 @@ from ppgjax.evaluation.report.summary import title
 from ppgjax.io.cuff import CuffTable, read_cuff
 from ppgjax.io.paths import Location
 from ppgjax.io.recording import Recording
-from ppgjax.methods.features_bp import stacking
-from ppgjax.methods.track_bp.estimator import NEEDS_CUFF, Tracker
 from ppgjax.runs import calibration
 from ppgjax.runs.calibration import Reading
-from ppgjax.runs.estimators import Estimator, restore
+from ppgjax.runs.estimators.base import Estimator
+from ppgjax.runs.method import restore
 from ppgjax.runs.profiles import Profile
 from ppgjax.runs.store import run_folder, shared_folder
 from ppgjax.runs.store.hub import locate_run
 from ppgjax.tasks.targets import Waveform
 
 DECIMALS = 4
-BEFORE_CUFF = "before cuff"  # The quality of a good window that no reading precedes.
 FACES = "no model here was validated on faces; do not trust an estimate from a video"
 CALIBRATED = "calibrated estimates stay near the cuff reading, and can miss a real change; measure again with the cuff"
 
@@ -42,7 +40,7 @@ class Run:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator = estimator
         self.folder = estimator.folder
-        self.config = ConfigDict(estimator.config.to_dict() | {"fitted": estimator.task.fitted.to_dict()})
+        self.config = ConfigDict(estimator.config.to_dict())
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -131,7 +129,7 @@ class Run:
             cells are arrays, which start `lag` seconds into the window at `fs` Hz: see `attrs["waveforms"]`. With
             `cuff`, a row also has the last reading and the minutes since, and `attrs["cuff"]` lists all readings.
         """
-        self._check(profile, cuff)
+        self._estimator.check_request(profile, has_cuff=cuff is not None)
         _check_recording(recording)
         readings = None if cuff is None else read_cuff(cuff, recording.seconds, start)
         windows, flags = self._cut(recording)
@@ -140,11 +138,9 @@ class Run:
         rows = pd.DataFrame([(window.start, window.end) for window in windows], columns=["start", "end"])
         rows["quality"] = flags
         usable = rows.index[rows.quality == "ok"]
-        if isinstance(self._estimator, Tracker):
-            estimates = self._estimator.follow([windows[row] for row in usable], readings).set_axis(usable)
-            rows.loc[usable[estimates.sbp.isna()], "quality"] = BEFORE_CUFF
-        else:
-            estimates = self._estimate([windows[row] for row in usable], profile).set_axis(usable)
+        estimates = self._estimator.estimate([windows[row] for row in usable], profile, readings).set_axis(usable)
+        if "quality" in estimates:
+            rows.loc[usable, "quality"] = estimates.pop("quality")
         table = rows.join(estimates.astype(dict.fromkeys(estimates.select_dtypes("float32"), float))).round(DECIMALS)
         table.attrs["summary"] = self._summary(table)
         waveforms = (target for target in self._estimator.targets if isinstance(target, Waveform))
@@ -152,38 +148,6 @@ class Run:
         if readings is not None:
             table.attrs["cuff"] = readings.to_dict("list")
         return table
-
-    def _check(self, profile: Profile | None, cuff: CuffTable | None) -> None:
-        if self._estimator.task.needs_cuff and (cuff is None or profile is not None):
-            raise InputError(NEEDS_CUFF)
-        if cuff is not None and not self._estimator.task.needs_cuff:
-            raise InputError(
-                f"only a track_bp run follows cuff readings, not {self.config.task.name}; leave out --cuff"
-            )
-        if profile is None:
-            if self._estimator.task.needs_profile:
-                raise InputError("this run estimates changes, and needs a profile; make one with `ppgjax calibrate`")
-        elif not isinstance(profile, Profile):
-            raise InputError("predict takes a Profile; read one with ppgjax.Profile.load(path)")
-        elif profile.run != self._estimator.digest:
-            raise InputError(f"the profile was made for other weights than those of {self.folder}; calibrate again")
-        elif set(profile.adjustments) != set(calibration.pressure_targets(self._estimator)):
-            raise InputError("the profile does not adjust each of this run's pressures; calibrate again")
-
-    def _estimate(self, windows: Sequence[Window], profile: Profile | None) -> pd.DataFrame:
-        run, metrics = self._estimator, self.metrics
-        if windows:
-            estimates = run.predict_windows(windows)
-            if profile:
-                estimates = profile.adjust(estimates, run.hidden(windows) if profile.method == "head" else {})
-            estimates = run.pooled(estimates, pd.DataFrame({"record": "", "start": [w.start for w in windows]}))
-        else:
-            names = metrics.get("columns", [target.name for target in run.targets])
-            estimates = pd.DataFrame(columns=names, dtype=float)
-        anchored = calibration.pressure_targets(run) if profile else {}
-        bounds = {anchored.get(name, name): interval for name, interval in metrics.get("intervals", {}).items()}
-        bounds |= metrics.get("calibrated_intervals", {}).get(profile.method, {}) if profile else {}
-        return intervals.with_bounds(estimates.rename(columns=anchored), bounds)
 
     def _summary(self, table: pd.DataFrame) -> str:
         usable = table[table.quality == "ok"]
@@ -236,4 +200,4 @@ def load(run: str | os.PathLike[str], trust_code: bool = False) -> Run:
 def load_estimator(folder: Location, trust_code: bool = False) -> Estimator:
     """Restore a run's estimator, with any base models that it depends on."""
     manifest = run_folder.Manifest.load(folder, bool(trust_code))
-    return restore(folder, manifest, stacking.base_models(manifest.config, trust_code))
+    return restore(folder, manifest, trust_code)

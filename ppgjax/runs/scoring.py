@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,10 @@ from ppgjax.data.digests import digest
 from ppgjax.evaluation import baselines, controls, folds, intervals, scores
 from ppgjax.evaluation.bootstrap import Bootstrap
 from ppgjax.evaluation.report.summary import Metrics
-from ppgjax.runs.estimators import Estimator
+from ppgjax.registry import names_code
+from ppgjax.runs.estimators.base import Estimator
+from ppgjax.runs.estimators.neural import NeuralEstimator
+from ppgjax.runs.method import find_method
 from ppgjax.runs.splitting.splits import Splits
 
 
@@ -51,7 +54,7 @@ def score(estimator: Estimator, splits: Splits, guess: Callable[..., dict[str, A
     predictions = scores.predictions(targets, test, bounded)
     metrics = {
         **_what_was_scored(estimator, splits),
-        **scores.score(targets, test, estimates, guesses),
+        **find_method(estimator.config.task.name).score(targets, test, estimates, guesses),
         "intervals": intervals.tested(fitted_intervals, test, bounded),
         **{name: summary[name] for name in ["calibrated_intervals"] if name in summary},
         **_counts(estimator, splits),
@@ -61,12 +64,12 @@ def score(estimator: Estimator, splits: Splits, guess: Callable[..., dict[str, A
     if "validation" in summary and splits.protocol != "external":
         metrics["validation"] = summary["validation"]
     if not targets:
-        metrics["loss"], losses = _score_loss(estimator, splits)
+        metrics["loss"], losses = _score_loss(cast(NeuralEstimator, estimator), splits)
         predictions = predictions.assign(loss=losses)
     return Results(estimator, splits, metrics, predictions, folds.side_by_side(targets, test, bounded, guesses))
 
 
-def _score_loss(estimator: Any, splits: Splits) -> tuple[dict[str, Any], np.ndarray]:
+def _score_loss(estimator: NeuralEstimator, splits: Splits) -> tuple[dict[str, Any], np.ndarray]:
     """A network without a target is scored by its own loss, beside that of a constant answer."""
     losses, bootstrap = estimator.losses(splits.examples.inputs, splits.test), Bootstrap(splits.test.subject)
     draws = {name: bootstrap.mean(losses[name].to_numpy()) for name in losses}
@@ -74,8 +77,10 @@ def _score_loss(estimator: Any, splits: Splits) -> tuple[dict[str, Any], np.ndar
 
 
 def _what_was_scored(estimator: Estimator, splits: Splits) -> Metrics:
+    method = estimator.config.task.name
     return {
         "experiment": estimator.config.name,
+        **({} if names_code(method) else {"method": method}),
         "data": splits.data.name,
         "split": splits.protocol,
         "leaky": splits.leaky,

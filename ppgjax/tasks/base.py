@@ -3,7 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,12 +31,9 @@ class Task(Preprocessing):
     Attributes:
         fitted: What `fit_statistics` and `fit_thresholds` found. It is stored with the run.
         needs_profile: The estimates are changes, and mean nothing until a calibration anchors them.
-        needs_cuff: Each estimate depends on the cuff readings before it, so a whole recording is estimated at once.
     """
 
-    fitted: Any = frozen({})
     needs_profile = False
-    needs_cuff = False
 
     @staticmethod
     def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
@@ -99,7 +96,7 @@ class Task(Preprocessing):
         """
         return {}
 
-    def with_fitted(self, fitted: Mapping[str, Any]) -> Any:
+    def with_fitted(self, fitted: Mapping[str, Any]) -> Self:
         """Attach fitted values.
 
         Args:
@@ -215,41 +212,3 @@ class Task(Preprocessing):
             Clauses of that sentence.
         """
         return []
-
-
-class ClassicalTask(Task):
-    """A task whose model is fitted in one call on the host, as in scikit-learn, and not by the trainer's steps.
-
-    Attributes:
-        base_models: Other runs whose estimates it uses, as `runs.stacking.BaseModels`, or None.
-    """
-
-    base_models: Any = None
-
-    @abstractmethod
-    def fit(
-        self, inputs: Arrays, training: pd.DataFrame, targets: Sequence[Target], related: bool
-    ) -> tuple[dict[str, np.ndarray], dict[str, Any], pd.DataFrame]:
-        """Fit the model.
-
-        Returns the model's arrays; what metrics.json says of the fit; and each training example's errors, in physical
-        units, when its subject is left out.
-        """
-
-    @abstractmethod
-    def estimate(self, weights: Arrays, inputs: Arrays, targets: Sequence[Target]) -> pd.DataFrame:
-        """Apply the model.
-
-        Returns a row an example, with a column in physical units for each target.
-        """
-
-    @abstractmethod
-    def features(self, inputs: Arrays) -> pd.DataFrame:
-        """Name the features that the model reads.
-
-        Returns a row an example and a column a feature.
-        """
-
-    def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
-        """Refuse, since nothing runs on the device."""
-        raise TypeError("a classical task has nothing to encode on the device")

@@ -19,24 +19,10 @@ CHANGE = "_change"  # Ends the name of a label that is the difference between tw
 RESERVED = ("subject", "record", "start", "end", "digest", "part", "quality", "file")
 
 
-def check(settings: ConfigDict) -> None:
-    """Raise InputError if `task.targets` and `task.classes` cannot name labels."""
-    targets, classes = ({name.lower() for name in names} for names in (settings.targets, settings.classes))
-    if not targets or targets & set(RESERVED):
-        raise InputError(f"task.targets takes one or more labels, not named {', '.join(RESERVED)}")
-    if not classes <= targets:
-        raise InputError("every label in task.classes must be in task.targets too")
-
-
 def check_rule(settings: ConfigDict) -> None:
     """Raise InputError if `task.labels` names no rule."""
     if not names_code(settings.name):  # A user's task may have a field of this name for another purpose.
         choose(dict.fromkeys(LABEL_RULES), settings.labels, "task.labels")
-
-
-def resolve_names(settings: ConfigDict) -> dict[str, Any]:
-    """Put the names of the labels in lower case, as data sets give them."""
-    return {f"task.{field}": tuple(name.lower() for name in settings[field]) for field in ("targets", "classes")}
 
 
 def channels_for(recording: Recording, labels: Iterable[str]) -> tuple[str, ...]:

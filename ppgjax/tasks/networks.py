@@ -1,21 +1,21 @@
 """Building the networks that several tasks share, from the config's `model` section."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from flax import nnx
 from ml_collections import ConfigDict
 
 from ppgjax.errors import InputError
-from ppgjax.models.backbones import backbone, own_backbone
+from ppgjax.models.backbones import BACKBONES, backbone, own_backbone
 from ppgjax.models.heads import Ensemble, Network
 from ppgjax.models.waveform.resnet import SignalResNet
-from ppgjax.registry import names_code
+from ppgjax.registry import look_up, names_code
+from ppgjax.tasks.preprocessing import Preprocessing
 from ppgjax.tasks.targets import Category, Target
 
 
 def with_heads(
-    task: Any,
+    task: Preprocessing,
     body: str | nnx.Module | int,
     targets: Sequence[Target],
     rngs: nnx.Rngs,
@@ -35,15 +35,20 @@ def with_heads(
     return Network(body, model.head, sizes, width=width, centre=bool(targets and model.centre), rngs=rngs)
 
 
-def check_resnet(config: ConfigDict) -> None:
-    """Raise InputError if a config cannot describe a 1D ResNet and its augmentation."""
-    if min(config.model.widths, default=0) < 1 or config.model.members < 1:
-        raise InputError("model.widths takes one or more widths above 0, and model.members must be at least 1")
-    if config.augment.stretch >= 1:
-        raise InputError("augment.stretch is a share of the pace, and must be below 1")
+def check_own_network(config: ConfigDict) -> None:
+    """For a method with one network: raise InputError unless `model.name` is empty, or names a user's own."""
+    if names_code(config.model.name):
+        look_up({}, config.model.name, "network")
+    elif config.model.name:
+        raise InputError(f"{config.task.name} has one network; leave model.name empty, or give your own as module:name")
 
 
-def resnet(task: Any, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
+def check_backbone(name: str) -> None:
+    """Raise InputError unless an image network of this name exists."""
+    look_up(BACKBONES, name, "backbone")
+
+
+def resnet(task: Preprocessing, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
     """Build a 1D ResNet of `model.widths`, or the user's own network of `model.name`, with heads.
 
     `task` is a task whose input is (batch, samples, channels).
@@ -53,7 +58,7 @@ def resnet(task: Any, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
     return with_heads(task, body, targets, rngs)
 
 
-def resnet_ensemble(task: Any, targets: Sequence[Target], rngs: nnx.Rngs) -> Ensemble:
+def resnet_ensemble(task: Preprocessing, targets: Sequence[Target], rngs: nnx.Rngs) -> Ensemble:
     """Build `model.members` networks as `resnet` does.
 
     `task` is a task whose input is (batch, samples, channels).

@@ -4,11 +4,12 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from ml_collections import ConfigDict
+from ml_collections import ConfigDict, FrozenConfigDict
 
+from ppgjax.config import frozen
 from ppgjax.data.windows import Labels, Window, spread, stretches
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
@@ -31,12 +32,13 @@ class Preprocessing(ABC):
         no_windows: What to say of a recording in which `cut` finds nothing.
     """
 
+    fitted: FrozenConfigDict = frozen({})
     demographics: tuple[str, ...] = ("age", "sex", "height", "weight")
     rules: tuple[str, ...] = ()
     no_windows = "no stretch without gaps is long enough for one window or pulse"
 
     def __init__(self, config: ConfigDict) -> None:
-        self.config: Any = config
+        self.config = config
         self.settings = config.task
         check_rule(self.settings)
 
@@ -155,7 +157,7 @@ class Preprocessing(ABC):
     def sealed(self) -> "Preprocessing":
         """Return a copy to fill the cache with. It raises InputError if it reads a setting outside `config.task`."""
         own = copy.copy(self)
-        own.config = _OnlyTask(self.settings)
+        own.config = cast(ConfigDict, _OnlyTask(self.settings))
         return own
 
 

@@ -14,7 +14,7 @@ from ppgjax.io.recording import Recording
 from ppgjax.signal.faults.cleaning import longest_plateau, sample_entropy
 from ppgjax.signal.filters import resample
 
-# The values of `task.screen`. The last is that of the first release: the paper's rules choose the examples, and the
+# The values of `task.screen`. With the last, the paper's rules choose the examples, and the
 # quality flags choose what gets a prediction.
 SCREENS = ("paper", "quality", "paper_in_training")
 PAPER_RULES = ("sample entropy", "plateau", "pressure limits")

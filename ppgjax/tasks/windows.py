@@ -1,17 +1,21 @@
-"""Windows of a fixed length with three channels, as VGTL-net and the 1D ResNets cut them."""
+"""`WindowTask`: windows of a fixed length with three channels, as VGTL-net and the 1D ResNets cut them."""
 
 import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 from ml_collections import ConfigDict
 
 from ppgjax.data.sources.base import Source
-from ppgjax.data.windows import Window
+from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError, choose
-from ppgjax.tasks.screening import SCREENS
+from ppgjax.io.recording import Recording
+from ppgjax.tasks import labels, screening
+from ppgjax.tasks.base import Task
+from ppgjax.tasks.targets import Target, fit_targets
 
 log = logging.getLogger(__name__)
 
@@ -24,35 +28,67 @@ CHANNELS: dict[str, Callable[[Window], np.ndarray]] = {
 WITH_ECG, WITHOUT_ECG = ("ppg", "ecg", "dppg"), ("ppg", "inverted", "dppg")
 
 
-def check(settings: ConfigDict) -> None:
-    """Raise InputError if windows cannot be cut or screened as a config asks."""
-    choose(dict.fromkeys(SCREENS), settings.screen, "task.screen")
-    for name in settings.channels:
-        choose(CHANNELS, name, "channel in task.channels")
-    if len(settings.channels) not in (0, 3):
-        raise InputError("task.channels takes three names, for red, green and blue, such as ppg,inverted,dppg")
+class WindowTask(Task):
+    """Estimates `task.targets` from consecutive windows of `task.samples`. A subclass writes `prepare` and `encode`."""
 
+    rules = screening.PAPER_RULES
 
-def resolve_channels(settings: ConfigDict, source: Source) -> dict[str, Any]:
-    """Choose the channels if a config leaves them open: the paper's if most recordings have an ECG."""
-    if settings.channels:
-        return {}
-    has_ecg = source.probe(lambda recording: "ecg" in recording.signals)
-    channels = WITH_ECG if 2 * sum(has_ecg) > len(has_ecg) else WITHOUT_ECG
-    log.info("The three channels are %s", ", ".join(channels))
-    return {"task.channels": channels}
+    def __init__(self, config: ConfigDict) -> None:
+        super().__init__(config)
+        choose(dict.fromkeys(screening.SCREENS), self.settings.screen, "task.screen")
+        for name in self.settings.channels:
+            choose(CHANNELS, name, "channel in task.channels")
+        if len(self.settings.channels) not in (0, 3):
+            raise InputError("task.channels takes three names, for red, green and blue, such as ppg,inverted,dppg")
+        self.check_targets()
 
+    def check_targets(self) -> None:
+        """Raise InputError if `task.targets` and `task.classes` cannot name labels."""
+        targets, classes = ({name.lower() for name in self.settings[field]} for field in ("targets", "classes"))
+        if not targets or targets & set(labels.RESERVED):
+            raise InputError(f"task.targets takes one or more labels, not named {', '.join(labels.RESERVED)}")
+        if not classes <= targets:
+            raise InputError("every label in task.classes must be in task.targets too")
 
-def sensors(settings: ConfigDict) -> tuple[str, ...]:
-    """Name the recorded signals that the channels are made of."""
-    return ("ppg", "ecg") if "ecg" in settings.channels else ("ppg",)
+    @staticmethod
+    def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
+        """Put the labels' names in lower case, and choose the paper's channels if most recordings have an ECG."""
+        changes = {f"task.{field}": tuple(map(str.lower, config.task[field])) for field in ("targets", "classes")}
+        if not config.task.channels:
+            has_ecg = source.probe(lambda recording: "ecg" in recording.signals)
+            changes["task.channels"] = WITH_ECG if 2 * sum(has_ecg) > len(has_ecg) else WITHOUT_ECG
+            log.info("The three channels are %s", ", ".join(changes["task.channels"]))
+        return changes
 
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The PPG, and the ECG if `task.channels` has it."""
+        return ("ppg", "ecg") if "ecg" in self.settings.channels else ("ppg",)
 
-def cut(stretch: Window, settings: ConfigDict) -> list[Window]:
-    """Low-pass a stretch at `task.lowpass_hz`, and cut it into consecutive windows of `task.samples`."""
-    return stretch.smoothed(settings.lowpass_hz).tile(settings.samples)
+    def reference_channels(self, recording: Recording) -> tuple[str, ...]:
+        """Use the arterial pressure if there is one and a target needs it."""
+        return labels.channels_for(recording, self.settings.targets)
 
+    def cut(self, stretch: Window) -> list[Window]:
+        """Low-pass the stretch at `task.lowpass_hz`, and cut it."""
+        return stretch.smoothed(self.settings.lowpass_hz).tile(self.settings.samples)
 
-def signals(windows: Sequence[Window], settings: ConfigDict) -> Float[np.ndarray, "windows channels samples"]:
-    """Compute the channels of some windows."""
-    return np.array([[CHANNELS[name](window) for name in settings.channels] for window in windows])
+    def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
+        """Judge the input signals as `task.screen` says."""
+        return screening.for_prediction(recording, windows, self.settings)
+
+    def screen(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
+        """Judge the arterial pressure as well."""
+        return screening.for_training(recording, windows, self.settings)
+
+    def label(self, recording: Recording, window: Window) -> Labels | str:
+        """Read the labels of `task.targets`."""
+        return labels.read_targets(recording, window, self.settings)
+
+    def targets(self, training: pd.DataFrame) -> list[Target]:
+        """Estimate each of `task.targets`, as a number or a class."""
+        return fit_targets(training, self.settings.targets, self.config.train.loss)
+
+    def signals(self, windows: Sequence[Window]) -> Float[np.ndarray, "windows channels samples"]:
+        """Compute the three signals of `task.channels`."""
+        return np.array([[CHANNELS[name](window) for name in self.settings.channels] for window in windows])

@@ -13,7 +13,7 @@ from ppgjax.data import builder, code, digests
 from ppgjax.data.examples import prepare
 from ppgjax.data.sources import Source, open_source
 from ppgjax.data.windows import Window
-from ppgjax.tasks import make_task
+from ppgjax.runs.method import make_task
 
 CACHED = ["array-0.npy", "arrays.json", "complete", "fingerprints.parquet", "table.parquet", "tally.json"]
 

@@ -11,6 +11,7 @@ import ppgjax
 from ppgjax.runs import profiles
 from ppgjax.runs.comparing import comparison
 from ppgjax.runs.store import run_folder
+from ppgjax.runs.store.files import INDEX_FORMAT
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run|calibrated estimates")
 
@@ -25,7 +26,7 @@ def stored(request, tmp_path):
 
 
 def test_the_current_formats_have_a_fixture():
-    current = f"run-{run_folder.FORMAT}_repeats-{comparison.INDEX_FORMAT}_profile-{profiles.FORMAT}"
+    current = f"run-{run_folder.FORMAT}_repeats-{INDEX_FORMAT}_profile-{profiles.FORMAT}"
     assert current in [file.stem for file in FIXTURES]
 
 

@@ -15,7 +15,7 @@ from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 from ppgjax.methods.dallolio_age import demodulate
 from ppgjax.models.waveform.dallolio import DallolioNet
-from ppgjax.tasks import make_task
+from ppgjax.runs.method import make_task
 
 FS = 50.0
 

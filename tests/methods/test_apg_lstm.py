@@ -8,12 +8,13 @@ import ppgjax
 from benchmarks import lstm_analyses
 from experiments import configs
 from ppgjax.cli import main
+from ppgjax.config.declarations import check
 from ppgjax.data.simulator import simulate
 from ppgjax.data.sources.apg_types import pulse_train
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
+from ppgjax.runs.method import make_task
 from ppgjax.runs.resolve import resolve
-from ppgjax.tasks import make_task
 
 PPG = pulse_train("C", 72.0, 0.0, 10.0)
 
@@ -21,6 +22,7 @@ PPG = pulse_train("C", 72.0, 0.0, 10.0)
 def task_with(variant="smoke", **fields):
     config = configs.get(f"apg_lstm:{variant}")
     config.update_from_flattened_dict(fields)
+    check(config)
     return make_task(config)
 
 

@@ -13,9 +13,11 @@ from ppgjax.cli import main
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 from ppgjax.methods.features_bp import graph_features
+from ppgjax.runs.method import make_task
+from ppgjax.runs.resolve import resolve
+from ppgjax.runs.store.run_folder import Manifest
 from ppgjax.signal.beats.detector import BAND_HZ
 from ppgjax.signal.filters import bandpass
-from ppgjax.tasks import make_task
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run")
 
@@ -120,7 +122,7 @@ def test_ppg_only_is_blind_to_the_person(data, run, tmp_path):
 )
 def test_a_config_that_cannot_work_is_refused(fields, message):
     with pytest.raises(InputError, match=message):
-        make_task(configure("", **fields))
+        resolve(configure("", data__name="simulated", data__subjects=1, **fields))
 
 
 def test_a_target_is_no_feature():
@@ -180,7 +182,8 @@ def test_a_run_that_has_seen_the_training_people_gives_no_out_of_fold_estimate(r
 def test_graph_measures_join_the_features_only_when_asked(run, data, tmp_path):
     config = configure(data, task__graph_features=True, model__ridge__features=(200,))
     graphs = ppgjax.train(config, tmp_path)
-    columns = [name for name in graphs.config.fitted.columns if name not in run.config.fitted.columns]
+    with_graphs, without = (Manifest.load(each.folder).fitted["columns"] for each in (graphs, run))
+    columns = [name for name in with_graphs if name not in without]
     assert columns == list(graph_features.NAMES)
     assert any(graphs.metrics["training"]["importances"]["dbp"].get(name, 0) > 0 for name in columns)
     assert np.isfinite(ppgjax.load(tmp_path).predict(Recording({"ppg": pulse(80)}, FS)).dbp).all()

@@ -13,12 +13,12 @@ import ppgjax
 from experiments import configs
 from ppgjax import InputError, Recording
 from ppgjax.cli import main
-from ppgjax.completion import complete
+from ppgjax.config.declarations import check
 from ppgjax.data.simulator import simulate
 from ppgjax.data.sources import open_source
 from ppgjax.methods.hht_hypertension import TARGET, jnc7
+from ppgjax.runs.method import make_task
 from ppgjax.runs.resolve import resolve
-from ppgjax.tasks import make_task
 
 FS = 125.0
 T = np.arange(2500) / FS
@@ -29,6 +29,7 @@ TABLE = pd.DataFrame({TARGET: ["NT", "PHT", "HT"]}, index=[4, 7, 9])
 def task_of(variants="smoke", **fields):
     config = configs.get(f"hht_hypertension:{variants}")
     config.update_from_flattened_dict(fields)
+    check(config)
     return make_task(config)
 
 
@@ -122,10 +123,6 @@ def test_rolling_moves_each_training_image_in_time_alone():
         for before, after in zip(plain, rolled, strict=True)
     ]
     assert len(set(shifts)) > 1
-
-
-def test_the_older_config_of_a_users_own_task_does_not_roll():
-    assert complete({"task": {"name": "mine:Spectra"}, "image": {"flip": True}}).image.roll is False
 
 
 def test_windows_are_centred_and_cross_no_join():

@@ -15,8 +15,8 @@ from ppgjax.cli import main
 from ppgjax.data.simulator import simulate
 from ppgjax.data.splits import undersampled
 from ppgjax.errors import InputError
+from ppgjax.runs.method import make_task
 from ppgjax.runs.resolve import resolve
-from ppgjax.tasks import make_task
 
 TINY = {
     "data.subjects": 10,
@@ -146,7 +146,7 @@ def test_uci_has_episodes_of_one_block_and_a_known_delay(real_data):
 )
 def test_a_bad_field_is_named(field, value):
     with pytest.raises(InputError, match=field):
-        make_task(configured(**{field: value}))
+        resolve(configured(**{field: value}))
 
 
 def test_one_command_trains_both_stages_with_their_own_losses(run):

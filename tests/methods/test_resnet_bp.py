@@ -10,7 +10,8 @@ import pytest
 import ppgjax
 from ppgjax import InputError, Reading
 from ppgjax.data.simulator import simulate
-from ppgjax.tasks import augmentation, make_task
+from ppgjax.runs.method import make_task
+from ppgjax.tasks import augmentation
 from ppgjax.tasks.targets import Number
 from ppgjax.training.model import Model
 

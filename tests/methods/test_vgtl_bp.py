@@ -8,8 +8,8 @@ from ts2vg import NaturalVG
 from experiments import configs
 from ppgjax import Recording
 from ppgjax.data.simulator import simulate
+from ppgjax.runs.method import make_task
 from ppgjax.runs.resolve import resolve
-from ppgjax.tasks import make_task
 
 
 def task_for(name="simulated", path=""):

@@ -15,7 +15,7 @@ from ppgjax.data.examples import prepare
 from ppgjax.data.simulator import simulate
 from ppgjax.data.sources import open_source
 from ppgjax.io import paths
-from ppgjax.tasks import make_task
+from ppgjax.runs.method import make_task
 from ppgjax.training import checkpoints
 from ppgjax.training.lock import lock_folder
 

@@ -9,7 +9,7 @@ import ppgjax
 from experiments import configs
 from ppgjax import InputError
 from ppgjax.data.simulator import simulate
-from ppgjax.tasks import make_task
+from ppgjax.runs.method import make_task
 
 
 @pytest.fixture(scope="module")

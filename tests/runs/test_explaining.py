@@ -13,8 +13,8 @@ from ppgjax.config import frozen
 from ppgjax.data.simulator import simulate
 from ppgjax.models import attribution
 from ppgjax.runs import explaining
+from ppgjax.runs.method import make_task
 from ppgjax.runs.run import load_estimator
-from ppgjax.tasks import make_task
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run")
 RECORDING = simulate(7, 0, 8.0)
@@ -96,4 +96,4 @@ def test_a_wrong_option_is_named(estimator, options, words):
 @pytest.mark.parametrize(("task", "words"), [("features_bp", "feature importances"), ("ppg2abp", "give a run of")])
 def test_other_methods_are_refused(task, words):
     with pytest.raises(InputError, match=words):
-        explaining.check_explainable(task)
+        explaining.explainer_of(task)

@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from ml_collections import ConfigDict
 
 import ppgjax
 from ppgjax.data.simulator import simulate
 from ppgjax.runs.estimators.postprocessing import slopes
+from ppgjax.runs.store.run_folder import Manifest
 from ppgjax.training import checkpoints, loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run|calibrated estimates")
@@ -39,7 +41,7 @@ def test_a_run_keeps_the_mean_of_its_last_steps_and_shrinks_what_it_scores_and_p
     )
 
     scored = pd.read_csv(tmp_path / "predictions.csv").groupby("subject").first().reset_index().iloc[0]
-    person, to = simulate(0, int(scored.subject[3:]), 4.0), run.config.fitted.shrinkage.sbp
+    person, to = simulate(0, int(scored.subject[3:]), 4.0), ConfigDict(Manifest.load(run.folder).fitted).shrinkage.sbp
     row = (table := run.predict(person)).index[table.start == scored.start][0]
     target = run._estimator.manifest.targets[0]
     raw = float(run.network(run.inputs(person)[[row]])[0][0, 0]) * target.scale + target.mean

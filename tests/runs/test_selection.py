@@ -14,6 +14,7 @@ from ppgjax.cli import main
 from ppgjax.config import frozen
 from ppgjax.data.simulator import simulate
 from ppgjax.runs.store import run_folder
+from ppgjax.runs.store.files import write_json
 from ppgjax.runs.sweeps import final, repeats, selection
 
 
@@ -92,7 +93,7 @@ def test_everyone_means_only_those_in_a_file_of_folds(tiny, tiny_run, tmp_path):
 def test_a_test_subject_who_validated_another_trial_is_reported(tmp_path):
     trials = []
     for name, validation, test in (("a", ["1"], ["2", "3"]), ("b", ["2"], ["3"])):
-        run_folder.write_json(tmp_path / name / "splits.json", {"train": ["0"], "validation": validation, "test": test})
+        write_json(tmp_path / name / "splits.json", {"train": ["0"], "validation": validation, "test": test})
         trials.append({"folder": name, "setting": name, "seed": 0, "fold": 0, "chosen": name == "a"})
     assert "1 test subjects of a chosen run validated" in selection.notes(trials, tmp_path)[-1]
 

@@ -17,8 +17,8 @@ import ppgjax
 from experiments import configs
 from ppgjax import InputError
 from ppgjax.cli import main
-from ppgjax.completion import complete
 from ppgjax.config import frozen, settings
+from ppgjax.config.declarations import complete
 from ppgjax.data.simulator import simulate
 from ppgjax.evaluation.report import page, summary
 from ppgjax.runs.estimators import transfer

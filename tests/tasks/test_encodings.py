@@ -8,7 +8,8 @@ from ts2vg import HorizontalVG, NaturalVG
 
 from ppgjax import InputError
 from ppgjax.data.simulator import simulate
-from ppgjax.tasks import encodings, make_task
+from ppgjax.runs.method import make_task
+from ppgjax.tasks import encodings
 
 PERSON = simulate(0, 0, 4.0)
 OWN = {

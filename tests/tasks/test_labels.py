@@ -13,8 +13,8 @@ import ppgjax
 from experiments import configs
 from ppgjax.data.simulator import simulate
 from ppgjax.errors import InputError
+from ppgjax.runs.method import make_task
 from ppgjax.runs.resolve import resolve
-from ppgjax.tasks import make_task
 
 SCREENED = [
     *("vgtl_bp:cpu", "vgtl_bp:demo", "vgtl_bp:smoke", "vgtl_bp_concat:cpu", "vgtl_bp_concat:smoke"),

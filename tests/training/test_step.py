@@ -2,7 +2,7 @@ import jax
 import numpy as np
 from flax import nnx
 
-from ppgjax.completion import complete
+from ppgjax.config.declarations import complete
 from ppgjax.methods.vgtl_bp import VgtlBp
 from ppgjax.models.heads import Mlp
 from ppgjax.tasks.targets import Number

@@ -18,7 +18,6 @@ from ppgjax.data.dropped import Drawings
 from ppgjax.evaluation import subgroups
 from ppgjax.evaluation.report import dropped, plots, summary
 from ppgjax.evaluation.report.section import Section
-from ppgjax.methods.track_bp import report
 from ppgjax.tasks.targets import Category, Number, Target, Waveform
 
 PLOTS: dict[type, Callable[..., Figure]] = {
@@ -27,30 +26,6 @@ PLOTS: dict[type, Callable[..., Figure]] = {
     Waveform: plots.traces,
 }
 
-# These follow the targets' scores. Each takes the contents of metrics.json and the table of predictions.csv, and
-# returns no section if the metrics lack what it shows, as those of an older run may.
-FURTHER_SECTIONS: list[Callable[[summary.Metrics, pd.DataFrame], list[Section]]] = [
-    report.sections,
-    subgroups.sections,
-]
-
-
-def render(
-    metrics: summary.Metrics,
-    config: dict[str, Any],
-    targets: Sequence[Target],
-    predictions: pd.DataFrame,
-    samples: pd.DataFrame,
-    encoded: np.ndarray | None,
-    drawings: Drawings | None = None,
-) -> str:
-    """Draw the figures and fill in the page.
-
-    `config` holds the run's settings; empty if there are none to show. `encoded` holds the network's input for those
-    examples, or None if there is no network.
-    """
-    return page(metrics, config, sections(metrics, targets, predictions, samples, encoded, drawings))
-
 
 def sections(
     metrics: summary.Metrics,
@@ -58,22 +33,26 @@ def sections(
     predictions: pd.DataFrame,
     samples: pd.DataFrame,
     encoded: np.ndarray | None,
-    drawings: Drawings | None = None,
+    drawings: Drawings,
+    own_sections: Callable[[summary.Metrics, pd.DataFrame], list[Section]],
 ) -> list[Section]:
-    """The report's tables and figures, in order. The arguments are those of `render`."""
+    """The report's tables and figures, in order.
+
+    `encoded` is the network's input for the `samples`, `drawings` holds a few dropped windows, and `own_sections` makes
+    the method's own.
+    """
     training = metrics["training"]
     with matplotlib.rc_context(plots.STYLE):
         found = [_scores(metrics, target, predictions) for target in targets]
         if "loss" in metrics:
             found.append(Section("Loss", summary.loss_words(metrics)))
-        for further in FURTHER_SECTIONS:
-            found += further(metrics, predictions)
+        found += own_sections(metrics, predictions) + subgroups.sections(metrics, predictions)
         found += [_estimator(**section) for section in training.get("sections", [])]
         if "history" in training:
             found.append(_training(training))
         if encoded is not None:
             found.append(_inputs(samples, encoded))
-        found += dropped.sections(metrics, drawings or {})
+        found += dropped.sections(metrics, drawings)
     return found
 
 

@@ -1,4 +1,4 @@
-"""One part of a report. `report.FURTHER_SECTIONS` lists the functions that add their own."""
+"""One part of a report."""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -105,18 +105,12 @@ def _cells(scores: dict[str, Any], subjects: int) -> dict[str, str]:
 
 
 def grade_cells(scores: dict[str, Any], subjects: int) -> dict[str, str]:
-    """A pressure's grades in words.
-
-    Metrics of earlier releases hold letters for any number of subjects, ignore IEEE's limit on bias, and know only
-    AAMI's first criterion. They are shown by today's rules as far as their numbers allow.
-
-    Returns a cell for each standard; none if the target is no pressure or the subjects are too few to grade.
-    """
+    """A pressure's grades in words, if enough subjects were tested."""
     if "bhs" not in scores or subjects < standards.FEWEST_SUBJECTS:
         return {}
     if not scores["aami"]:
         aami = "not met"
-    elif "aami_criteria" in scores:
+    elif scores["aami_criteria"]:
         aami = "met"
     else:
         aami = "criterion 1 only"
@@ -197,8 +191,8 @@ def _grade_words(scores: dict[str, Any], subjects: int) -> str:
         return ""
     if subjects < standards.FEWEST_SUBJECTS:
         return f"Not graded: BHS, AAMI and IEEE 1708 need {standards.FEWEST_SUBJECTS} subjects, not {subjects}."
-    if "aami_criteria" not in scores:
-        return "AAMI's criterion 2 was not checked by the version that scored this run; `ppgjax evaluate` checks it."
+    if not scores["aami_criteria"]:
+        return "AAMI's criterion 2 was not checked when this run was scored; `ppgjax evaluate` checks it."
     criteria = scores["aami_criteria"]
     if criteria["subject_sd_limit"] is None:
         return f"Neither AAMI criterion is met: the mean error is beyond {standards.MOST_BIAS_MMHG} mmHg."

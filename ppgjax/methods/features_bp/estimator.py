@@ -1,27 +1,30 @@
-"""The estimator of a classical model, such as the ensemble of `features_bp`."""
+"""The estimator of `features_bp`."""
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
+from jaxtyping import Array
 
 from ppgjax.data.batches import Fetch
 from ppgjax.data.splits import undersampled
 from ppgjax.data.windows import Window
 from ppgjax.evaluation.scores import validation_scores
 from ppgjax.io.paths import Location
+from ppgjax.methods.features_bp.task import FeaturesBp
 from ppgjax.runs.estimators import postprocessing
 from ppgjax.runs.estimators.base import Batches, Estimator
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import resuming, run_folder
-from ppgjax.tasks.base import Arrays
+from ppgjax.tasks.base import Arrays, Task
 from ppgjax.training import mesh
 
 
-class ClassicalEstimator(Estimator):
+class EnsembleEstimator(Estimator):
     """A model that is fitted in one call on the host. Its weights are plain arrays."""
 
+    task: FeaturesBp
     uses_devices = needs_validation = False
 
     def fit(self, splits: Splits, frozen: Sequence[Location], check_lock: Callable[[], None]) -> None:
@@ -32,7 +35,7 @@ class ClassicalEstimator(Estimator):
         self._begin(splits)
         start, train = time.monotonic(), undersampled(splits.train, self.config.thinning, self.config.seed)
         inputs = self.reader(splits.examples.inputs)(train.index.to_numpy())
-        if self.task.base_models:
+        if self.config.task.runs:
             inputs["leaked"] = self.task.base_models.check_leakage(splits, train.subject, inputs["leaked"])
         weights, summary, errors = self.task.fit(inputs, train, self.targets, splits.source.neighbours_related)
         mesh.on_leader(lambda: run_folder.save_fitted(self.folder, weights))
@@ -43,9 +46,9 @@ class ClassicalEstimator(Estimator):
         self.summary |= postprocessing.fit_intervals(errors, estimates, train, leaky=False)  # Inner folds.
 
     @staticmethod
-    def encode(task: Any, inputs: Arrays, key: Any) -> np.ndarray:
+    def encode(task: Task, inputs: Arrays, key: Array | None) -> np.ndarray:
         """Give the features. This runs on the host, and nothing in it is random."""
-        return task.features(inputs).to_numpy()
+        return cast(FeaturesBp, task).features(inputs).to_numpy()
 
     def embed(self, windows: Sequence[Window]) -> np.ndarray:
         """Give the features that the model reads."""
@@ -54,6 +57,11 @@ class ClassicalEstimator(Estimator):
     def inputs(self, windows: Sequence[Window]) -> np.ndarray:
         """Give the features, as `embed` does."""
         return self.embed(windows)
+
+    def personal_data(self) -> list[str]:
+        """Name the kernel models, whose `centres` are the features of their training examples."""
+        learners = sorted({name.partition(".")[0] for name in self.weights if name.endswith(".centres")})
+        return [f"the features of training examples, in {' and '.join(learners)} of model.learners"] if learners else []
 
     def _load_weights(self) -> dict[str, np.ndarray]:
         return run_folder.load_fitted(self.folder)

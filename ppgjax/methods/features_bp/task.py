@@ -1,28 +1,31 @@
 """Blood pressure from the features of the facial-PPG paper, by an ensemble."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 from ml_collections import ConfigDict
 
 from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window, stretches
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
 from ppgjax.methods.features_bp import graph_features
 from ppgjax.methods.features_bp.ensemble.beat_network import BEAT_POINTS
+from ppgjax.methods.features_bp.ensemble.blending import BLENDS
 from ppgjax.methods.features_bp.ensemble.fitting import Evidence, ensemble_estimates, fit_ensemble
+from ppgjax.methods.features_bp.ensemble.learners import LEARNERS
 from ppgjax.methods.features_bp.ensemble.members import Rows
-from ppgjax.methods.features_bp.ensemble.settings import check_settings
 from ppgjax.methods.features_bp.ensemble.summary import summarise
+from ppgjax.runs.stacking import BaseModels
 from ppgjax.signal.beats.detector import BAND_HZ
 from ppgjax.signal.features import FEATURES, measure
 from ppgjax.signal.features.measurement import personal_quantities
 from ppgjax.signal.filters import bandpass
-from ppgjax.tasks.base import Arrays, ClassicalTask
+from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.labels import channels_for, plausible, read_number
 from ppgjax.tasks.targets import Number, Target
 
@@ -33,19 +36,19 @@ SHORTEST_S, LONGEST_S = 2.0, 20.0  # Enough for one whole beat, and for a breath
 
 
 @dataclass(frozen=True, eq=False)
-class Episode(Window):
+class PersonsWindow(Window):
     """A window that knows its recording, whose labels describe the person."""
 
     recording: Recording
 
 
-class FeaturesBp(ClassicalTask):
+class FeaturesBp(Task):
     """Estimates numbers from the features of each window, with an ensemble of classical learners.
 
-    `base_models` holds the runs of `task.runs`, as `runs.stacking.BaseModels`. Their estimates join the ensemble.
+    `base_models` holds the runs of `task.runs`. Their estimates join the ensemble.
     """
 
-    def __init__(self, config: ConfigDict, base_models: Any = None) -> None:
+    def __init__(self, config: ConfigDict, base_models: BaseModels) -> None:
         super().__init__(config)
         self.base_models = base_models
         self.names = (*NAMES, *graph_features.NAMES) if self.settings.graph_features else NAMES
@@ -58,7 +61,12 @@ class FeaturesBp(ClassicalTask):
             raise InputError(f"{taken[0]} is a feature already; leave it out of task.extra, or rename the column")
         if 0 < self.settings.seconds < SHORTEST_S:
             raise InputError(f"task.seconds must be {SHORTEST_S:g} or more to hold a whole beat, or 0 to fit the data")
-        check_settings(config.model, bool(self.settings.runs))
+        choose(BLENDS, config.model.name, "model.name")
+        learners = config.model.learners
+        if not (learners or self.settings.runs) or len(set(learners)) < len(learners):
+            raise InputError(f"model.learners takes one or more of {', '.join(LEARNERS)}, each once")
+        for name in learners:
+            choose(LEARNERS, name, "learner in model.learners")
 
     @staticmethod
     def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
@@ -80,7 +88,8 @@ class FeaturesBp(ClassicalTask):
     def windows(self, recording: Recording, references: Sequence[str] = ()) -> list[Window]:
         """Cut windows that know their recording, since the person's age and sex are features."""
         return [
-            Episode(each.signals, each.fs, each.start, recording) for each in super().windows(recording, references)
+            PersonsWindow(each.signals, each.fs, each.start, recording)
+            for each in super().windows(recording, references)
         ]
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
@@ -103,21 +112,21 @@ class FeaturesBp(ClassicalTask):
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Measure each window's features and its median beat, and ask the base models for their estimates."""
-        episodes = cast(Sequence[Episode], windows)
-        features, beats = zip(*map(self._measure, episodes), strict=True)
+        own = cast(Sequence[PersonsWindow], windows)
+        features, beats = zip(*map(self._measure, own), strict=True)
         inputs = {"features": np.array(features, np.float32), "beat": np.array(beats, np.float32)}
         if self.settings.runs:
-            inputs |= self.base_models.estimate([episode.recording for episode in episodes], windows)
+            inputs |= self.base_models.estimate([window.recording for window in own], windows)
         return inputs
 
-    def _measure(self, episode: Episode) -> tuple[list[float], np.ndarray]:
-        person, extra = self._known(episode.recording)
-        ppg = episode.signals["ppg"]
+    def _measure(self, window: PersonsWindow) -> tuple[list[float], np.ndarray]:
+        person, extra = self._known(window.recording)
+        ppg = window.signals["ppg"]
         if self.settings.normalise:
-            ppg = (ppg - ppg.mean()) / bandpass(ppg, episode.fs, *BAND_HZ).std()
-        features, _, shape = measure(ppg, episode.fs, person)
+            ppg = (ppg - ppg.mean()) / bandpass(ppg, window.fs, *BAND_HZ).std()
+        features, _, shape = measure(ppg, window.fs, person)
         if self.settings.graph_features:
-            features |= graph_features.measure_graphs(episode.signals["ppg"], episode.fs)
+            features |= graph_features.measure_graphs(window.signals["ppg"], window.fs)
         beat = np.interp(np.arange(BEAT_POINTS) / BEAT_POINTS, np.linspace(0, 1, len(shape)), shape)
         return [*features.values(), *extra], beat
 
@@ -130,10 +139,18 @@ class FeaturesBp(ClassicalTask):
         """Estimate each of `task.targets`."""
         return [Number.fit(training[name], None) for name in self.settings.targets]
 
+    def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
+        """Pass every measured feature on. The ensemble reads them on the host, through `features`."""
+        return inputs["features"]
+
     def fit(
         self, inputs: Arrays, training: pd.DataFrame, targets: Sequence[Target], related: bool
     ) -> tuple[dict[str, np.ndarray], dict[str, Any], pd.DataFrame]:
-        """Choose the learners' settings on inner folds, fit them, and blend them."""
+        """Choose the learners' settings on inner folds, fit them, and blend them.
+
+        Returns the model's arrays; what metrics.json says of the fit; and each training example's errors, in physical
+        units, when its subject is left out.
+        """
         if empty := [name for name in self.settings.extra if self.features(inputs)[name].isna().all()]:
             raise InputError(f"no training example has a label {empty[0]!r}; correct task.extra")
         (mean, scale), model = _scaling(targets), self.config.model

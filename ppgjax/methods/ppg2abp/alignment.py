@@ -13,19 +13,19 @@ from ppgjax.io.recording import Recording
 from ppgjax.signal.arterial import delay
 from ppgjax.signal.filters import runs
 
-MOST_EPISODES = 200  # More would not change a recording's delay.
+MOST_SEGMENTS = 200  # More would not change a recording's delay.
 
 
-def own_delay(episodes: Sequence[Window], longest: float) -> float:
+def own_delay(segments: Sequence[Window], longest: float) -> float:
     """Measure how far one recording's PPG trails its pressure.
 
     `longest` is the longest delay to consider, in seconds.
 
     Returns the delay in seconds.
     """
-    chosen = [episodes[position] for position in spread(len(episodes), MOST_EPISODES)]
-    ppg, abp = (np.array([episode.signals[channel] for episode in chosen]) for channel in ("ppg", "abp"))
-    return delay.common_lag(ppg, abp, episodes[0].fs, longest)
+    chosen = [segments[position] for position in spread(len(segments), MOST_SEGMENTS)]
+    ppg, abp = (np.array([segment.signals[channel] for segment in chosen]) for channel in ("ppg", "abp"))
+    return delay.common_lag(ppg, abp, segments[0].fs, longest)
 
 
 def with_delayed_pressure(recording: Recording, seconds: float) -> Recording:
@@ -42,7 +42,7 @@ def with_delayed_pressure(recording: Recording, seconds: float) -> Recording:
 def delays_in_words(table: pd.DataFrame) -> str:
     """Sum up the recordings' delays.
 
-    `table` is a row an episode, with its `record` and its `lag` in seconds.
+    `table` is a row a segment, with its `record` and its `lag` in seconds.
     """
     delays = table.groupby("record").lag.agg(lambda lags: delay.consensus(lags.to_numpy()))
     return (

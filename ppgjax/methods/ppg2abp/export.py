@@ -1,7 +1,8 @@
-"""The episodes of `ppg2abp`, written out for other tools."""
+"""The segments of `ppg2abp`, written out for other tools."""
 
 import logging
 from pathlib import Path
+from typing import cast
 
 import h5py
 import numpy as np
@@ -19,16 +20,16 @@ from ppgjax.runs.store import resuming, run_folder
 log = logging.getLogger(__name__)
 
 COLUMNS = ["subject", "record", "start", "part", "thinned", "sbp", "dbp", "map"]
-EPISODES_AT_ONCE = 1024
+SEGMENTS_AT_ONCE = 1024
 
 
 def export(config: ConfigDict, out: Path, run: run_folder.Manifest | None = None) -> pd.DataFrame:
-    """Write the episodes that a config trains and tests on as one HDF5 file.
+    """Write the segments that a config trains and tests on as one HDF5 file.
 
-    Returns a row an episode, with its subset and its pressures in mmHg.
+    Returns a row a segment, with its subset and its pressures in mmHg.
     """
     if config.task.name != "ppg2abp":
-        raise InputError(f"{config.task.name} has no episodes of arterial pressure; give a ppg2abp run, or --dataset")
+        raise InputError(f"{config.task.name} has no segments of arterial pressure; give a ppg2abp run, or --dataset")
     config, task, source = resolve(config)
     if run and not resuming.same_data(run, source, config.data):
         raise InputError("the files differ from those that the run was trained on; give --dataset in place of the run")
@@ -40,19 +41,19 @@ def export(config: ConfigDict, out: Path, run: run_folder.Manifest | None = None
     table = table.assign(thinned=table.index.isin(training.index.difference(learnt.index)))[COLUMNS]
     partial = out.with_name(f".{out.name}.part")
     with h5py.File(partial, "w") as file:
-        _write_signals(file, task, examples, table.index.to_numpy())
+        _write_signals(file, cast(Ppg2Abp, task), examples, table.index.to_numpy())
         for name, column in table.items():
             file[name] = column.to_numpy() if column.dtype.kind in "bf" else column.to_numpy(h5py.string_dtype())
         file.attrs.update(fitted, fs=config.task.fs, split=config.data.split)
         file.attrs.update(abp_range=(training.dbp.min(), training.sbp.max()), simulated=source.simulated)
     partial.replace(out)
-    log.info("Wrote %d episodes of %g s to %s", len(table), config.task.seconds, out)
+    log.info("Wrote %d segments of %g s to %s", len(table), config.task.seconds, out)
     return table
 
 
 def _write_signals(file: h5py.File, task: Ppg2Abp, examples: Examples, rows: np.ndarray) -> None:
     ppg, abp = (file.create_dataset(name, (len(rows), task.samples), np.float32) for name in ("ppg", "abp"))
-    for first in range(0, len(rows), EPISODES_AT_ONCE):
-        chunk = slice(first, first + EPISODES_AT_ONCE)
+    for first in range(0, len(rows), SEGMENTS_AT_ONCE):
+        chunk = slice(first, first + SEGMENTS_AT_ONCE)
         inputs = examples.inputs(rows[chunk])
         ppg[chunk], abp[chunk] = task.aligned(inputs["ppg"]), inputs["abp"]

@@ -80,7 +80,7 @@ class Cascade(Stacked):
 
 
 class Ppg2Abp(Task):
-    """Draws the arterial pressure of each episode, and reads SBP, DBP and the mean pressure off the drawing."""
+    """Draws the arterial pressure of each segment, and reads SBP, DBP and the mean pressure off the drawing."""
 
     rules = ("pressure limits", "flat pressure")
 
@@ -92,15 +92,15 @@ class Ppg2Abp(Task):
 
     @staticmethod
     def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
-        """Shorten the episodes to UCI's blocks, which no window may cross."""
+        """Shorten the segments to UCI's blocks, which no window may cross."""
         if isinstance(source, uci.Uci) and config.task.seconds > (block := uci.BLOCK_SAMPLES / uci.FS):
-            log.info("Episodes last %g s, as the blocks of this data set do", block)
+            log.info("Segments last %g s, as the blocks of this data set do", block)
             return {"task.seconds": block}
         return {}
 
     @property
     def samples(self) -> int:
-        """The length of an episode."""
+        """The length of a segment."""
         return round(self.settings.seconds * self.settings.fs)
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
@@ -108,14 +108,14 @@ class Ppg2Abp(Task):
         return ("abp",)
 
     def cut(self, stretch: Window) -> list[Window]:
-        """Cut episodes. `ahead` is their PPG, which for a shared delay runs on, as that is only fitted later."""
-        episodes = stretch.tile(self.samples)
+        """Cut segments. `ahead` is their PPG, which for a shared delay runs on, as that is only fitted later."""
+        segments = stretch.tile(self.samples)
         extra = 0 if self.by_record else round(self.settings.longest_delay * stretch.fs)
         ppg = delay.continued(stretch.signals["ppg"], stretch.fs, extra)
-        aheads = (ppg[i * self.samples : (i + 1) * self.samples + extra] for i in range(len(episodes)))
+        aheads = (ppg[i * self.samples : (i + 1) * self.samples + extra] for i in range(len(segments)))
         return [
-            Window({**episode.signals, "ahead": ahead}, episode.fs, episode.start)
-            for episode, ahead in zip(episodes, aheads, strict=True)
+            Window({**segment.signals, "ahead": ahead}, segment.fs, segment.start)
+            for segment, ahead in zip(segments, aheads, strict=True)
         ]
 
     def examples(self, recording: Recording, most: int | None = None) -> Iterator[tuple[Window, Labels | str]]:
@@ -128,7 +128,7 @@ class Ppg2Abp(Task):
             yield window, labels if isinstance(labels, str) else labels | {"lag": lag}
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read the pressures in mmHg, the PPG's range and, for a shared delay, the episode's lag in seconds."""
+        """Read the pressures in mmHg, the PPG's range and, for a shared delay, the segment's lag in seconds."""
         settings, abp = self.settings, window.signals["abp"]
         pressures = {name: float(measure(abp)) for name, measure in PRESSURES.items()}
         if not plausible(pressures, settings):
@@ -153,7 +153,7 @@ class Ppg2Abp(Task):
         return wavelets.denoise(ppg, float(settings.fs), settings.wavelet, settings.levels).astype(np.float32)
 
     def select(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Use every episode, and log the records' delays."""
+        """Use every segment, and log the records' delays."""
         for note in self.notes(table):
             log.info(note)
         return table
@@ -197,7 +197,7 @@ class Ppg2Abp(Task):
         return ppg[:, start : start + self.samples]
 
     def _is_foreign(self, ppg: Any) -> Any:
-        """Whether an episode is far weaker or stronger than any in training, and so from another sensor."""
+        """Whether a segment is far weaker or stronger than any in training, and so from another sensor."""
         least, _, most = self.fitted.ppg_amplitudes
         amplitude, gain = ppg.max(axis=1) - ppg.min(axis=1), self.config.model.foreign_gain
         return (amplitude < least / gain) | (amplitude > most * gain)
@@ -222,7 +222,7 @@ class Ppg2Abp(Task):
         return pressures | {"rescaled": self._is_foreign(inputs["ppg"])}
 
     def describe(self, estimates: pd.DataFrame) -> list[str]:
-        """Say how many episodes were rescaled."""
+        """Say how many segments were rescaled."""
         count = int(estimates.rescaled.sum())
         return [f"{count} rescaled, as the PPG is not in the units of the training data"] if count else []
 
@@ -238,15 +238,11 @@ def _check(config: ConfigDict) -> None:
         raise InputError(f"task.wavelet takes a discrete wavelet of PyWavelets, such as db8, not {settings.wavelet!r}")
     if settings.labels != "extremes":
         raise InputError("ppg2abp reads SBP and DBP off the waveform that it draws, so task.labels must be extremes")
-    if settings.seconds < SHORTEST_SECONDS or settings.levels < 2:
-        raise InputError(f"task.seconds must be at least {SHORTEST_SECONDS:g}, and task.levels at least 2")
+    if settings.seconds < SHORTEST_SECONDS:
+        raise InputError(f"task.seconds must be at least {SHORTEST_SECONDS:g}")
     for name in ("unet", "multiresunet"):
-        if not model[name] or min(model[name]) < 1 or 2 ** len(model[name]) > settings.seconds * settings.fs:
-            raise InputError(f"model.{name} takes a width above 0 for each level, and each level halves the episode")
+        if 2 ** len(model[name]) > settings.seconds * settings.fs:
+            raise InputError(f"model.{name} takes a width for each level, and each level halves the segment")
     if len(model.supervision) < len(model.unet) or model.supervision[0] != 1:
         raise InputError("model.supervision takes a weight for each level of model.unet, and the first is 1")
-    if not (config.thinning.bin_mmhg and config.approximation.epoch_factor):
-        raise InputError("thinning.bin_mmhg and approximation.epoch_factor must be above 0")
-    if model.foreign_gain < 1:
-        raise InputError("model.foreign_gain must be 1 or more")
     look_up(LOSSES, config.approximation.loss, "approximation.loss")

@@ -19,12 +19,13 @@ from ppgjax.methods.track_bp import intervals, schedules, tracker
 from ppgjax.methods.track_bp import scores as judging
 from ppgjax.methods.track_bp.monitoring import trailing_mean
 from ppgjax.methods.track_bp.scores import HISTORY, MODEL, PULSE_RATE, REPEATED, SINCE
-from ppgjax.methods.track_bp.task import PRESSURES, SHAPE
+from ppgjax.methods.track_bp.task import PRESSURES, SHAPE, TrackBp
 from ppgjax.methods.track_bp.tracker import Readings
-from ppgjax.runs.estimators.base import Batches, Estimator
+from ppgjax.runs.estimators.base import Batches, CardWords, Estimator
+from ppgjax.runs.profiles import Profile
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import resuming, run_folder
-from ppgjax.tasks.base import Arrays
+from ppgjax.tasks.base import Task
 from ppgjax.training import checkpoints, mesh
 from ppgjax.training.model import Model
 
@@ -39,6 +40,7 @@ Features = dict[str, np.ndarray]  # For the model and each fitted baseline, (win
 class Tracker(Estimator):
     """A Gaussian process on the beat's measured shape. Its weights are plain arrays, and include its baselines'."""
 
+    task: TrackBp
     uses_devices = needs_validation = False
 
     def fit(self, splits: Splits, frozen: Sequence[Location], check_lock: Callable[[], None]) -> None:
@@ -78,6 +80,21 @@ class Tracker(Estimator):
             theirs = np.abs(errors[HISTORY].reshape(-1, 2)[held_out.index]).mean(axis=0)
             ratios = ours / np.maximum(theirs, 1e-9)  # To the error of the readings without a PPG.
             self.summary["validation"] = {x: {"mae": float(ours[x]), "ratio": float(ratios[x])} for x in PRESSURES}
+
+    def check_request(self, profile: Profile | None, has_cuff: bool) -> None:
+        """Require cuff readings, and no profile."""
+        if profile is not None or not has_cuff:
+            raise InputError(NEEDS_CUFF)
+
+    def estimate(self, windows: Sequence[Window], profile: Profile | None, cuff: pd.DataFrame | None) -> pd.DataFrame:
+        """Follow the readings. A good window that no reading precedes has the quality "before cuff"."""
+        estimates = self.follow(windows, cuff)
+        return estimates.assign(quality=np.where(estimates.sbp.isna(), "before cuff", "ok"))
+
+    def card(self) -> CardWords:
+        """Name the schedule that was scored."""
+        every = self.config.tracking.score_minutes
+        return CardWords(f"The arterial line stood for a cuff reading every {every:g} minutes.", ', cuff="cuff.csv"')
 
     def follow(self, windows: Sequence[Window], cuff: pd.DataFrame) -> pd.DataFrame:
         """Estimate one recording from its cuff readings.
@@ -130,7 +147,7 @@ class Tracker(Estimator):
         return test, baselines.pop(MODEL), baselines
 
     @staticmethod
-    def encode(task: Any, inputs: Arrays, key: Any) -> Any:
+    def encode(task: Task, inputs: Any, key: Any) -> Any:
         """Give each window's own features, without their average over the earlier windows."""
         return inputs[SHAPE][:, 0]
 
@@ -195,7 +212,7 @@ class NetworkTracker(Tracker):
     uses_devices = needs_validation = True
 
     @staticmethod
-    def encode(task: Any, inputs: Arrays, key: Any) -> Any:
+    def encode(task: Task, inputs: Any, key: Any) -> Any:
         """Give the images of the median beats."""
         return task.encode(inputs, key)
 

@@ -1,4 +1,4 @@
-"""Following a person's pressure between cuff readings. runs/estimators/tracking.py fits and applies the model.
+"""Following a person's pressure between cuff readings. estimator.py fits and applies the model.
 
 Unlike other tasks, this one cuts, resamples and judges each window without the samples that follow it.
 """
@@ -58,6 +58,7 @@ class TrackBp(Task):
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
         _check(config)
+        networks.check_backbone(config.model.name)
         self.needs_cuff = not config.tracking.network_only
         encodings.image_shape(self.settings.encoding, self.settings)
 

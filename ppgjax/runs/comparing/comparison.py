@@ -4,7 +4,6 @@ A *method* is one run, or the repeats that differ only in seed and fold. Through
 """
 
 import itertools
-import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,10 +14,8 @@ from ppgjax.evaluation import paired
 from ppgjax.evaluation.report import summary
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location
+from ppgjax.runs.store.files import INDEX, read_index, read_metrics
 
-# This file marks a folder of repeats. Its `runs` gives each subfolder's group, and its `pooled` each group's metrics.
-# After --select, `runs` has only the chosen, and `trials` the validation scores of all.
-INDEX, INDEX_FORMAT = "repeats.json", 1
 SCORES = ("mae", "accuracy", "f1", "auroc")
 NOT_IN_CSV = ["path", "metrics", "pooled", "caveats"]
 UNLIKE = "These runs were not all tested on the same examples, so their differences are partly those of the test sets."
@@ -35,10 +32,10 @@ def collect(folders: Sequence[Location]) -> pd.DataFrame:
         if not (folder / "metrics.json").is_file():
             raise InputError(f"{folder} has no metrics.json; give the --workdir of a finished run")
         try:
-            metrics = json.loads((folder / "metrics.json").read_bytes())
+            metrics = read_metrics(folder / "metrics.json")
             place = {"run": name, "folder": folder.name, "path": folder, "metrics": metrics, "pooled": pooled}
             rows += [place | _row(metrics, target) for target in metrics["test"]]
-        except (ValueError, KeyError, TypeError) as error:
+        except (KeyError, TypeError) as error:
             raise InputError(f"{folder / 'metrics.json'} is damaged ({error!r}); copy the run again") from None
     return (
         pd.DataFrame(rows)
@@ -47,25 +44,13 @@ def collect(folders: Sequence[Location]) -> pd.DataFrame:
     )
 
 
-def read_index(folder: Location) -> dict[str, Any]:
-    """The contents of a folder's repeats.json, always with `runs` and `pooled`."""
-    try:
-        index = json.loads((folder / INDEX).read_bytes())
-        version = int(index["format_version"])
-        if version <= INDEX_FORMAT:
-            return index | {"runs": dict(index["runs"]), "pooled": dict(index.get("pooled", {}))}
-    except (ValueError, KeyError, TypeError, OSError):
-        raise InputError(f"{folder / INDEX} is damaged; run its training command again") from None
-    raise InputError(f"{folder} has format {version}, and this ppgjax reads up to {INDEX_FORMAT}; upgrade ppgjax")
-
-
 def _runs(folder: Location) -> Iterator[tuple[str, Location, summary.Metrics | None]]:
     if not (folder / INDEX).is_file():
         yield str(folder), folder, None
         return
     index = read_index(folder)
     try:
-        pooled = {group: json.loads((folder / file).read_bytes()) for group, file in index["pooled"].items()}
+        pooled = {group: read_metrics(folder / file) for group, file in index["pooled"].items()}
     except (ValueError, TypeError, OSError):
         raise InputError(f"the pooled scores in {folder} are damaged; run its training command again") from None
     for name, group in index["runs"].items():
@@ -128,7 +113,7 @@ def stated(runs: pd.DataFrame) -> list[summary.Metrics]:
 def differences(rows: pd.DataFrame) -> list[dict[str, Any]]:
     """The paired difference of each two methods that share a target, data set and kind of split.
 
-    Runs of format 1 did not store the errors that this needs, and are left out.
+    A run without scored.parquet is left out.
 
     Returns:
         What `paired.difference` gives, with the `target`, its `headline`, and the methods' names `run` and `other`.

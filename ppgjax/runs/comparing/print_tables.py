@@ -8,6 +8,7 @@ import pandas as pd
 from ppgjax.evaluation import paired, subgroups
 from ppgjax.evaluation.report import latex, summary
 from ppgjax.runs.comparing import comparison
+from ppgjax.tasks.targets import UNITS
 
 BRACKETS = "Brackets hold 95% intervals from resampling subjects."
 OF_SEEDS = "Where a method has several seeds and no folds, its scores are their mean ± SD."
@@ -47,9 +48,9 @@ def subgroups_as_latex(metrics: summary.Metrics) -> str:
 
 
 def _heading(metrics: summary.Metrics, target: str) -> str:
-    """The target's name and unit. Metrics of earlier releases do not state units, but only pressures have grades."""
-    units = {each["name"]: each.get("unit") for each in metrics.get("targets", [])}
-    unit = units.get(target, "mmHg" if "bhs" in metrics["test"][target] else "")
+    """The target's name and unit."""
+    units = {each["name"]: each.get("unit") for each in metrics["targets"]}
+    unit = units.get(target) or UNITS.get(target)
     return f"{summary.title(target)} ({unit})" if unit else summary.title(target)
 
 

@@ -4,30 +4,50 @@ import functools
 import hashlib
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from ppgjax.data.batches import Fetch
 from ppgjax.data.splits import undersampled
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
+from ppgjax.evaluation import intervals
 from ppgjax.io.paths import Location
+from ppgjax.registry import names_code
 from ppgjax.runs.estimators import postprocessing
+from ppgjax.runs.profiles import Profile
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import run_folder
+from ppgjax.runs.store.files import read_json, read_metrics
 from ppgjax.signal.pooling import pool_by_record
 from ppgjax.tasks.base import Arrays, Task
-from ppgjax.tasks.targets import Number, Target, Waveform
+from ppgjax.tasks.labels import cuff_pressures
+from ppgjax.tasks.targets import Category, Number, Target, Waveform
 from ppgjax.training import devices, mesh
 from ppgjax.training.dataset import Dataset
 
 Batches = Iterator[tuple[pd.DataFrame, Arrays]]
 SUMMARY = ("training", "validation", "intervals", "calibrated_intervals")
+
+
+class Step(NamedTuple):
+    """A pure function from arrays by name to estimates by name, both with a row a window, and an input for it."""
+
+    function: Callable[[Mapping[str, Array]], dict[str, Array]]
+    example: dict[str, np.ndarray]
+
+
+class CardWords(NamedTuple):
+    """A sentence to go before a card's scores, and the further arguments of `predict` in its example."""
+
+    on_scores: str = ""
+    arguments: str = ""
 
 
 class Estimator(ABC):
@@ -40,10 +60,11 @@ class Estimator(ABC):
     """
 
     uses_devices: bool
+    takes_steps = False  # Whether the trainer fits its own weights, and not only those of its stages.
     needs_validation: bool
 
     def __init__(self, task: Task, manifest: run_folder.Manifest, folder: Location) -> None:
-        self.task: Any = task.with_fitted(manifest.fitted)
+        self.task = task.with_fitted(manifest.fitted)
         self.manifest, self.folder = manifest, folder
         self.config, self.targets = manifest.config, manifest.targets
         self.weights: Any = None
@@ -55,7 +76,7 @@ class Estimator(ABC):
 
     @staticmethod
     @abstractmethod
-    def encode(task: Any, inputs: Arrays, key: Any) -> Any:
+    def encode(task: Task, inputs: Arrays, key: Array | None) -> Any:
         """Make the model's input, for `Dataset.encode`.
 
         Returns a row an example.
@@ -75,7 +96,7 @@ class Estimator(ABC):
         self.task, self.weights = self.task.with_fitted(self.manifest.fitted), self._load_weights()
         stored, untested = self.metrics, self.folder / run_folder.VALIDATION
         if not stored and untested.exists():
-            stored = run_folder.read_json(untested)
+            stored = read_json(untested)
         self.summary = {name: stored[name] for name in SUMMARY if name in stored}
 
     def predict(self, fetch: Fetch, rows: np.ndarray) -> Batches:
@@ -114,6 +135,47 @@ class Estimator(ABC):
         batches = self.predict(self._preparing(windows), np.arange(len(windows)))
         return pd.concat((estimates for estimates, _ in batches), ignore_index=True)
 
+    def check_request(self, profile: Profile | None, has_cuff: bool) -> None:
+        """Raise InputError unless a recording can be estimated with this profile, and with or without cuff readings."""
+        if has_cuff:
+            raise InputError(
+                f"only a track_bp run follows cuff readings, not {self.config.task.name}; leave out --cuff"
+            )
+        if profile is None:
+            if self.task.needs_profile:
+                raise InputError("this run estimates changes, and needs a profile; make one with `ppgjax calibrate`")
+        elif not isinstance(profile, Profile):
+            raise InputError("predict takes a Profile; read one with ppgjax.Profile.load(path)")
+        elif profile.run != self.digest:
+            raise InputError(f"the profile was made for other weights than those of {self.folder}; calibrate again")
+        elif set(profile.adjustments) != set(self.pressure_targets()):
+            raise InputError("the profile does not adjust each of this run's pressures; calibrate again")
+
+    def estimate(self, windows: Sequence[Window], profile: Profile | None, cuff: pd.DataFrame | None) -> pd.DataFrame:
+        """Estimate the usable windows of one recording, with intervals. A column `quality` replaces their flags."""
+        metrics = self.metrics
+        if windows:
+            estimates = self.predict_windows(windows)
+            if profile:
+                estimates = profile.adjust(estimates, self.hidden(windows) if profile.method == "head" else {})
+            estimates = self.pooled(estimates, pd.DataFrame({"record": "", "start": [w.start for w in windows]}))
+        else:
+            names = metrics.get("columns", [target.name for target in self.targets])
+            estimates = pd.DataFrame(columns=names, dtype=float)
+        anchored = self.pressure_targets() if profile else {}
+        bounds = {anchored.get(name, name): interval for name, interval in metrics.get("intervals", {}).items()}
+        bounds |= metrics.get("calibrated_intervals", {}).get(profile.method, {}) if profile else {}
+        return intervals.with_bounds(estimates.rename(columns=anchored), bounds)
+
+    def pressure_targets(self) -> dict[str, str]:
+        """The pressure of each target that a cuff can calibrate. Raises InputError if there is none."""
+        found = cuff_pressures(self._numbers)
+        if not found:
+            raise InputError(
+                f"{self.folder} estimates no blood pressure, so a cuff cannot calibrate it; use another run"
+            )
+        return found
+
     def pooled(self, estimates: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
         """Average each number over `pooling.seconds` of its recording.
 
@@ -144,6 +206,18 @@ class Estimator(ABC):
         """Give the network's input for a few cached examples, to draw in the report, or None if there is none."""
         return None
 
+    def step_to_export(self) -> Step | None:
+        """Give the computation that a shared model exports, or None if there is none in JAX."""
+        return None
+
+    def personal_data(self) -> list[str]:
+        """Say what the weights hold of single training people."""
+        return []
+
+    def card(self) -> CardWords:
+        """Give what a shared model's card says of this kind of estimator."""
+        return CardWords(arguments=', ppgjax.Profile.load("profile.json")' if self.task.needs_profile else "")
+
     def reader(self, fetch: Fetch) -> Fetch:
         """Turn a function that gives prepared rows into one that gives batches as the task encodes them."""
         return functools.partial(self.task.read_batch, fetch)
@@ -152,7 +226,7 @@ class Estimator(ABC):
     def metrics(self) -> dict[str, Any]:
         """The contents of metrics.json, which are empty until the run is scored."""
         path = self.folder / "metrics.json"
-        return run_folder.read_json(path) if path.exists() else {}
+        return read_metrics(path) if path.exists() else {}
 
     @functools.cached_property
     def digest(self) -> str:
@@ -186,3 +260,17 @@ class Estimator(ABC):
         inherited = [pretraining.examples, pretraining.fingerprints] if pretraining else []
         fingerprints = splits.examples.signal_fingerprints
         mesh.on_leader(lambda: run_folder.begin(self.folder, manifest, splits.table, fingerprints, inherited))
+
+
+def fit_statistics(task: Task, training: pd.DataFrame, batch: Arrays) -> tuple[list[Target], dict[str, Any]]:
+    """Fit what is needed before any weights are.
+
+    `batch` holds the arrays of a few of them, which show a user's own network the shape of its input.
+    """
+    config, targets, fitted = task.config, list(task.targets(training)), task.fit_statistics(training)
+    if any(map(names_code, [config.model.name, *config.model.parts])):
+        encoded = jax.eval_shape(task.with_fitted(fitted).encode, dict(batch))
+        fitted |= {"input_shape": encoded.shape[1:], "input_dtype": encoded.dtype.name}
+    if names_code(config.train.loss) and all(isinstance(target, Category) for target in targets):
+        targets = [replace(target, penalty=config.train.loss) for target in targets]
+    return targets, fitted

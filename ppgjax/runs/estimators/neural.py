@@ -1,33 +1,39 @@
 """The estimator of a neural network."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from ppgjax.data.batches import Fetch
+from ppgjax.data.simulator import simulate
 from ppgjax.data.windows import Window
 from ppgjax.evaluation.scores import validation_scores
 from ppgjax.io.paths import Location
 from ppgjax.runs.estimators import postprocessing, transfer
-from ppgjax.runs.estimators.base import Batches, Estimator
+from ppgjax.runs.estimators.base import Batches, Estimator, Step
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import resuming, run_folder
 from ppgjax.tasks import pairs
 from ppgjax.tasks.base import Arrays, Task
-from ppgjax.tasks.targets import Number, Waveform
+from ppgjax.tasks.targets import Category, Number, Waveform
 from ppgjax.training import devices, mesh
 from ppgjax.training.loop import Trainer
-from ppgjax.training.model import Model, Weights
+from ppgjax.training.model import Model, Pure, Weights
+
+EXAMPLE_SECONDS = 40.0
 
 
 class NeuralEstimator(Estimator):
     """A network, trained in steps by the one trainer."""
 
-    uses_devices = needs_validation = True
+    uses_devices = takes_steps = needs_validation = True
 
     def __init__(self, task: Task, manifest: run_folder.Manifest, folder: Location) -> None:
         super().__init__(task, manifest, folder)
@@ -53,9 +59,9 @@ class NeuralEstimator(Estimator):
             self.summary = {"training": summary} | (self._fit_postprocessing(splits, train) if trainer.held_out else {})
 
     @staticmethod
-    def encode(task: Any, inputs: Arrays, key: Any) -> Any:
+    def encode(task: Task, inputs: Arrays, key: Array | None) -> Array:
         """Give the network's input."""
-        return task.encode(inputs, key)
+        return task.encode(cast(Mapping[str, Array], inputs), key)
 
     def embed(self, windows: Sequence[Window]) -> np.ndarray:
         """Give the backbone's features."""
@@ -93,7 +99,30 @@ class NeuralEstimator(Estimator):
             batches.append(np.column_stack([self.model.losses(x, [], validating=True) for x in (outputs, constant)]))
         return pd.DataFrame(np.concatenate(batches), rows, ["loss", "constant_loss"], float).loc[table.index]
 
-    def _over(self, method: Any, windows: Sequence[Window]) -> list[Any]:
+    def step_to_export(self) -> Step:
+        """Give the encoding and the network, with the first window of a simulated person as an example."""
+        arrays = self.task.prepare(self.task.windows(simulate(seed=0, index=0, seconds=EXAMPLE_SECONDS))[:1])
+        example = self.task.read_batch(lambda rows: {name: x[rows] for name, x in arrays.items()}, np.arange(1))
+        weights = jax.tree.map(jnp.asarray, jax.device_get(self.weights))  # On one device, however many are here.
+        return Step(functools.partial(self._on_device, weights), example)
+
+    def _on_device(self, weights: Weights, batch: Mapping[str, Array]) -> dict[str, Array]:
+        """What `Target.decode` and the shrinkage do on the host, as part of a program."""
+        if not self.model.targets:
+            return {"features": self.model.embed(weights, batch)}
+        estimates = {}
+        for target, output in zip(self.model.targets, self.model.apply(weights, batch)[0], strict=False):
+            if isinstance(target, Category):
+                estimates[target.name] = jax.nn.softmax(output, axis=1)
+            elif isinstance(target, Number):
+                estimates[target.name] = output[:, 0] * target.scale + target.mean
+            else:
+                estimates[target.name] = output * target.scale + target.offset
+        for name, to in self.manifest.fitted.get("shrinkage", {}).items():
+            estimates[name] = to["centre"] + to["slope"] * (estimates[name] - to["centre"])
+        return estimates
+
+    def _over(self, method: Pure, windows: Sequence[Window]) -> list[Any]:
         read = self.reader(self._preparing(windows))
         return list(self.model.in_batches(method, self.weights, read, np.arange(len(windows))))
 

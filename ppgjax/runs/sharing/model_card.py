@@ -9,7 +9,7 @@ from ml_collections import ConfigDict
 from ppgjax.data.credits import CREDITS, Credit
 from ppgjax.evaluation.report import summary
 from ppgjax.evaluation.report.summary import Metrics
-from ppgjax.runs.estimators import Estimator
+from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.store.run_folder import Manifest
 
 HEADER = "---\nlibrary_name: ppgjax\ntags:\n- photoplethysmography\n- jax\n---"  # The Hugging Face hub reads it.
@@ -48,7 +48,7 @@ def model_card(shared: Estimator, origins: Sequence[str], personal: str, program
     limits = [HOLDS_PEOPLE.format(personal)] * bool(personal) + [*summary.caveats(metrics), *LIMITS]
     paragraphs = [HEADER, f"# {metrics['experiment']}", _purpose(manifest)]
     paragraphs += ["## Data and split", _data(metrics["data"]), *origins, _counts(metrics)]
-    paragraphs += ["## Scores", _cuff_schedule(shared), *_scores(metrics)]
+    paragraphs += ["## Scores", shared.card().on_scores, *_scores(metrics)]
     paragraphs += ["## Limits", "\n".join(f"- {limit}" for limit in limits)]
     paragraphs += ["## Use", *_use(shared), *_use_export(program)]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
@@ -92,12 +92,6 @@ def _counts(metrics: Metrics) -> str:
     return _markdown(pd.DataFrame(metrics["counts"]).T.rename(columns=str.capitalize))
 
 
-def _cuff_schedule(shared: Estimator) -> str:
-    if not shared.task.needs_cuff:
-        return ""
-    return f"The arterial line stood for a cuff reading every {shared.config.tracking.score_minutes:g} minutes."
-
-
 def _scores(metrics: Metrics) -> list[str]:
     paragraphs = [f"{summary.headline(metrics)}. Brackets hold 95% intervals from resampling subjects."]
     paragraphs += [summary.dropped_words(metrics), summary.loss_words(metrics)]
@@ -115,11 +109,8 @@ def _markdown(table: pd.DataFrame) -> str:
 
 def _use(shared: Estimator) -> list[str]:
     code = ", ".join(f"`{name}`" for name in dict.fromkeys(shared.manifest.code.values()))
-    more = ', cuff="cuff.csv"' if shared.task.needs_cuff else ""
-    if shared.task.needs_profile:
-        more = ', ppgjax.Profile.load("profile.json")'
     needs = f"It imports {code}, which is not in this folder." if code else ""
-    return [USE.format(trust=", trust_code=True" if code else "", more=more), needs]
+    return [USE.format(trust=", trust_code=True" if code else "", more=shared.card().arguments), needs]
 
 
 def _use_export(program: Any) -> list[str]:

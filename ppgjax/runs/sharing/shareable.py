@@ -1,30 +1,18 @@
-"""The lists of what may go into a shared model. Whatever is not listed here stays out."""
+"""What may go into a shared model. Whatever is not listed here, or declared `shared` as a field, stays out."""
 
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from ppgjax import config as configs
+from ppgjax.config.declarations import declared
+from ppgjax.config.fields import Field
+from ppgjax.config.ranges import Range
 from ppgjax.errors import InputError
 from ppgjax.evaluation.report.summary import Metrics
-from ppgjax.ranges import RANGES
 from ppgjax.registry import names_code
 from ppgjax.runs.store.run_folder import Manifest
 
-# Prediction reads nothing of `data`. These fields say how the examples were split, and all its others are emptied.
-DATA_FIELDS = (
-    *("data.split", "data.validation", "data.test", "data.folds", "data.fold", "data.max_examples"),
-    *("data.workers", "data.polarity", "data.subjects", "data.seconds", "data.seed"),
-)
-# Elsewhere in the config, single numbers and truth values go in, and the lists of numbers that have a range. Text and
-# other lists could name a person or a file, so they must be listed.
-TEXT_FIELDS = (
-    *("task.name", "task.channels", "task.encoding", "task.part_encodings", "task.targets", "task.classes"),
-    *("task.extra", "task.labels", "task.screen", "task.output", "task.wavelet", "task.align"),
-    *("model.name", "model.parts", "model.learners", "classes", "image.channels", "age.borders", "approximation.loss"),
-    *("train.precision", "train.loss", "train.optimizer", "train.optimizer_options", "train.augment", "train.schedule"),
-)
-OTHER_RUNS = ("model.runs", "task.runs", "task.runs_digest")
 # Of what a task has fitted, single numbers go in. A list could hold a value for each person, so it must be listed.
 FITTED_LISTS = ("input_shape", "input_dtype", "columns", "ppg_range", "ppg_amplitudes", "mean_pressures")
 
@@ -50,14 +38,16 @@ def shareable_manifest(manifest: Manifest, keep: Collection[str], blank: Collect
         blank: Those that are to be emptied. A fitted value is named as in "fitted.limits".
     """
     fields = configs.flatten(manifest.config) | configs.flatten(manifest.fitted, "fitted.")
-    replaced = _replacements(fields)
+    replaced, ours = _replacements(fields), declared(manifest.config.task.name)
     shared, undecided = {}, []
     for name, value in fields.items():
         if name in replaced:
             shared[name] = replaced[name]
-        elif name in OTHER_RUNS or (name.startswith("data.") and name not in DATA_FIELDS):
+        elif _may_go_in(name, value, ours.get(name)):
+            shared[name] = value
+        elif name.startswith("data.") or (name in ours and not ours[name].allowed):
             shared[name] = type(value)()
-        elif _is_listed(name, value) or name in keep:
+        elif name in keep:
             shared[name] = value
         elif name in blank:
             shared[name] = type(value)()
@@ -83,12 +73,15 @@ def _replacements(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _is_listed(name: str, value: Any) -> bool:
+def _may_go_in(name: str, value: Any, field: Field | None) -> bool:
+    """Single numbers and truth values may, and our lists of numbers. Text and other lists could name a person."""
+    if name.startswith("data.") and not field:
+        return False
     if not value or isinstance(value, int | float):
         return True
     if name.startswith("fitted."):
         return name.removeprefix("fitted.") in FITTED_LISTS
-    return name in (*DATA_FIELDS, *TEXT_FIELDS) or (name in RANGES and RANGES[name].allows(value))
+    return field is not None and (field.shared or (isinstance(field.allowed, Range) and field.allowed.allows(value)))
 
 
 def shareable_metrics(metrics: Metrics, manifest: Manifest, weights_digest: str) -> Metrics:

@@ -12,7 +12,7 @@ from ppgjax.data.examples import Examples
 from ppgjax.data.sources import Source
 from ppgjax.evaluation import baselines
 from ppgjax.evaluation.scores import scorer
-from ppgjax.runs.estimators import Estimator
+from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.scoring import Results, score
 from ppgjax.runs.splitting.people import merge_subjects
 from ppgjax.runs.splitting.splits import Splits

@@ -18,16 +18,15 @@ from ppgjax.config import frozen
 from ppgjax.errors import InputError
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
-from ppgjax.methods.features_bp import stacking
-from ppgjax.runs.estimators import Estimator, NeuralEstimator
+from ppgjax.runs import stacking
+from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.run import load_estimator
 from ppgjax.runs.sharing import exporting, model_card, shareable
 from ppgjax.runs.store import run_folder, shared_folder
+from ppgjax.runs.store.files import write_json
 from ppgjax.tasks.targets import Category, Number
 
 log = logging.getLogger(__name__)
-
-TRAINING_ROWS = ".centres"  # A kernel model's arrays of this name are the features of its training examples.
 
 
 @dataclass(frozen=True)
@@ -68,27 +67,26 @@ def _write_model(estimator: Estimator, folder: Path, permissions: Permissions) -
     run_folder.check_finished(estimator.folder)
     training = run_folder.load_split(estimator.folder).query("part == 'train'")
     arrays = flatten_dict(estimator.weights, sep="/")
-    personal = _personal_data(estimator, arrays, training)
+    personal = _personal_data(estimator, training)
     if personal and not permissions.personal_data:
         raise InputError(
             f"{estimator.folder} holds {personal}; train it again without, or give --allow-personal-data to share it"
         )
     manifest = shareable.shareable_manifest(estimator.manifest, permissions.keep, permissions.blank)
     if run_folder.stacked_runs(estimator.config):
-        fields, theirs = _write_base_models(estimator.task.base_models, folder, permissions)
+        models = stacking.base_models(estimator.config, permissions.trust_code)
+        fields, theirs = _write_base_models(models, folder, permissions)
         manifest, personal = replace(manifest, config=frozen(manifest.config, fields)), personal or theirs
     numbers = [target.name for target in estimator.targets if isinstance(target, Number)]
     shared_folder.save(folder, arrays, {name: float(training[name].median()) for name in numbers})
     manifest.save(folder)
     metrics = shareable.shareable_metrics(estimator.metrics, manifest, estimator.digest)
-    run_folder.write_json(folder / "metrics.json", metrics)
+    write_json(folder / "metrics.json", metrics)
     return personal
 
 
-def _personal_data(estimator: Estimator, arrays: Collection[str], training: pd.DataFrame) -> str:
-    found = []
-    if learners := sorted({name.partition(".")[0] for name in arrays if name.endswith(TRAINING_ROWS)}):
-        found.append(f"the features of training examples, in {' and '.join(learners)} of model.learners")
+def _personal_data(estimator: Estimator, training: pd.DataFrame) -> str:
+    found = estimator.personal_data()
     for target in estimator.targets:
         is_class = isinstance(target, Category) and target.name in training
         if is_class and training.groupby(target.name).subject.nunique().max() == 1:
@@ -110,10 +108,9 @@ def _write_base_models(
 
 
 def _export(shared: Estimator, folder: Path) -> Any:
-    if not isinstance(shared, NeuralEstimator):
-        return None
     try:
-        return exporting.write_export(shared, folder)
+        step = shared.step_to_export()
+        return exporting.write_export(step, folder) if step else None
     except Exception as error:
         if not shared.manifest.code:
             raise

@@ -17,7 +17,7 @@ from ppgjax.data.shards import Tally
 from ppgjax.data.sources import Source, open_source
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate
-from ppgjax.runs.estimators import estimator_class
+from ppgjax.runs.method import estimator_class
 from ppgjax.runs.splitting.people import People, known_to, merge_subjects
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import resuming, run_folder

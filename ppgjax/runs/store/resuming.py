@@ -6,18 +6,17 @@ from collections.abc import Collection
 from ml_collections import ConfigDict, FrozenConfigDict
 
 from ppgjax import config as configs
+from ppgjax.config.declarations import declared
 from ppgjax.data.examples import data_fingerprint
 from ppgjax.data.sources import Source
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, files_under
 from ppgjax.runs.splitting.splits import Splits
-from ppgjax.runs.store import run_folder, shared_folder
+from ppgjax.runs.store import migrations, run_folder, shared_folder
 from ppgjax.training import mesh
 
 log = logging.getLogger(__name__)
 
-# None of these changes what has been learnt so far. If the files have moved, their fingerprint shows them the same.
-MAY_CHANGE = ("data.path", "data.workers", "data.beam", "train.checkpoint_steps", "train.profile_steps")
 RESULTS = ("metrics.json", run_folder.VALIDATION)
 PUT_BACK = "put them back from a copy, or train in another --workdir, so that these results are kept"
 
@@ -71,13 +70,14 @@ def with_earlier_defaults(
 
 
 def check_config(config: FrozenConfigDict, earlier: run_folder.Manifest | None, folder: Location) -> None:
-    """Raise InputError if a folder holds a run with another config. Only `MAY_CHANGE` may, and the epochs may grow."""
+    """Raise InputError if a folder holds a run with another config. The epochs may grow."""
     if not earlier:
         return
+    may_change = {name for name, field in declared(config.task.name).items() if field.may_change}
     changes = [
         f"{name} was {'not set' if old is None else repr(old)} and is now {new!r}"
         for name, (old, new) in configs.differences(earlier.config, config).items()
-        if name not in MAY_CHANGE and (old is not None or new) and not (name == "train.epochs" and new > old)
+        if name not in may_change and (old is not None or new) and not (name == "train.epochs" and new > old)
     ]
     # Resuming uses the folder's stored targets, so they may name no code but the config's own.
     own = repr(configs.flatten(config))
@@ -97,10 +97,7 @@ def check_same_epochs(config: FrozenConfigDict, folder: Location) -> None:
 
 def same_data(manifest: run_folder.Manifest, source: Source, data: ConfigDict) -> bool:
     """Compare a data set with the one that a run was trained on."""
-    # The stored fingerprint covers only the fields that the run's release had.
-    fields = configs.flatten({"data": data, "task": manifest.config.task})
-    old = configs.flatten(manifest.config)
-    then = configs.frozen({name: x for name, x in fields.items() if name not in manifest.completed or x != old[name]})
+    then = migrations.as_fingerprinted(data, manifest.config, manifest.completed)
     return data_fingerprint(source, then.data, then.task) == manifest.fingerprint
 
 

@@ -1,7 +1,6 @@
 """The files of a run folder, and the version of their format."""
 
 import io
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -13,17 +12,17 @@ import safetensors.numpy
 from ml_collections import ConfigDict
 
 from ppgjax import config as configs
-from ppgjax.completion import missing_fields
+from ppgjax.config.declarations import declared
 from ppgjax.data.splits import SUBSETS
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, children, write
 from ppgjax.registry import names_code
-from ppgjax.runs.comparing import comparison
-from ppgjax.runs.store import shared_folder
+from ppgjax.runs.store import migrations, shared_folder
+from ppgjax.runs.store.files import INDEX, read_index, read_json, write_json
 from ppgjax.tasks import targets as kinds
 from ppgjax.tasks.targets import Target
 
-# A stored config is completed as it loads (completion.py), so a new field needs no new format.
+# A stored config is completed as it loads (migrations.py), so a new field needs no new format.
 FORMAT = 2
 FINGERPRINTS = "marks.parquet"
 INHERITED = ("inherited.parquet", "inherited_marks.parquet")
@@ -31,10 +30,6 @@ VALIDATION = "validation.json"  # What a run that was not tested has in place of
 FINAL = "final"  # The subfolder, in a folder of folds, of the model that is trained on everyone.
 FITTED = "checkpoints/fitted.safetensors"
 PACKAGES = ("ppgjax", "jax", "flax", "optax", "orbax-checkpoint", "grain", "tensorflow-datasets", "numpy", "scipy")
-MAY_NAME_CODE = (
-    *("task.name", "task.encoding", "task.part_encodings", "data.name", "data.also", "model.name", "model.parts"),
-    *("train.loss", "train.optimizer", "train.augment", "approximation.loss"),
-)
 
 
 @dataclass(frozen=True)
@@ -67,7 +62,8 @@ class Manifest:
     @property
     def code(self) -> dict[str, str]:
         """The "module:name" of each piece of a user's code that the run names, by its field."""
-        fields = {name: value for name, value in configs.flatten(self.config).items() if name in MAY_NAME_CODE}
+        may = {name for name, field in declared(self.config.task.name).items() if field.names_code}
+        fields = {name: value for name, value in configs.flatten(self.config).items() if name in may}
         fields |= {f"loss of {target.name}": target.penalty for target in self.targets}
         code = {}
         for name, value in fields.items():
@@ -87,10 +83,9 @@ class Manifest:
 
     @classmethod
     def load(cls, folder: Location, trust_code: bool | None = None) -> "Manifest":
-        """Read the config.json of this or any earlier release, and complete its config.
+        """Read config.json, in today's form.
 
-        Args:
-            trust_code: False refuses a run that names a user's module. Leave it None only if nothing will be imported.
+        `trust_code=False` refuses a run that names a user's module. Leave it None only if nothing will be imported.
         """
         if not (folder / "config.json").is_file():
             _refuse_repeats(folder)
@@ -108,8 +103,8 @@ class Manifest:
             facts = {name: stored.pop(name) for name in cls.__annotations__ if name in stored}
             if is_shared and "runs_digest" in stored["task"]:  # Its base models lie inside it.
                 stored["task"]["runs"] = [str(folder / path) for path in stored["task"]["runs"]]
-            missing = missing_fields(stored)
-            manifest = cls(configs.frozen(stored, missing), targets, **facts, completed=tuple(missing))
+            config, completed = migrations.upgrade_config(stored)
+            manifest = cls(config, targets, **facts, completed=completed)
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{folder / 'config.json'} is not a ppgjax run's ({error!r}); check the folder") from None
         if trust_code is not None and not trust_code and (code := ", ".join(dict.fromkeys(manifest.code.values()))):
@@ -121,9 +116,9 @@ class Manifest:
 
 def _refuse_repeats(folder: Location) -> None:
     """Say which run to use if a folder of repeats was given for one."""
-    if not (folder / comparison.INDEX).is_file():
+    if not (folder / INDEX).is_file():
         return
-    index = comparison.read_index(folder)
+    index = read_index(folder)
     remedy = f"give one of them, such as {folder / next(iter(index['runs']), '')}"
     if (folder / FINAL / "metrics.json").exists():
         remedy = f"give {folder / FINAL}, the model that was trained on everyone"
@@ -167,18 +162,15 @@ def begin(
 
 
 def stacked_runs(config: ConfigDict) -> tuple[str, ...]:
-    """Name the base models of a run.
-
-    Returns the paths of `task.runs`. Only `features_bp` has any.
-    """
+    """Give the paths of a run's base models, if its method can stack any."""
     return config.task.runs if "runs_digest" in config.task else ()
 
 
 def run_folders(path: Location) -> list[Location]:
     """List the runs at a path."""
     folders = [each for each in [path, *children(path)] if (each / "config.json").is_file()]
-    if (path / comparison.INDEX).is_file():  # Neither the final model nor a trial that lost is one of the folds.
-        lost = [trial["folder"] for trial in comparison.read_index(path).get("trials", []) if not trial["chosen"]]
+    if (path / INDEX).is_file():  # Neither the final model nor a trial that lost is one of the folds.
+        lost = [trial["folder"] for trial in read_index(path).get("trials", []) if not trial["chosen"]]
         folders = [each for each in folders if each.name not in (FINAL, *lost)]
     if not folders:
         raise InputError(f"{path} is neither a run nor a folder of runs; correct task.runs, or put the runs back")
@@ -195,10 +187,7 @@ def load_split(folder: Location) -> pd.DataFrame:
 
 
 def load_fingerprints(folder: Location) -> pd.DataFrame | None:
-    """Read the fingerprints of a run's training and validation subjects.
-
-    Returns a row a fingerprint, or None for a folder of format 1.
-    """
+    """Read the fingerprints of a run's training and validation subjects, if it has them."""
     return _read_table(folder / FINGERPRINTS) if (folder / FINGERPRINTS).exists() else None
 
 
@@ -230,16 +219,3 @@ def load_fitted(folder: Location) -> dict[str, np.ndarray]:
         raise InputError(
             f"{folder / FITTED} is missing or damaged; copy the run again, or train anew in another --workdir"
         ) from None
-
-
-def write_json(path: Location, content: Any) -> None:
-    """Write a JSON file, whole or not at all."""
-    write(path, json.dumps(content, indent=2) + "\n")
-
-
-def read_json(path: Location) -> Any:
-    """Read a JSON file, and raise InputError if it is damaged."""
-    try:
-        return json.loads(path.read_bytes())
-    except ValueError as error:
-        raise InputError(f"{path} is damaged ({error}); copy the run again") from None

@@ -17,7 +17,8 @@ from ppgjax.evaluation.report.section import Section
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location, write
-from ppgjax.runs.comparing import comparison
+from ppgjax.runs.method import Method, method_of
+from ppgjax.runs.store.files import INDEX, read_index, read_json, read_metrics
 from ppgjax.tasks.targets import Target, from_json
 
 # The signals that the report shows: `encoded`, the network's input for a few examples, with their `record` and `start`;
@@ -43,6 +44,11 @@ class Stored:
     config: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, np.ndarray] = field(default_factory=dict)
 
+    @property
+    def method(self) -> Method:
+        """What scored these results."""
+        return method_of(self.metrics)
+
     def predictions(self) -> pd.DataFrame:
         """The table of predictions.csv."""
         test, estimates, _ = folds.taken_apart(self.scored, self.targets)
@@ -52,33 +58,39 @@ class Stored:
         """The report's tables and figures."""
         samples = pd.DataFrame({name: self.inputs.get(name, []) for name in ("record", "start")})
         encoded, dropped = self.inputs.get("encoded"), json.loads(str(self.inputs.get("dropped", "{}")))
-        return page.sections(self.metrics, self.targets, self.predictions(), samples, encoded, dropped)
+        return page.sections(
+            self.metrics, self.targets, self.predictions(), samples, encoded, dropped, self.method.sections
+        )
+
+    def html(self) -> str:
+        """The contents of report.html."""
+        return page.page(self.metrics, self.config, self.sections())
 
     def save(self, folder: Location) -> None:
         """Write predictions.csv, scored.parquet, report.html and, last, metrics.json into a folder."""
         write(folder / "predictions.csv", spreadsheet.to_csv(self.predictions()))
         write(folder / paired.SCORED, self.scored.to_parquet(index=False))
-        write(folder / "report.html", page.page(self.metrics, self.config, self.sections()))
+        write(folder / "report.html", self.html())
         write(folder / "metrics.json", json.dumps(self.metrics, indent=2) + "\n")
 
 
 def load(folder: Location) -> Stored:
     """The results in a run folder, a folder of folds, or a folder that `ppgjax score` or `ppgjax evaluate` wrote."""
-    if (folder / comparison.INDEX).is_file():
+    if (folder / INDEX).is_file():
         return _load_repeats(folder)
     if not (folder / "metrics.json").is_file():
         raise InputError(f"{folder} has no metrics.json; give the --workdir of a finished run")
     if (folder / "shared.json").is_file():
         raise InputError(f"{folder} is a shared model, and has no test examples; give what `ppgjax evaluate` wrote")
-    metrics = _read_json(folder / "metrics.json")
+    metrics = read_metrics(folder / "metrics.json")
     if "final" in metrics:
         raise InputError(f"{folder} was trained on everyone, and has no test examples; give its folder of folds")
-    config = _read_json(folder / "config.json") if (folder / "config.json").is_file() else {}
-    targets = metrics.get("targets") or config.get("targets")
+    config = read_json(folder / "config.json") if (folder / "config.json").is_file() else {}
+    targets = metrics["targets"]
     if "loss" in metrics:
         raise InputError(f"{folder} estimates no target, and has only a loss; give a run that starts from its weights")
     if not targets:
-        raise InputError(f"{folder} was written by an earlier ppgjax; run the command that wrote it again")
+        raise InputError(f"{folder} does not say what was estimated; run the command that wrote it again")
     return Stored(metrics, list(map(from_json, targets)), paired.load_scored(folder), config, _read_inputs(folder))
 
 
@@ -86,31 +98,25 @@ def pooled(runs: Sequence[Location]) -> Stored:
     """The results of the folds in these folders, scored as one."""
     each = [load(run) for run in runs]
     each_scored = [run.scored for run in each]
-    targets, metrics, _ = folds.pool([run.targets for run in each], [run.metrics for run in each], each_scored)
+    targets, metrics = folds.pool(
+        [run.targets for run in each], [run.metrics for run in each], each_scored, each[0].method.score
+    )
     return Stored(metrics, targets, folds.joined(each_scored), each[0].config)
 
 
 def _load_repeats(folder: Location) -> Stored:
-    index = comparison.read_index(folder)
+    index = read_index(folder)
     runs = [folder / name for name in index["runs"]]
     if len(runs) == 1:
         return load(runs[0])
     if len(set(index["runs"].values())) > 1 or not index["pooled"]:
         places = [(folder / file).parent for file in index["pooled"].values()] or runs
         raise InputError(f"{folder} holds several sets of results; give one of them, such as {places[0]}")
-    # Earlier releases stored no pooled table, so the folds are always pooled anew.
     results = pooled(runs)
     (file,) = index["pooled"].values()
-    metrics = _read_json(folder / file)
+    metrics = read_metrics(folder / file)
     results.metrics.update({name: metrics[name] for name in ["notes"] if name in metrics})
     return results
-
-
-def _read_json(path: Location) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}); copy the run again") from None
 
 
 def save_inputs(folder: Location, samples: pd.DataFrame, encoded: np.ndarray | None, dropped: Drawings) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from ml_collections import ConfigDict
 
@@ -14,15 +13,12 @@ from ppgjax import config as configs
 from ppgjax.data.splits import EVERYONE
 from ppgjax.errors import InputError
 from ppgjax.evaluation import folds, intervals
-from ppgjax.evaluation.report import page
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.io.paths import Location, children, write
-from ppgjax.methods.features_bp.ensemble.arrays import nest, under
-from ppgjax.methods.track_bp import intervals as tracking_intervals
-from ppgjax.runs.comparing import comparison
 from ppgjax.runs.experiment import train
 from ppgjax.runs.run import Run, load
 from ppgjax.runs.store import run_folder, stored
+from ppgjax.runs.store.files import read_index, read_json, write_json
 from ppgjax.runs.sweeps import selection
 from ppgjax.runs.sweeps.repeats import Repeat
 from ppgjax.tasks.targets import to_json
@@ -37,7 +33,7 @@ def train_final(repeats: Sequence[Repeat], folder: Location, trust_code: bool = 
     `repeats` is the plan of folds that `repeats.train_all` has finished: of one setting, or with `select`. The final
     model then gets the setting that was best on validation over all folds.
     """
-    cross_validation, trials = stored.load(folder), comparison.read_index(folder).get("trials")
+    cross_validation, trials = stored.load(folder), read_index(folder).get("trials")
     setting = selection.best_overall(trials) if trials else repeats[0].group
     own = [repeat for repeat in repeats if repeat.group == setting]
     runs, place = [folder / repeat.folder for repeat in own], folder / run_folder.FINAL
@@ -65,7 +61,7 @@ def _train_on_everyone(config: ConfigDict, runs: Sequence[Location], place: Loca
 
 def _fit_of(run: Location) -> Metrics:
     """How a fold was trained, whether it was tested or was a trial that lost."""
-    return run_folder.read_json(run / ("metrics.json" if (run / "metrics.json").exists() else run_folder.VALIDATION))
+    return read_json(run / ("metrics.json" if (run / "metrics.json").exists() else run_folder.VALIDATION))
 
 
 def _schedule(train: ConfigDict, trainings: Sequence[Metrics]) -> dict[str, Any]:
@@ -89,7 +85,7 @@ def _finish(place: Location, runs: Sequence[Location], cross_validation: stored.
     medians = {name: _median([each[name] for each in theirs if name in each]) for name in lacking}
     manifest = replace(manifest, fitted={**manifest.fitted, **medians})
 
-    training, examples = run_folder.read_json(place / run_folder.VALIDATION)["training"], run_folder.load_split(place)
+    training, examples = read_json(place / run_folder.VALIDATION)["training"], run_folder.load_split(place)
     everyone = {"examples": len(examples), "subjects": examples.subject.nunique()}
     final = {"folds": len(runs), "setting": setting, "epochs": training.get("best_epoch")}
     metrics: Metrics = cross_validation.metrics | {
@@ -103,17 +99,11 @@ def _finish(place: Location, runs: Sequence[Location], cross_validation: stored.
     if calibrated := _calibrated_intervals(runs):
         metrics["calibrated_intervals"] = calibrated
 
-    if "tracking" in metrics:  # These intervals widen with time, and are stored among the weights.
-        metrics["intervals"] = cross_validation.metrics["intervals"]
-        _take_tracking_intervals(place, runs)
+    metrics |= cross_validation.method.finish_final(place, runs, cross_validation.metrics)
 
-    predictions, config = cross_validation.predictions(), manifest.config.to_dict()
     manifest.save(place)
-    write(
-        place / "report.html",
-        page.render(metrics, config, cross_validation.targets, predictions, predictions[:0], None),
-    )
-    run_folder.write_json(place / "metrics.json", metrics)  # Last, since it shows that a run is finished.
+    write(place / "report.html", replace(cross_validation, metrics=metrics, config=manifest.config.to_dict()).html())
+    write_json(place / "metrics.json", metrics)  # Last, since it shows that a run is finished.
     log.info("Report on the final model: %s", place / "report.html")
 
 
@@ -141,17 +131,6 @@ def _calibrated_intervals(runs: Sequence[Location]) -> dict[str, intervals.Inter
             known.sort(key=lambda interval: interval["half_width"])
             found[method][name] = known[len(known) // 2] if known else first
     return found
-
-
-def _take_tracking_intervals(place: Location, runs: Sequence[Location]) -> None:
-    """Store the median of the folds' widths at each age of the cuff reading."""
-    each = [under("intervals", run_folder.load_fitted(run)) for run in runs]
-    each = [fitted for fitted in each if len(fitted["minutes"])]
-    if each:
-        minutes = np.unique(np.concatenate([fitted["minutes"] for fitted in each]))
-        widths = np.median([tracking_intervals.half_widths(fitted, minutes) for fitted in each], axis=0)
-        median = nest("intervals", {"minutes": minutes, "half_widths": widths})
-        run_folder.save_fitted(place, run_folder.load_fitted(place) | median)
 
 
 def _note(final: Mapping[str, Any], subjects: int) -> str:

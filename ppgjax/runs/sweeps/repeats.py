@@ -12,7 +12,8 @@ import matplotlib
 import pandas as pd
 from ml_collections import ConfigDict
 
-from ppgjax import config as configs
+from ppgjax.config.declarations import check
+from ppgjax.config.overrides import override
 from ppgjax.errors import InputError
 from ppgjax.evaluation import paired
 from ppgjax.evaluation.report import plots
@@ -22,6 +23,7 @@ from ppgjax.runs.comparing import comparison
 from ppgjax.runs.evaluating import evaluate
 from ppgjax.runs.experiment import train
 from ppgjax.runs.store import run_folder, stored
+from ppgjax.runs.store.files import INDEX, INDEX_FORMAT, read_index, write_json
 from ppgjax.runs.sweeps import selection
 from ppgjax.training import mesh
 
@@ -82,8 +84,8 @@ def _grid(sweeps: Sequence[str]) -> list[dict[str, str]]:
 def _repeat(base: ConfigDict, swept: dict[str, str], seed: dict[str, str], fold: dict[str, str]) -> Repeat:
     config, fields = copy.deepcopy(base), swept | seed | fold
     for name, text in fields.items():
-        configs.override(config, name, text)
-    configs.check(config)
+        override(config, name, text)
+    check(config)
     words = [f"{name.rpartition('.')[2]}-{text}" for name, text in fields.items() if name != "data.folds"]
     group = " ".join(f"{name}={text}" for name, text in swept.items())
     return Repeat(_as_name("_".join(words)), group, config)
@@ -95,7 +97,7 @@ def train_all(
     """Train what is unfinished, pool the folds, and write the summary."""
     if (folder / "config.json").exists():
         raise InputError(f"{folder} holds a single run; use another --workdir for repeats")
-    index: dict[str, Any] = {"format_version": comparison.INDEX_FORMAT}
+    index: dict[str, Any] = {"format_version": INDEX_FORMAT}
     notes = []
     if select:
         index["trials"] = _run_trials(repeats, folder, trust_code)
@@ -108,7 +110,7 @@ def train_all(
     index["runs"] = {repeat.folder: repeat.group for repeat in repeats}
 
     def finish() -> None:
-        run_folder.write_json(folder / comparison.INDEX, index | {"pooled": _pool(repeats, folder, notes)})
+        write_json(folder / INDEX, index | {"pooled": _pool(repeats, folder, notes)})
         _summarise(folder)
 
     mesh.on_leader(finish)
@@ -127,7 +129,7 @@ def _run_trials(repeats: Sequence[Repeat], folder: Location, trust_code: bool) -
 
 def _train_and_test(config: ConfigDict, run: Location, trust_code: bool) -> None:
     train(config, run, trust_code=trust_code)
-    if mesh.anyone(not (run / paired.SCORED).exists()):  # It was finished in format 1, which lacks that file.
+    if mesh.anyone(not (run / paired.SCORED).exists()):  # Pooling needs it.
         evaluate(run, path=config.data.path, out=run, trust_code=trust_code or bool(run_folder.Manifest.load(run).code))
 
 
@@ -152,7 +154,7 @@ def _as_name(text: str) -> str:
 
 
 def _summarise(folder: Location) -> None:
-    index, rows = comparison.read_index(folder), comparison.collect([folder])
+    index, rows = read_index(folder), comparison.collect([folder])
     write(folder / "summary.csv", comparison.as_csv(rows))
     if "trials" in index:
         write(folder / "trials.csv", spreadsheet.to_csv(selection.as_table(index["trials"])))
@@ -167,7 +169,7 @@ def _summarise(folder: Location) -> None:
 
 def as_text(rows: pd.DataFrame, folder: Location) -> str:
     """What the terminal shows."""
-    index = comparison.read_index(folder)
+    index = read_index(folder)
     settings = len(set(index["runs"].values()))
     tested = comparison.as_text(rows, with_differences=settings <= MOST_SETTINGS_PAIRED)
     if "trials" in index:

@@ -13,28 +13,24 @@ import pandas as pd
 from ml_collections import ConfigDict
 
 from ppgjax import config as configs
+from ppgjax.config.declarations import declared
 from ppgjax.errors import InputError
 from ppgjax.evaluation.report import summary
 from ppgjax.io.paths import Location
 from ppgjax.runs.comparing import comparison
 from ppgjax.runs.store import run_folder
+from ppgjax.runs.store.files import read_json
 
 log = logging.getLogger(__name__)
 
 Trial = dict[str, Any]
 
-# These decide who is held out and what is estimated. Trials that differ in one have no common measure.
-MUST_AGREE = (
-    *("data.name", "data.path", "data.table", "data.split", "data.test", "data.validation", "data.exclude"),
-    *("data.fold_file", "data.max_examples", "data.subjects", "data.seed", "task.targets", "task.classes"),
-    *("tracking.score_minutes", "tracking.every_limits"),
-)
-
 
 def check_comparable(each: Sequence[ConfigDict]) -> None:
     """Raise InputError, before any training, unless the trials with these configs can be ranked."""
+    must_agree = {name for name, field in declared(each[0].task.name).items() if field.decides_scores}
     for config in each[1:]:
-        if differing := [name for name in configs.differences(each[0], config) if name in MUST_AGREE]:
+        if differing := [name for name in configs.differences(each[0], config) if name in must_agree]:
             raise InputError(
                 f"--select cannot choose {differing[0]}, which changes who or what is scored; sweep it without --select"
             )
@@ -47,9 +43,9 @@ def read_trial(run: Location, group: str, config: ConfigDict) -> Trial:
     lower is better. That is the mean over targets of the error divided by a baseline's. Without a number or class to
     estimate, it is the validation loss.
     """
-    stored = run_folder.read_json(run / run_folder.VALIDATION)
+    stored = read_json(run / run_folder.VALIDATION)
     if "validation" not in stored:
-        raise InputError(f"{run} was finished by an earlier ppgjax, without validation scores; use another --workdir")
+        raise InputError(f"{run} has no validation scores; use another --workdir")
     ratios = [scores["ratio"] for scores in stored["validation"].values() if scores["ratio"] is not None]
     if ratios:
         criterion = float(np.mean(ratios))
@@ -90,7 +86,7 @@ def notes(trials: Sequence[Trial], folder: Location) -> list[str]:
 
 def _tested_and_validated(trials: Sequence[Trial], folder: Location) -> set[str]:
     """A setting that drops a subject's every window moves the borders between the subsets."""
-    splits = {trial["folder"]: run_folder.read_json(folder / trial["folder"] / "splits.json") for trial in trials}
+    splits = {trial["folder"]: read_json(folder / trial["folder"] / "splits.json") for trial in trials}
     both = set()
     for winner in (trial for trial in trials if trial["chosen"]):
         own = splits[winner["folder"]]

@@ -9,17 +9,25 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from ml_collections import ConfigDict
 
+from ppgjax.config.fields import Field
 from ppgjax.data.digests import files_digest, signal_digest
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, files_under, locate
 from ppgjax.io.recording import Recording
-from ppgjax.runs.estimators import Estimator, restore
+from ppgjax.runs.estimators.base import Estimator
+from ppgjax.runs.method import restore
 from ppgjax.runs.splitting.people import People, known_to
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import run_folder, shared_folder
 
 REMEDY = "train them with --folds 4 and data.exclude set to a features_bp run of this split"
+
+# A method that declares these can stack other runs.
+FIELDS = (
+    Field("task.runs", "Runs to stack"),
+    Field("task.runs_digest", "Set by the run"),
+)
 
 
 class BaseModels:
@@ -106,16 +114,11 @@ def pinned_fields(config: ConfigDict) -> dict[str, Any]:
     return {"task.runs": paths, "task.runs_digest": models.digest}
 
 
-def base_models(config: ConfigDict, trust_code: bool) -> BaseModels | None:
-    """Open the runs that a config is tied to, and raise InputError if they have changed.
-
-    Returns the base models, or None if the config has none.
-    """
+def base_models(config: ConfigDict, trust_code: bool) -> BaseModels:
+    """Open the runs that a config is tied to, if any, and raise InputError if they have changed."""
     paths = run_folder.stacked_runs(config)
-    if not paths:
-        return None
     models = BaseModels(paths, config.task.targets, trust_code)
-    if config.task.runs_digest != models.digest:
+    if paths and config.task.runs_digest != models.digest:
         raise InputError(f"the runs in {', '.join(paths)} have changed since they were stacked; fit again")
     return models
 
@@ -128,7 +131,7 @@ def _restore_base_model(folder: Location, targets: Sequence[str], trust_code: bo
         raise InputError(
             f"{folder} depends on other runs, which may have learnt from anyone; leave it out of task.runs"
         )
-    return restore(folder, manifest)
+    return restore(folder, manifest, trust_code)
 
 
 def _ask(

@@ -1,0 +1,64 @@
+"""The config fields of `features_bp`."""
+
+from ppgjax.config.common import COMMON
+from ppgjax.config.fields import Field
+from ppgjax.config.ranges import (
+    COUNT,
+    NAME_LIST,
+    NOT_NEGATIVE,
+    POSITIVE,
+    SHARE,
+    Range,
+    list_of,
+    whole,
+)
+from ppgjax.runs import stacking
+from ppgjax.tasks import fields
+
+# What each learner is tuned over: a meaning, the range of one value, and the learners that have it.
+GRIDS = {
+    "features": (
+        "How many of the best-ranked features it gets",
+        COUNT,
+        ("ridge", "forest", "svr", "gaussian_process", "boosting", "mlp", "resnet"),
+    ),
+    "penalty": ("The L2 penalty", POSITIVE, ("ridge", "mlp")),
+    "trees": ("The number of trees", COUNT, ("forest", "boosting")),
+    "leaf": ("The fewest windows in a leaf", COUNT, ("forest", "boosting")),
+    "depth": ("The depth of a tree", COUNT, ("boosting",)),
+    "rate": ("The learning rate", POSITIVE, ("boosting", "resnet")),
+    "cost": ("SVR's C", POSITIVE, ("svr",)),
+    "margin": ("SVR's epsilon, in standard deviations", POSITIVE, ("svr",)),
+    "reach": ("The RBF length scale, over the root of the feature count", POSITIVE, ("svr", "gaussian_process")),
+    "rows": ("The most windows that it is fitted on", COUNT, ("svr", "gaussian_process")),
+    "noise": ("The noise variance", POSITIVE, ("gaussian_process",)),
+    "width": ("The hidden width", COUNT, ("mlp", "resnet")),
+    "steps": ("Optimiser steps", COUNT, ("mlp", "resnet")),
+    "decay": ("Weight decay", POSITIVE, ("resnet",)),
+}
+FIELDS = (
+    fields.TARGETS,
+    *fields.PRESSURE_LIMITS,
+    *stacking.FIELDS,
+    Field("task.normalise", "Scale each window's pulse; without it a run is tied to one sensor"),
+    Field("task.graph_features", "Add measures of the PPG's visibility graphs to the features", if_missing=False),
+    Field("task.extra", "Further labels to use as features", NAME_LIST, shared=True),
+    Field("model.learners", "The members of the ensemble", shared=True),
+    Field("model.demographics", "Use age, sex, height and weight"),
+    Field("model.correct", "Correct the blend by age and sex"),
+    Field("model.folds", "Inner folds", whole(2, 10**6)),
+    Field(
+        "model.outlier_share",
+        "The share of a feature's values that is clipped at each end",
+        Range(float, 0, 0.5, below=True),
+    ),
+    Field("model.least_known", "The share of windows that must have a feature", SHARE),
+    Field("model.shrinkage", "The pull towards equal weights, counted in subjects", NOT_NEGATIVE),
+    fields.WINDOW_SECONDS.meant_as("The length of a window; 0 takes the data's usual stretch, from 2 to 20 s"),
+    COMMON["model.name"].meant_as("`stack` blends the learners, and `best` takes one"),
+    *(
+        Field(f"model.{learner}.{name}", meaning, list_of(each))
+        for name, (meaning, each, learners) in GRIDS.items()
+        for learner in learners
+    ),
+)

@@ -1,0 +1,44 @@
+"""The config fields of `ppg2abp`."""
+
+from ppgjax.config.common import COMMON
+from ppgjax.config.fields import Field
+from ppgjax.config.ranges import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    SECONDS,
+    WIDTH,
+    Range,
+    list_of,
+    whole,
+)
+from ppgjax.tasks import fields
+
+FIELDS = (
+    fields.WINDOW_SECONDS,
+    *fields.PRESSURE_LIMITS,
+    Field("task.least_pulse_pressure", "Windows under this many mmHg are dropped", NOT_NEGATIVE),
+    Field("task.wavelet", "The wavelet for denoising", shared=True),
+    Field("task.levels", "Its levels", whole(2, 100)),
+    Field(
+        "task.align",
+        "Remove each `record`'s own delay from its pressure, or one `shared` delay from every PPG",
+        if_missing="shared",
+        shared=True,
+    ),
+    Field("task.longest_delay", "Seconds by which the PPG may trail the pressure; 0 leaves the delay in", SECONDS),
+    Field("thinning.bin_mmhg", "The width of a bin of pressures", POSITIVE),
+    Field("model.unet", "The width of each level of the first stage", list_of(WIDTH)),
+    Field("model.multiresunet", "The same for the second", list_of(WIDTH)),
+    Field("model.supervision", "The weight of each level's loss", list_of(NOT_NEGATIVE)),
+    Field("model.from_ppg", "Correct the PPG, stretched between the mean DBP and SBP", if_missing=False),
+    Field("model.extremes", "The weight of a loss on the waveform's maximum and minimum", NOT_NEGATIVE, if_missing=0.0),
+    Field(
+        "model.foreign_gain",
+        "A PPG this many times weaker or stronger than any in training is rescaled",
+        Range(float, 1),
+        if_missing=2.0,
+    ),
+    Field("approximation.loss", "The first stage's loss", names_code=True, shared=True),
+    Field("approximation.epoch_factor", "Its epochs, as a multiple of `train.epochs`", whole(1, 10**6)),
+    COMMON["model.name"].meant_as("`unet_multiresunet`, or `unet` for the first stage alone"),
+)
