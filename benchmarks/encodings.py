@@ -16,6 +16,7 @@ from benchmarks.tables import interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
 from ppgjax.evaluation import paired
 from ppgjax.evaluation.report import summary
+from ppgjax.io.paths import Location
 from ppgjax.runs.run import load_estimator
 from ppgjax.runs.store import run_folder, stored
 
@@ -40,7 +41,7 @@ RUNS = {
 }
 
 
-def in_noise(fold: Path) -> pd.DataFrame:
+def in_noise(fold: Location) -> pd.DataFrame:
     """A run's test examples, each with its error once noise is added, and how far that moved the estimate."""
     run = load_estimator(fold)
     test, stretches = robustness.windows_to_change(run, most=None)

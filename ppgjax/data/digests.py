@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from ppgjax.io.paths import cache_folder
+from ppgjax.io.paths import Location, cache_folder
 
 BLOCK_BYTES = 1 << 18
 BLOCKS = 64
@@ -37,7 +37,7 @@ def signal_digest(x: np.ndarray, dtype: Any = np.float32) -> int:
     return int.from_bytes(hashlib.sha256(x.astype(dtype).tobytes()).digest()[:8], "little", signed=True)
 
 
-def files_digest(files: Sequence[Any], whole: bool = False) -> str:
+def files_digest(files: Sequence[Location], whole: bool = False) -> str:
     """A digest of files' names and contents, which survives a copy to another machine.
 
     Args:
@@ -46,7 +46,7 @@ def files_digest(files: Sequence[Any], whole: bool = False) -> str:
     return digest([(file.name, _content_digest(file, whole)) for file in files])
 
 
-def _content_digest(file: Any, whole: bool) -> str:
+def _content_digest(file: Location, whole: bool) -> str:
     try:
         with file.open("rb") as stream:
             content = hashlib.sha256(str(size := stream.seek(0, os.SEEK_END)).encode())

@@ -4,23 +4,44 @@ import importlib.util
 import os
 import re
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, Protocol, Self, runtime_checkable
 
 from ppgjax.errors import InputError
-
-# A `pathlib.Path`, or in a bucket an `etils.epath.Path`, which has most of its methods.
-Location = Any
 
 SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+):/+(.*)")  # One slash is enough: `pathlib` turns gs:// into gs:/.
 DRIVE_MOUNTS = ("/content/drive/", "/content/gdrive/")
 
 
-def locate(name: str | os.PathLike[str]) -> Location:
-    """Turn a user's name for a folder or file into a path. The file itself need not exist.
+@runtime_checkable
+class Location(Protocol):
+    """What a `pathlib.Path` on a disk and an `etils.epath.Path` in a bucket can both do."""
 
-    Returns a `pathlib.Path`, or in a bucket an `etils.epath.Path`.
-    """
+    @property
+    def name(self) -> str: ...
+    @property
+    def suffix(self) -> str: ...
+    @property
+    def parent(self) -> Self: ...
+    def __truediv__(self, name: str, /) -> Self: ...
+    def __fspath__(self) -> str: ...
+    def with_name(self, name: str) -> Self: ...
+    def resolve(self) -> Self: ...
+    def exists(self) -> bool: ...
+    def is_file(self) -> bool: ...
+    def is_dir(self) -> bool: ...
+    def iterdir(self) -> Iterable[Self]: ...
+    def mkdir(self, *, parents: bool = False, exist_ok: bool = False) -> None: ...
+    def open(self, mode: str) -> IO[Any]: ...
+    def read_bytes(self) -> bytes: ...
+    def read_text(self, encoding: str | None = None) -> str: ...
+    def write_bytes(self, data: bytes, /) -> int: ...
+    def unlink(self, missing_ok: bool = False) -> None: ...
+
+
+def locate(name: str | os.PathLike[str]) -> Location:
+    """Turn a user's name for a folder or file into a path. The file itself need not exist."""
     if not (remote := SCHEME.match(os.fspath(name))):
         return Path(name).expanduser()
     if remote[1] != "gs":
@@ -72,12 +93,12 @@ def write(path: Location, content: str | bytes) -> None:
     partial.parent.mkdir(parents=True, exist_ok=True)
     partial.write_bytes(content.encode() if isinstance(content, str) else content)
     if partial is not path:
-        partial.replace(path)
+        os.replace(partial, path)
 
 
 def children(folder: Location) -> list[Location]:
     """List a folder's files and subfolders in sorted order. The list is empty if there is no such folder."""
-    return sorted(folder.iterdir()) if folder.is_dir() else []
+    return sorted(folder.iterdir(), key=lambda child: child.name) if folder.is_dir() else []
 
 
 def files_under(folder: Location) -> list[Location]:

@@ -163,7 +163,7 @@ def _restore(path: Location, shapes: Any) -> tuple[Any, dict[str, Any]]:
         with tempfile.TemporaryDirectory() as scratch, _without_tracebacks(), _checkpointer() as checkpointer:
             if paths.in_bucket(path):
                 paths.copy_folder(path, Path(scratch))
-            local = Path(scratch) if paths.in_bucket(path) else path.resolve()
+            local = Path(scratch) if paths.in_bucket(path) else Path(path).resolve()
             _read_each_array(local / "arrays")
             restored = checkpointer.restore(local, args=items)
         if restored.facts.pop("checksum") != _checksum(restored.arrays):

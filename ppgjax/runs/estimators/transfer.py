@@ -36,7 +36,7 @@ def pretraining_subjects(config: ConfigDict, resumed: Location | None = None) ->
             check_pretrained(name, model.weights, model.imagenet_layer)
         elif (theirs := run_folder.Manifest.load(pretrained).config.model.name) != name:
             raise InputError(f"the network of {pretrained} is {theirs!r}, not {name!r}; give both runs one model.name")
-    return pretrained and known_to(run_folder.check_finished(pretrained))
+    return known_to(run_folder.check_finished(pretrained)) if pretrained else None
 
 
 def first_weights(model: Model, key: jax.Array, settings: ConfigDict) -> Weights:
