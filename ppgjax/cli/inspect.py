@@ -11,6 +11,7 @@ import numpy as np
 
 from ppgjax.cli.reading import add_reading_options, read_as_asked
 from ppgjax.io.gaps import LONG_GAP_SECONDS
+from ppgjax.io.readers import UNCLEAR_POLARITY
 from ppgjax.io.recording import Recording
 from ppgjax.signal import camera, quality
 from ppgjax.signal.filters import runs
@@ -36,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     spans = _spans(ppg, recording.fs)
     flags = np.array(quality.flags(ppg, recording.fs, spans))
     is_long_gap = spans[:, 1] - spans[:, 0] >= LONG_GAP_SECONDS * recording.fs
-    facts = _facts(recording, flags[~is_long_gap], arguments.polarity)
+    facts = _facts(recording, flags[~is_long_gap])
     if arguments.plot:
         from ppgjax.cli.inspect_plot import save_plot  # Matplotlib takes longer to import than the rest takes to run.
 
@@ -57,7 +58,7 @@ def _spans(ppg: np.ndarray, fs: float) -> np.ndarray:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
-def _facts(recording: Recording, flags: np.ndarray, asked_polarity: str) -> dict[str, Any]:
+def _facts(recording: Recording, flags: np.ndarray) -> dict[str, Any]:
     (signals, skips), fs = recording.stored, recording.fs
     ppg = signals["ppg"]
     return {
@@ -68,9 +69,11 @@ def _facts(recording: Recording, flags: np.ndarray, asked_polarity: str) -> dict
         "channels": list(recording.signals),
         "heart_rate": _rounded(quality.heart_rate(ppg, fs)),
         "gaps": (skips.true(runs(np.isnan(ppg))) / fs).round(3).tolist(),
-        "polarity": _polarity(recording, asked_polarity),
+        "polarity": _polarity(recording),
         "quality": {flag: round(float(np.mean(flags == flag)), 3) for flag in quality.FLAGS},
         **({"snr_db": _rounded(camera.snr_db(ppg, fs))} if recording.camera else {}),
+        "cuff_readings": len(recording.cuff_rows),
+        "start": recording.start and str(recording.start),
         "notes": list(recording.notes),
     }
 
@@ -79,12 +82,10 @@ def _rounded(value: float) -> float | None:
     return round(float(value), 1) if np.isfinite(value) else None
 
 
-def _polarity(recording: Recording, asked: str) -> str:
+def _polarity(recording: Recording) -> str:
     if recording.inverted:
         return "inverted"
-    if asked == "upright" or recording.camera:
-        return "upright"
-    return "upright" if quality.orientation(recording.stored.signals["ppg"], recording.fs) > 0 else "unclear"
+    return "unclear" if UNCLEAR_POLARITY in recording.notes else "upright"
 
 
 def _as_text(facts: dict[str, Any]) -> str:
@@ -100,12 +101,15 @@ def _as_text(facts: dict[str, Any]) -> str:
         "polarity": POLARITY_WORDS[facts["polarity"]],
         "quality": f"{shares}, in windows of {WINDOW_SECONDS:g} s{outside}",
         "heart rate": f"{facts['heart_rate']:.0f} bpm" if facts["heart_rate"] else "no steady pulse found",
+        "start": facts["start"],
+        "cuff": facts["cuff_readings"] and f"{facts['cuff_readings']:,} reading{'s' * (facts['cuff_readings'] > 1)}",
     }
-    return "\n".join([*(f"{name:<12}{text}" for name, text in lines.items()), "", *facts["notes"]])
+    return "\n".join([*(f"{name:<12}{text}" for name, text in lines.items() if text), "", *facts["notes"]])
 
 
 def _gaps_text(gaps: list[list[float]]) -> str:
-    """
+    """Count the gaps, and list the first few.
+
     >>> _gaps_text([[1.0, 1.5], [8.0, 10.0]])
     '2, 2.5 s in all: 1.00-1.50 s, 8.00-10.00 s'
     """

@@ -16,24 +16,38 @@ COLOURS = {"gap": "0.6", "flat": "C0", "clipped": "C1", "pulseless": "C3"}
 
 
 def save_plot(path: Path, recording: Recording, spans: np.ndarray, flags: np.ndarray) -> None:
-    """Draw each channel in full, with the windows that are refused shaded, and beside it a few good seconds."""
+    """Draw each channel in full, with the refused windows shaded, beside a few good seconds. The cuff goes below."""
     (signals, skips), fs = recording.stored, recording.fs
-    figure = Figure(figsize=(12, 1 + 2 * len(recording.signals)), layout="constrained")
+    rows = len(signals) + bool(len(recording.cuff_rows))
+    figure = Figure(figsize=(12, 1 + 2 * rows), layout="constrained")
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot tell a picture format from {path}; end the name in .png, .svg or .pdf")
-    panels = figure.subplots(len(recording.signals), 2, sharex="col", squeeze=False, width_ratios=[2, 1])
+    panels = figure.subplots(rows, 2, sharex="col", squeeze=False, width_ratios=[2, 1])
     near = _close_up(recording, spans, flags)
-    for (whole, part), (channel, x) in zip(panels, signals.items(), strict=True):
+    for (whole, part), (channel, x) in zip(panels, signals.items(), strict=False):
         samples, values = _outline(x)
         whole.plot(skips.true(samples) / fs, values, color="0.25", linewidth=0.5)
         part.plot(skips.true(near) / fs, x[near], color="0.25", linewidth=1)
         whole.set_ylabel("ABP, mmHg" if channel == "abp" else channel.upper())
+    if len(recording.cuff_rows):
+        _draw_cuff(panels[-1, 0], recording.cuff_rows)
+        panels[-1, 1].set_visible(False)
     _shade(panels[0, 0], skips.true(spans) / fs, flags)
     turned = ", turned over" if recording.inverted else ""
     panels[0, 0].set_title(f"{recording.name}, {recording.fs:g} Hz{turned}", loc="left", parse_math=False)
     panels[-1, 0].set(xlabel="Time, s", xlim=(0, recording.seconds))
-    panels[-1, 1].set_xlabel("Time, s")
+    panels[len(signals) - 1, 1].set_xlabel("Time, s")
+    panels[len(signals) - 1, 1].tick_params(labelbottom=True)
     figure.savefig(path, dpi=100)
+
+
+def _draw_cuff(axes: Axes, readings: np.ndarray) -> None:
+    """As on an anaesthetic chart: SBP points down, DBP points up, and the mean is a dot."""
+    times, sbp, dbp, mean = readings.T
+    axes.vlines(times, dbp, sbp, color="0.75", linewidth=1)
+    for pressures, marker in ((sbp, "v"), (dbp, "^"), (mean, ".")):
+        axes.plot(times, pressures, marker, color="0.25", markersize=4)
+    axes.set_ylabel("Cuff, mmHg")
 
 
 def _outline(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

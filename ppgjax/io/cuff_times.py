@@ -1,165 +1,227 @@
-"""The times in a table of cuff readings, as seconds from the start of their recording."""
+"""The times in a table of cuff readings, as seconds from the start of their recording. What is in doubt is refused."""
 
-import logging
+import datetime
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells
+from ppgjax.io.readers import cells, dates, names
+from ppgjax.io.readers.dates import DAY_SECONDS, Clock
 
-log = logging.getLogger(__name__)
+Start = dates.Moment | str | None
 
-DAY_SECONDS = 86_400
-UNITS = {
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 0.001),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
-}
-TIME_WORDS = {"time", "times", "t", "timestamp", "datetime", "clock", "elapsed", "when"}
-UNIT_WORDS = set(UNITS) - {"hr", "h", "min"}  # Alone as a heading, these three may be a heart rate or a minimum.
-CLOCK = re.compile(
-    r"(?:(?P<date>.*\d)[ T,_]+)?(?P<hours>\d{1,3}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|[-+]\d\d:?\d\d)?",
-    re.IGNORECASE,
-)
+_YEAR_FIRST = "write the dates, and --start, year first, as in 2024-03-31 08:30"
+_NO_COLON = re.compile(r"([01]?\d|2[0-3])[.h]?([0-5]\d)(?:\.?([0-5]\d))?")  # 0831, 8.31, 8h31, 083115
+_DATE_AND_NO_COLON = re.compile(rf"((?:19|2\d)\d{{6}}T?|.*\d[ ,_-]+(?=\d\d?[.h]\d\d)){_NO_COLON.pattern}(Z?)")
+_SURELY_MINUTES, _PERHAPS_MINUTES = 15.0, 120.0  # The usual step between readings, if it were seconds.
 
 
-class Clock(NamedTuple):
-    """A time as a clock shows it.
+def in_seconds(
+    times: pd.Series, days: pd.Series | None, is_new: pd.Series, seconds: float, start: Start, is_typed: bool
+) -> pd.Series:
+    """Each row's time, or NaN if it has none.
 
-    Attributes:
-        date: As it was typed; empty if there was none.
-        seconds: Since midnight.
-        zone: The seconds by which the clock is ahead of UTC; None if that was not given.
+    Args:
+        times: The cells, named by their heading.
+        days: The cells of a separate column of dates.
+        is_new: Whether a row has other pressures than the one before.
+        seconds: The recording's length.
+        is_typed: Whether the table is a file. A program's plain numbers are more surely seconds.
     """
-
-    date: str
-    seconds: float
-    zone: float | None
-
-
-def words(heading: str) -> str:
-    """Split a heading into lower-case words, with one space between them.
-
-    >>> words("NIBP_Sys (mmHg)"), words("systolicBP")
-    ('nibp sys mm hg', 'systolic bp')
-    """
-    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
-
-
-def in_seconds(text: pd.DataFrame, seconds: float, start: str | None) -> np.ndarray:
-    """Find a table's column of times, and read it.
-
-    Returns each row's time, in seconds from the recording's start.
-    """
-    heading = _time_heading(text)
-    column = text[heading]
+    heading, result = str(times.name), pd.Series(np.nan, times.index)
+    times = _spelt_out(times[times.str.contains(r"\d")], days is not None, seconds, start)
     if "mm:ss" in heading.lower() and "h:mm" not in heading.lower():
-        times = np.array([_minutes_and_seconds(row, cell) for row, cell in column.items()])
-    elif column.str.contains(":").any():
-        dates = [name for name in text if name != heading and words(name) in ("date", "day")]
-        column = (text[dates[0]] + " " + column).str.strip() if dates else column
-        times = _since(column, "0:00" if "elapsed" in words(heading) else start, seconds)
-    else:
-        times = _numbers(column, heading, seconds)
-    for (row, cell), time in zip(column.items(), times, strict=True):
-        if not 0 <= time <= seconds + 1e-6:
-            typed = cell if np.isnan(cells.number(cell)) else f"{cells.number(cell):g}"
-            origin = f" from {start}" if start and ":" in cell else ""
-            raise InputError(
-                f"row {row}: the time {typed} is outside the recording, which lasts {seconds:g} s{origin}; "
-                "correct or remove the row"
-            )
-    return times
+        result[times.index] = [_clock(cell, f"row {row}", hours_first=False).seconds for row, cell in times.items()]
+    elif times.str.contains(":").any():
+        clocks = [_clock(cell, f"row {row}") for row, cell in times.items()]
+        if days is not None:
+            clocks = [clock._replace(date=day) for clock, day in zip(clocks, days[times.index], strict=True)]
+        is_elapsed = re.search(r"\b(elapsed|relative)\b", names.words(heading)) and not clocks[0].date
+        result[times.index] = _since(clocks, "0:00" if is_elapsed else start, seconds)
+    elif days is not None and days.nunique() > 1:
+        raise InputError(f"{heading!r} holds no clock times, but the dates in {days.name!r} differ; {_YEAR_FIRST}")
+    elif len(times):
+        result[times.index] = _elapsed(times, is_new[times.index].to_numpy(), seconds, is_typed)
+    return result
 
 
-def _time_heading(text: pd.DataFrame) -> str:
-    named = [name for name in text if set(words(name).split()) & TIME_WORDS]
-    named = named or [name for name in text if set(words(name).split()) & UNIT_WORDS]
-    named = named or [name for name in text if all(CLOCK.fullmatch(cell) for cell in text[name])]
-    named = named or [name for name in text if words(name) in ("min", "h") and text.shape[1] == 1]
-    if len(named) > 1:
-        raise InputError(f"the columns {' and '.join(map(repr, named))} could each be the time; keep one")
-    if not named:
-        raise InputError("found no column of times; head one 'time', in seconds from the recording's start")
-    return named[0]
+def from_excel(days: pd.Series) -> pd.Series:
+    """Spell out the numbers by which a workbook counts days."""
+    moments = dates.EXCEL_EPOCH + pd.to_timedelta((cells.numbers(days.tolist()) * DAY_SECONDS).round(), "s")
+    return pd.Series(moments.strftime("%Y-%m-%d %H:%M:%S"), days.index, name=days.name)
 
 
-def _numbers(column: pd.Series, heading: str, seconds: float) -> np.ndarray:
+def _spelt_out(times: pd.Series, has_dates: bool, seconds: float, start: Start) -> pd.Series:
+    """Rewrite Unix times, a workbook's numbers and clock times without a colon as ordinary text."""
+    if times.empty or times.str.contains(":").any():
+        return times
+    if times.str.fullmatch(_DATE_AND_NO_COLON).all():
+        return times.str.replace(_DATE_AND_NO_COLON, lambda x: f"{x[1]} {x[2]}:{x[3]}:{x[4] or 0}{x[5]}", regex=True)
+    numbers = cells.numbers(times.tolist())
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if dates.UNIX_SECONDS[0] < np.median(numbers) / per_second < dates.UNIX_SECONDS[1]:
+            moments = pd.to_datetime((numbers / per_second * 1000).round(), unit="ms")
+            return pd.Series(moments.strftime("%Y-%m-%d %H:%M:%S.%fZ"), times.index, name=times.name)
+    if names.unit_seconds(str(times.name)):
+        return times
+    is_excel = np.all((numbers > 25_000) & (numbers < 80_000)) and np.any(numbers % 1)
+    if is_excel and (numbers.min() > seconds or np.ptp(numbers) < _SURELY_MINUTES * (len(numbers) - 1)):
+        return from_excel(times)
+    if has_dates and np.all((numbers >= 0) & (numbers < 1)):
+        return from_excel(times).str[11:]
+    return _with_colons(times, numbers, has_dates, seconds, start) if times.str.fullmatch(_NO_COLON).all() else times
+
+
+def _with_colons(times: pd.Series, numbers: np.ndarray, has_dates: bool, seconds: float, start: Start) -> pd.Series:
+    """0831 is a clock time. 1031 may be one too, or seconds: it is whichever falls within the recording."""
+    spelt = times.str.replace(_NO_COLON, lambda x: f"{x[1]}:{x[2]}:{x[3] or 0}", regex=True)
+    if has_dates or times.str.contains(r"^0\d|h").any():
+        return spelt
+    if start is None:
+        return times
+    since = (np.array([_clock(cell, "").seconds for cell in spelt]) - _start(start).seconds) % DAY_SECONDS
+    if np.any(since <= seconds) and np.any(numbers <= seconds):
+        raise InputError(
+            f"{times.iloc[0]} may be a clock time or seconds; write it as {spelt.iloc[0].removesuffix(':0')}, "
+            "or head the column 'time (s)'"
+        )
+    return spelt if np.any(since <= seconds) else times
+
+
+def _elapsed(times: pd.Series, is_new: np.ndarray, seconds: float, is_typed: bool) -> np.ndarray:
     """Numbers are seconds, unless the heading or the cell names another unit."""
-    stated = [UNITS[word] for word in words(heading).split() if word in UNITS]
+    heading = str(times.name)
+    stated = names.unit_seconds(heading)
     if not stated and (bracketed := re.search(r"[(\[](.+)[)\]]", heading)):
         raise InputError(f"{bracketed[1]!r} in {heading!r} is no unit of time that is known; use s, min or h")
-    parts = column.str.lower().str.extract(r"^(.*?) ?([a-z]*)$")
-    digits, units = parts[0].tolist(), parts[1].map(UNITS | {"": stated[0] if stated else 1.0}).to_numpy(float)
-    thousands = cells.thousands_mark(digits)
-    times = cells.numbers(digits, thousands) * units
-    for (row, cell), time in zip(column.items(), times, strict=True):
-        if np.isnan(time):
-            raise InputError(f"row {row}: {cell!r} is not a time; give seconds from the recording's start, or 08:30")
+    digits, suffixes = (part for _, part in times.str.extract(r"^(.*?) ?([^\W\d]*)$").items())
+    known = {suffix: names.unit_seconds(suffix) or np.nan for suffix in set(suffixes)} | {"": stated or 1.0}
+    texts, units = digits.tolist(), suffixes.map(known).to_numpy(float)
+    thousands = cells.thousands_mark(texts)
+    found = cells.numbers(texts, thousands) * units
+    for row, cell in times[np.isnan(found)].items():
+        raise InputError(f"row {row}: {cell!r} is not a time; give seconds from the recording's start, or 08:30")
     for mark in ",.":
-        if not thousands and cells.could_group(digits, mark) and max(cells.numbers(digits, mark) * units) <= seconds:
-            example = next(cell for cell in digits if mark in cell)
+        if not thousands and cells.could_group(texts, mark) and max(cells.numbers(texts, mark) * units) <= seconds:
+            example = next(cell for cell in texts if mark in cell)
             raise InputError(f"the {mark!r} in the time {example} may mark decimals or thousands; leave it out")
-    is_crowded = len(times) > 1 and np.median(np.diff(np.sort(times))) <= 60 and 60 * times.max() <= seconds
-    if is_crowded and not stated and not any(parts[1]):
-        log.warning("The cuff's times were read as seconds. If they are minutes, head their column 'time (min)'.")
-    return times
+    if not stated and not any(suffixes) and _may_be_minutes(np.unique(found[is_new & (found >= 0)]), seconds, is_typed):
+        raise InputError(f"the times in {heading!r} may be minutes; head the column 'time (s)' or 'time (min)'")
+    return found
 
 
-def _minutes_and_seconds(row: object, cell: str) -> float:
-    if not (found := re.fullmatch(r"(\d+):([0-5]\d(?:[.,]\d+)?)", cell)):
-        raise InputError(f"row {row}: {cell!r} is not minutes and seconds, as its heading says; write it as 12:30")
-    return 60 * int(found[1]) + cells.number(found[2])
+def _may_be_minutes(times: np.ndarray, seconds: float, is_typed: bool) -> bool:
+    """Whether readings would crowd into the recording's first moments as seconds, and spread over it as minutes."""
+    if len(times) < 2 or 60 * times[1] > seconds:
+        return False
+    step = np.median(np.diff(times))
+    if not is_typed:
+        return bool(step < _SURELY_MINUTES)
+    return bool(step <= 2 * _SURELY_MINUTES or (step <= _PERHAPS_MINUTES and 60 * times[-1] <= seconds))
 
 
-def _clock(cell: str, what: str) -> Clock:
-    if not (found := CLOCK.fullmatch(cells.tidy(cell))):
-        raise InputError(f"{what}: {cell!r} is not a clock time; write it as 08:30 or 08:30:15")
-    hours, zone = int(found["hours"]), None
-    if found["half"]:
-        hours = hours % 12 + 12 * (found["half"].lower() == "p")
-    if found["zone"]:
-        zone = pd.Timestamp(f"2000-01-01T00:00{found['zone'].upper().replace('UTC', 'Z')}").utcoffset().total_seconds()
-    return Clock(
-        found["date"] or "", 3600 * hours + 60 * int(found["minutes"]) + cells.number(found["seconds"] or "0"), zone
-    )
+def _clock(cell: str, where: str, hours_first: bool = True) -> Clock:
+    if not (found := dates.clock(cells.tidy(cell), hours_first)) or re.search(r":[6-9]\d\b", cell):
+        raise InputError(f"{where}: {cell!r} is not a clock time; write it as 08:30:15 or 2024-03-31 08:30:15")
+    return found
 
 
-def _since(column: pd.Series, start: str | None, seconds: float) -> np.ndarray:
-    """Seconds from the start to each clock time. Without dates, that is its first occurrence after the start."""
-    clocks = [_clock(cell, f"row {row}") for row, cell in column.items()]
+def _start(start: dates.Moment | str) -> Clock:
+    text = str(start)
+    if getattr(start, "tzname", str)() == "UTC":  # As from a Unix time, which does not say where it was taken.
+        text = text.removesuffix("+00:00") + "Z"
+    return _clock(text, "--start")
+
+
+def _since(clocks: list[Clock], start: Start, seconds: float) -> np.ndarray:
+    """Seconds from the start to each clock time."""
     if start is None:
         raise InputError(
-            f"{column.iloc[0]!r} is a clock time, but when the recording starts is unknown; give that with --start, "
-            "or give the times in seconds from its start"
+            "the readings have clock times, but when the recording starts is unknown; give that with --start, "
+            "or --start 0:00 if they count from its start"
         )
-    origin = _clock(start, "--start")
-    since = np.array([clock.seconds - origin.seconds for clock in clocks])
-    if origin.zone is not None:
-        since += [0 if clock.zone is None else origin.zone - clock.zone for clock in clocks]
-    days, start_day = np.array([_day(clock.date) for clock in clocks]), _day(origin.date)
-    if np.isfinite(days).all() and np.isfinite(start_day):
-        return since + DAY_SECONDS * (days - start_day)
-    if not origin.date and origin.seconds == 0 and not any(clock.date for clock in clocks):
-        return since  # Times since the start, which may pass 24:00.
-    if seconds > DAY_SECONDS or (len({clock.date for clock in clocks}) > 1 and not np.isfinite(days).all()):
-        raise InputError("the day of each reading is unclear; write the times, and --start, as 2024-03-31 08:30")
-    if np.isfinite(days).all():
-        since += DAY_SECONDS * (days - days.min())
-        return since - DAY_SECONDS * (since.min() // DAY_SECONDS)
-    return since % DAY_SECONDS
+    origin = _start(start)
+    since = np.array([clock.seconds for clock in clocks]) - origin.seconds
+    if not any(clock.date for clock in clocks):
+        since = since + _zone_shifts(clocks, origin, np.zeros(len(clocks)), since)
+        is_elapsed = not origin.date and not origin.seconds
+        return _checked_zone(since if is_elapsed else _within_a_day(since, seconds), clocks, origin, seconds)
+    options = [times for order in dates.ORDERS for times in _by_dates(clocks, origin, since, order)]
+    if not options:
+        cause = (
+            "cannot read dates such as {!r}"
+            if origin.date
+            else "the table has {!r} and other days, and --start no date"
+        )
+        raise InputError(f"{cause.format(clocks[0].date)}; {_YEAR_FIRST}")
+    return _checked_zone(_settled(options, seconds), clocks, origin, seconds)
 
 
-def _day(date: str) -> float:
-    """Days since 1970. Only a date that begins with its year is unambiguous; any other gives NaN."""
-    if not re.fullmatch(r"\d{4}[-/.]\d\d?[-/.]\d\d?", date):
-        return np.nan
-    try:
-        return (pd.Timestamp(*map(int, re.split(r"\D", date))) - pd.Timestamp(0)).days
-    except ValueError:
-        raise InputError(f"{date} is no date; write year, month and day, as in 2024-03-31") from None
+def _within_a_day(since: np.ndarray, seconds: float) -> np.ndarray:
+    """A time without a date is its first occurrence after the start."""
+    steps, since = np.diff(since), since % DAY_SECONDS
+    spans_days = min(np.sum(steps % DAY_SECONDS), np.sum(-steps % DAY_SECONDS)) >= DAY_SECONDS
+    if seconds > DAY_SECONDS or (spans_days and np.any(since > seconds)):
+        raise InputError(f"the day of each reading is unclear; {_YEAR_FIRST}")
+    return since
+
+
+def _by_dates(clocks: list[Clock], origin: Clock, since: np.ndarray, order: str) -> list[np.ndarray]:
+    """The times if dates are in this order, for each day on which the recording may start. Empty if they cannot be."""
+    first = dates.day(origin.date, order) if origin.date else None
+    year = (dates.EPOCH + datetime.timedelta(first)).year if first else 2000
+    days = np.array([dates.day(clock.date, order, year) for clock in clocks], float)
+    if not origin.date and len({clock.date for clock in clocks}) == 1:
+        days = np.nan_to_num(days)  # One date needs no reading.
+    if np.isnan(days).any() or (origin.date and first is None):
+        return []
+    if not origin.date and np.ptp(since + DAY_SECONDS * days) >= DAY_SECONDS:
+        return []
+    starts = [first] if origin.date else np.arange(days.min() - 1, days.max() + 1)
+    options = (since + DAY_SECONDS * (days - start) for start in starts)
+    return [times + _zone_shifts(clocks, origin, days, times) for times in options]
+
+
+def _settled(options: list[np.ndarray], seconds: float) -> np.ndarray:
+    """Of the ways to read the dates, the only one that puts readings into the recording, or that puts them all."""
+    inside = [np.where((times >= 0) & (times <= seconds), times, -1) for times in options]
+    fitting = [times for times in inside if times.min() >= 0] or [times for times in inside if times.max() >= 0]
+    if any(not np.array_equal(times, fitting[0]) for times in fitting):
+        raise InputError(f"the day of each reading is unclear, or which number is the month; {_YEAR_FIRST}")
+    return next(times for times, x in zip(options, inside, strict=True) if not fitting or x is fitting[0])
+
+
+def _offset(clock: Clock, day: float) -> float:
+    """The seconds by which a clock is ahead of UTC, or NaN if that is unknown."""
+    zone = dates.zone(clock.zone) if clock.zone else None
+    offset = zone.utcoffset(dates.EPOCH + datetime.timedelta(day, clock.seconds)) if zone else None
+    return np.nan if offset is None else offset.total_seconds()
+
+
+def _zone_shifts(clocks: list[Clock], origin: Clock, days: np.ndarray, since: np.ndarray) -> np.ndarray:
+    """What to add for the zones. A start without one is on the clock of the nearest reading."""
+    offsets = np.array([_offset(clock, day) for clock, day in zip(clocks, days, strict=True)])
+    nearest = int(np.argmin(np.abs(since)))
+    own = _offset(origin, days[nearest]) if origin.zone else offsets[nearest]
+    for clock, shift in zip(clocks, own - offsets, strict=True):
+        if np.isnan(shift) and clock.zone and origin.zone not in ("", clock.zone):
+            raise InputError(
+                f"cannot compare the zones {clock.zone} and {origin.zone}; give --start on the table's clock"
+            )
+    return np.nan_to_num(own - offsets)
+
+
+def _checked_zone(times: np.ndarray, clocks: list[Clock], origin: Clock, seconds: float) -> np.ndarray:
+    """If one side is in UTC and the other on a local clock, they are the same only if no other hour would fit."""
+    zones = {clock.zone.upper() for clock in clocks}
+    is_utc = zones <= {"Z", "UTC", "+00:00", "+0000"}
+    fits = [times.min() + shift >= 0 and times.max() + shift <= seconds for shift in (-3600, 0, 3600)]
+    if fits == [False, True, False]:
+        return times
+    if is_utc and not origin.zone:
+        raise InputError("the readings' times are in UTC; give --start with its zone, as in '2024-03-31 08:30+02:00'")
+    if zones == {""} and origin.zone.upper() in ("Z", "UTC"):
+        raise InputError("the recording's start is in UTC, and the readings name no zone; give --start on their clock")
+    return times

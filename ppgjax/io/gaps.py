@@ -47,7 +47,7 @@ class Skips:
 
     def true(self, stored: Any) -> Any:
         """Count samples from the start of the recording."""
-        return stored + self._skipped_before[np.searchsorted(self.places, stored)]
+        return stored + (self._skipped_before[np.searchsorted(self.places, stored)] if self.total else 0)
 
     def true_seconds(self, stored_seconds: Any, fs: float) -> Any:
         """Correct the times of events that were found in the stored arrays.
@@ -61,6 +61,8 @@ class Skips:
 
         Returns the stored place of each. A sample that was left out gets that of the NaN before its skip.
         """
+        if not self.total:
+            return np.maximum(true, 0)
         passed = np.searchsorted(self.places + self._skipped_before[:-1], true)
         return np.maximum(true - self._skipped_before[passed], np.append(0, self.places)[passed])
 

@@ -4,6 +4,7 @@ Rows are an array of shape (n, 4), with the `COLUMNS`: seconds from the recordin
 """
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -27,13 +28,15 @@ def select(rows: np.ndarray, seconds: float, from_monitor: bool = False) -> tupl
     """Return the readings in order of time, and how many rows were left out for each reason.
 
     `seconds` is the recording's length. `from_monitor` says that the rows are all that a monitor sent while it
-    recorded, so that equal rows are repeats, however far apart.
+    recorded, and not a table that may begin at any time.
 
     >>> rows = np.array([[10, 120, 80, 93], [12, 120, 80, 93], [200, 0, 0, 0], [310, 131, 85, np.nan]])
     >>> select(rows, 600.0)[0][:, :3].tolist()
     [[10.0, 120.0, 80.0], [310.0, 131.0, 85.0]]
     """
-    rows = rows[np.isfinite(rows[:, 1:3]).any(axis=1)]
+    is_filled = np.isfinite(rows[:, 1:3]).any(axis=1)
+    opened = max(rows[0, 0], 0.0) if from_monitor and len(rows) and not is_filled[0] else 0.0
+    rows = rows[is_filled]
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
     is_timed, is_good = np.isfinite(rows[:, 0]), is_measured(rows[:, 1], rows[:, 2])
     left_out = Counter({"failed": int(np.sum(~is_good)), "without a time": int(np.sum(is_good & ~is_timed))})
@@ -43,7 +46,7 @@ def select(rows: np.ndarray, seconds: float, from_monitor: bool = False) -> tupl
     rows[~((rows[:, 2] < rows[:, 3]) & (rows[:, 3] < rows[:, 1])), 3] = np.nan
 
     is_repeat = _repeats(rows, from_monitor)
-    is_stale = began_with_reading and _was_showing(rows[:, 0], is_repeat, from_monitor)
+    is_stale = began_with_reading and rows[0, 0] >= 0 and _was_showing(rows[:, 0] - opened, is_repeat, from_monitor)
     left_out["repeated by the monitor"] = int(is_repeat.sum())
     left_out["already showing at the start"] = int(is_stale)
     rows = rows[~is_repeat][int(is_stale) :]
@@ -62,8 +65,9 @@ def _repeats(rows: np.ndarray, from_monitor: bool) -> np.ndarray:
     """Which rows only repeat the reading before. A real cuff seldom gives the same pressures twice running."""
     waits, steps = np.diff(rows[:, 0]), np.diff(rows[:, 1:], axis=0)
     is_same = np.all((steps == 0) | np.isnan(steps), axis=1)
-    is_usual = np.sum(is_same & (waits <= _SLOWEST_REPEAT_SECONDS)) >= max(2, len(rows) / 4) and not is_same.all()
-    return np.append(False, is_same & (from_monitor or is_usual or waits < _SURE_REPEAT_SECONDS))
+    is_usual = np.sum(is_same & (waits <= _SLOWEST_REPEAT_SECONDS)) >= max(2, len(rows) / 4)
+    holds = is_usual and (from_monitor or not is_same.all())
+    return np.append(False, is_same & (holds or waits < _SURE_REPEAT_SECONDS))
 
 
 def _was_showing(times: np.ndarray, is_repeat: np.ndarray, from_monitor: bool) -> bool:
@@ -71,8 +75,10 @@ def _was_showing(times: np.ndarray, is_repeat: np.ndarray, from_monitor: bool) -
     waits = np.diff(times)[is_repeat[1:]]
     if not np.any(waits > 0):
         return False
-    longest_wait = np.quantile(waits, 0.95) if from_monitor else 0.0
-    return bool(0 <= times[0] <= max(longest_wait, _PROMPT_SECONDS if from_monitor or is_repeat[1] else -1.0))
+    if from_monitor and is_repeat.mean() >= 0.5:
+        longest = min(1.25 * waits.max(), 2 * np.quantile(waits, 0.95))  # A pause in the record is no wait.
+        return bool(times[0] <= max(longest, _PROMPT_SECONDS))
+    return bool(is_repeat[1] and times[0] <= _PROMPT_SECONDS)
 
 
 def _refuse_simultaneous(rows: np.ndarray) -> None:
@@ -81,6 +87,6 @@ def _refuse_simultaneous(rows: np.ndarray) -> None:
         raise InputError(f"two different readings, {both}, have one time ({rows[place, 0]:g} s); keep one of them")
 
 
-def listed(left_out: Counter[str]) -> str:
+def listed(left_out: Mapping[str, int]) -> str:
     """Put the counts of `select` into words, such as "2 failed, 5 outside the recording"."""
     return ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())

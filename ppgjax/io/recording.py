@@ -41,6 +41,7 @@ class Recording:
         joins: Samples at which a new block starts, so that the signals jump. No window crosses one.
         inverted: Whether the PPG was stored upside down and has been turned over.
         notes: How the file was understood, a sentence each.
+        warnings: Those of the notes that report a fault or a doubt.
         camera: Whether the PPG was taken from a video of a face.
         pressures_given: Whether `sbp` and `dbp` in `labels` stand in place of the arterial pressure's extremes.
         start: The date and time of the first sample, where the file states them, or the time of day alone.
@@ -64,6 +65,7 @@ class Recording:
     pressures_given: bool = False
     start: datetime.datetime | datetime.time | str | None = None
     cuff: Any = _CuffField()
+    warnings: tuple[str, ...] = ()
     cuff_rows: np.ndarray = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

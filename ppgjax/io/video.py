@@ -54,7 +54,7 @@ def read_video(path: str | os.PathLike[str], method: str = "auto") -> Recording:
     log.info("%s: %s", file.name, " ".join(facts))
     for warning in warnings:
         log.warning("%s: %s", file.name, warning)
-    return Recording({"ppg": ppg}, fs, file.name, notes=(*facts, *warnings), camera=True)
+    return Recording({"ppg": ppg}, fs, file.name, notes=(*facts, *warnings), camera=True, warnings=tuple(warnings))
 
 
 def _scan(file: Path) -> tuple[np.ndarray, "Skin", "Frames"]:

@@ -1,37 +1,111 @@
+"""Tables of cuff readings. The recording lasts two hours, and its readings come after 1 and 30 minutes."""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
+import ppgjax
 from ppgjax.errors import InputError
 from ppgjax.io.cuff import read_cuff
 
 READINGS = [[60, 120, 80], [1800, 135, 85]]
+START = "2024-03-14 08:30"
 
 
-def read(tmp_path, text, start=None, seconds=7200.0):
-    (file := tmp_path / "cuff.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
-    return read_cuff(file, seconds, start).to_numpy()[:, :3].tolist()
+@pytest.fixture
+def read(tmp_path):
+    def read(text, start=None, columns=None, shown=3):
+        (file := tmp_path / "cuff.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+        return read_cuff(file, 7200.0, start, columns).to_numpy()[:, :shown].tolist()
+
+    return read
 
 
 @pytest.mark.parametrize(
-    ("text", "start"),
+    ("heading", "first", "second", "start"),
     [
-        ("time,sbp,dbp|60,120,80|1800,135,85", None),
-        ("DIA (mmHg);Pulse;SYS (mmHg);Time [min]|85;70;135;30|80;72;120;1,0", None),
-        ("seconds,BP,note|1800,135 / 85 (101),|60,120/80 mmHg,left arm|900,,failed|60,120/80,", None),
-        ("60,120/80|1800,135/85", None),
-        ("60,120,80|1800,135,85", None),
-        ("time,SBP/DBP|1 min,120/80|0.5 h,135/85", None),
-        ("time (mm:ss),bp|1:00,120/80|30:00,135/85", None),
-        ("elapsed,bp|0:01:00,120/80|0:30:00,135/85", None),
-        ("time,bp|08:31,120/80|9:00,135/85", "08:30"),
-        ("time,bp|11:46 PM,120/80|12:15 AM,135/85", "23:45:00"),
-        ("date,time,bp|2024-04-01,00:15,135/85|2024-03-31,23:46,120/80", "23:45"),
-        ("date,time,bp|01/02/2024,08:31,120/80|01/02/2024,09:00,135/85", "08:30"),
-        ("time,bp|2024-03-31T10:31:00+02:00,120/80|2024-03-31T11:00:00+02:00,135/85", "2024-03-31 08:30Z"),
+        ("time", "1 min", "0.5 h", None),
+        ("time (mm:ss)", "1:00", "30:00", None),
+        ("elapsed", "0:01:00", "0:30:00", None),
+        ("time", "08:31", "9:00", "08:30"),
+        ("time", "0831", "0900", "08:30"),
+        ("Uhrzeit", "8h31", "9h00", START),
+        ("time", "11:46 PM", "12:15 a.m.", "23:45:00"),
+        ("date,time", "2024-03-31,23:46", "2024-04-01,00:15", "23:45"),
+        ("date,time", "01/02/2024,08:31", ",09:00", "08:30"),
+        ("when", "01/02/2024 23:46", "02/02/2024 00:15", "2024-02-01 23:45"),
+        ("when", "01/02/24 23:46", "01/03/24 00:15", "2024-01-02 23:45"),
+        ("Fecha", "Thursday 14 March 2024 at 8:31 am", "Thu Mar 14 09:00:00 CET 2024", START),
+        ("Datum", "14.03.2024 08.31", "14.03.2024 09.00", START),
+        ("日期", "2024年3月14日 8:31", "2024年3月14日 9:00", START),
+        ("date,time", "14 Mar,8:31", "14 Mar,9:00", START),
+        ("stamp", "202403140831", "202403140900", START),
+        ("Year,Month,Day,Hour,Minute", "2024,3,14,8,31", "2024,3,14,9,0", START),
+        ("date,time,AM/PM", "3/14/2024,8:31,PM", "3/14/2024,9:00,PM", "2024-03-14 20:30"),
+        ("time", "45365.35486111", "45365.375", START),
+        ("date,time", "45365,0.35486111", "45365,0.375", START),
+        ("time", "1710405060", "1710406800", "2024-03-14 09:30+01:00"),
+        ("time", "2024-03-31T01:46+01:00", "2024-03-31T03:15+02:00", "2024-03-31 01:45"),
+        ("time", "2024-03-31T10:31:00+02:00", "2024-03-31T11:00:00+02:00", "2024-03-31 08:30Z"),
+        ("time,Time Zone", "2024/03/14 09:31,Europe/Oslo", "2024/03/14 10:00,Europe/Oslo", START + "Z"),
+        ("created,startDate", "2024-03-14 08:40,2024-03-14 08:31", "2024-03-14 09:10,2024-03-14 09:00", START),
     ],
 )
-def test_tables_as_people_type_them(tmp_path, text, start):
-    assert read(tmp_path, text, start) == READINGS
+def test_the_forms_of_a_time(read, heading, first, second, start):
+    assert read(f"{heading},bp|{first},120/80|{second},135/85", start) == READINGS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,sbp,dbp|60,120,80|1800,135,85",
+        "DIA (mmHg);Pulse;SYS (mmHg);Time [min]|85;70;135;30|80;72;120;1,0",
+        "seconds,BP,note|1800,135 / 85 (101),|60,120/80 mmHg,left arm|900,,failed|60,120/80,",
+        "60,120/80|1800,135/85",
+        "60,120,80|1800,135,85",
+        "time sys dia|60 120 80|1800 135 85",
+        "time,systolic,diastolic|min,kPa,kPa|1,16.0,10.7|30,18.0,11.3",
+        "time,ABPs,ABPd,NBPs [mmHg],NBPd [mmHg]|60,150,70,120,80|1800,160,75,135,85",
+        "time,SBP,DBP,NIBP|60,150,70,120/80|1800,160,75,135/85",
+        "time,bp|60,120/80|300,---/---|400,0/0|500,2047/2047|600,118/|700,80/120|1800,135/85|Average,128/83",
+        "Export|Born;1970-01-01|Height;170||Date;Time;Sys;Dia|14.03.2024;08:31;120;80|14.03.2024;09:00;135;85|"
+        "13.03.2024;08:40;150;90|14.03.2024;19:00;151;91|WEIGHT|Date;Time;kg;BMI|14.03.2024;08:45;81;25",
+        "type,time,value|Diastolic,08:31,80|Systolic,08:31,120|Pulse,08:31,70|Systolic,09:00,135|Diastolic,09:00,85",
+    ],
+)
+def test_layouts(read, text):
+    assert read(text, START) == READINGS
+
+
+def test_the_cells_of_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Export", "of readings"])
+    (sheet := book.create_sheet()).append(["Date", "Time", "SYS", "DIA"])
+    for day, minute, sbp, dbp in [(14, 31, 120, 80), (13, 40, 150, 90), (14, 60, 135, 85)]:
+        sheet.append([datetime.datetime(2024, 3, day), datetime.time(8 + minute // 60, minute % 60), sbp, dbp])
+    book.save(tmp_path / "a.xlsx")
+    assert read_cuff(tmp_path / "a.xlsx", 7200.0, pd.Timestamp(START)).to_numpy()[:, :3].tolist() == READINGS
+
+
+@pytest.mark.parametrize("text", ["time,bp|60,120/80 (93)", "time,NBPs,NBPd,NBPm,ABPm|60,120,80,93,99"])
+def test_the_mean_is_kept(read, text):
+    assert read(text, shown=4) == [[60, 120, 80, 93]]
+
+
+@pytest.mark.parametrize("every", [2, 60, 300])
+def test_a_held_value_is_one_reading_unless_it_was_already_showing(read, caplog, every):
+    shown = ((t, "110/70" if t < 600 else "120/80" if t < 1800 else "135/85") for t in range(0, 2400, every))
+    assert read("time,bp|" + "|".join(f"{t},{bp}" for t, bp in shown)) == [[600, 120, 80], [1800, 135, 85]]
+    assert len(caplog.records) == 1
+    assert "1 already showing" in caplog.text
+
+
+def test_two_measurements_may_agree(read):
+    assert len(read("time,bp|0,120/80|300,120/80|600,125/80")) == 3
 
 
 @pytest.mark.parametrize(
@@ -40,44 +114,60 @@ def test_tables_as_people_type_them(tmp_path, text, start):
         pd.DataFrame(READINGS, columns=["time", "sbp", "dbp"]),
         pd.DataFrame(READINGS, columns=["time", "sbp", "dbp"], dtype="float32").set_index("time"),
         {"time": pd.to_timedelta([30, 1], "min"), "bp": ["135/85", "120/80"]},
-        {"time": pd.to_datetime(["2024-03-31 08:31", "2024-03-31 09:00"]), "sbp": [120, 135], "dbp": [80, 85]},
+        {"time": pd.to_datetime(["2024-03-14 08:31", "2024-03-14 09:00"]), "sbp": [120, 135], "dbp": [80, 85]},
         READINGS,
     ],
 )
-def test_tables_in_memory(table):
-    assert read_cuff(table, 7200.0, "08:30").to_numpy()[:, :3].tolist() == READINGS
+def test_a_recording_takes_a_table_and_keeps_it(table):
+    recording = ppgjax.Recording({"ppg": np.zeros(7200)}, 1, cuff=table, start=START)
+    assert replace(recording, name="renamed").cuff.to_numpy()[:, :3].tolist() == READINGS
+    assert replace(recording, signals={"ppg": np.zeros(100)}).cuff.time.tolist() == [60]
+    assert list(replace(recording, cuff=None).cuff) == ["time", "sbp", "dbp", "map"]
 
 
 @pytest.mark.parametrize(
     ("text", "start", "message"),
     [
-        ("time,sbp,dbp|60,120,80|90,80,120", None, "row 3.*swapped"),
-        ("time,bp|60,1200/80", None, "cannot be 1200"),
-        ("time,bp|60,16/10", None, "mmHg"),
-        ("time,bp|60,80/80", None, "no pulse"),
-        ("time,sbp,dbp|60,120,", None, "DBP is ''"),
-        ("time,bp|60,120/80|90,high", None, "'high' is not a pressure"),
-        ("time,bp|7201,120/80", None, "outside the recording"),
-        ("time,bp|-1,120/80", None, "outside the recording"),
-        ("time,bp|,120/80", None, "not a time"),
+        ("time,sbp,dbp|60,80,120", None, "swapped"),
+        ("time,bp|60,16/10", None, "kPa"),
+        ("time,bp|7201,120/80|-1,121/80|60,0/0", None, "1 failed, 2 outside the recording"),
+        ("time,bp|0,120/80|5,130/80|10,125/80", None, r"time \(min\)"),
+        ("time,bp|0,120/80|60,130/80|120,125/80", None, r"time \(min\)"),
+        ("time,bp|1031,120/80", "10:30", "clock time or seconds"),
         ("time,bp|08:29,120/80", "08:30", "outside the recording"),
-        ("time,bp|08:31,120/80", None, "--start"),
+        ("time,bp|0831,120/80", None, "--start"),
         ("time,bp|08:31,120/80", "morning", "not a clock time"),
-        ("time,bp|2024-03-30 08:31,120/80|2024-03-31 08:40,120/80", "08:30", "outside the recording"),
-        ("time,bp|01/02/2024 08:31,120/80|02/02/2024 08:40,120/80", "08:30", "day of each reading"),
-        ("time;bp|0;120/80|1.800;120/80", None, "decimals or thousands"),
+        ("time,bp|08:31,120/80|19:00,121/80|08:40,122/80|19:05,123/80", "08:30", "day of each reading"),
+        ("time,bp|2024-03-30 08:31,120/80|2024-03-31 08:40,120/80", "08:30", "--start no date"),
+        ("time,bp|01/02/2024 08:31,120/80|02/01/2024 08:40,125/80", "2024-02-01 08:30", "which number is the month"),
+        ("date,time,bp|14 Mär 2024,08:31,120/80", START, "cannot read dates"),
+        ("day,time,bp|Mon,08:31,120/80|Tue,08:40,125/80", "08:30", "year first"),
+        ("time,bp|1710405060,120/80", START, "UTC"),
+        ("time;bp|0;120/80|1.800;125/80", None, "decimals or thousands"),
         ("time (days),bp|0.01,120/80", None, "no unit"),
-        ("time,left,right|60,120/80,125/82", None, "keep one"),
+        ("time,bp|60,120/80|60,125/82", None, "120/80 and 125/82"),
+        ("time,Patient ID,bp|60,Anna,120/80|600,Ben,125/82", None, "'Anna', 'Ben'"),
+        ("User 1|time,sys,dia|60,120,80|User 2|time,sys,dia|600,125,82", None, "'User 1', 'User 2'"),
+        ("time,ART_SBP,ART_DBP|60,120,80", None, "--cuff-columns"),
         ("hr,sbp,dbp|60,120,80", None, "no column of times"),
-        ("time,pulse|60,70", None, "no SBP and DBP"),
         ("time,sbp,dbp", None, "no reading"),
     ],
 )
-def test_mistakes_are_named(tmp_path, text, start, message):
+def test_what_is_in_doubt_is_refused(read, text, start, message):
     with pytest.raises(InputError, match=message):
-        read(tmp_path, text, start)
+        read(text, start)
 
 
-def test_times_that_look_like_minutes_get_a_warning(tmp_path, caplog):
-    assert read(tmp_path, "time,bp|0,120/80|30,130/80|60,125/80")[1][0] == 30
-    assert "time (min)" in caplog.text
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("time,left,right|60,120/80,125/82|1800,135/85,130/80", "bp=left"),
+        ("Title|a,upper,lower,b|60,120,80,1|1800,135,85,2", "time=a,sbp=Upper,dbp=lower"),
+        ("time,sys,dia|60,120,80,0,0|1800,135,85,0,0", {"time": "time", "sbp": "sys", "dbp": "dia"}),
+        ("7|8,31,120,93,80|9,00,135,101,85", "hour=1,minute=2,sbp=3,dbp=5"),
+    ],
+)
+def test_the_remedy_for_a_layout_in_doubt_works(read, text, columns):
+    with pytest.raises(InputError, match="--cuff-columns"):
+        read(text, START)
+    assert read(text, START, columns) == READINGS

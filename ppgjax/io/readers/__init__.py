@@ -3,26 +3,27 @@
 A format's or a device's reader lists the file's channels; `assembly` picks the signals and puts them on one clock.
 """
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from ppgjax.errors import InputError, choose
 from ppgjax.io import video
 from ppgjax.io.gaps import Stored
-from ppgjax.io.readers import arrays, columns, devices, edf, files, mending, records, sampling
+from ppgjax.io.readers import arrays, columns, dates, devices, edf, files, mending, numerics, records, sampling
 from ppgjax.io.readers.assembly import assemble
 from ppgjax.io.readers.contents import Channel, Notes
+from ppgjax.io.readers.devices import vital
+from ppgjax.io.readers.roles import Choices
 from ppgjax.io.recording import Recording
 from ppgjax.signal import quality
 from ppgjax.signal.faults.overflow import overflows
 
-__all__ = ["POLARITIES", "read"]
-
 POLARITIES = ("auto", "upright", "inverted")
+UNCLEAR_POLARITY = "It is unclear which way up the PPG is, so it was left as stored; --polarity settles that."
 _POLARITY_MINUTES = 6
 _FEWEST_WRAPS = 4  # One pair of jumps may be a glitch.
 _READERS = {
@@ -34,6 +35,7 @@ _READERS = {
     "hdf5": arrays.read_hdf5,
     "edf": edf.read_edf,
     "bdf": edf.read_edf,
+    "vital": vital.read,
 }
 
 
@@ -62,7 +64,8 @@ def read(
         piece: For a WFDB record that is too long to read whole: which 2**23 frames to read, from 0.
 
     Returns:
-        The signals at the PPG's rate, NaN in their gaps. Its `notes` say how the file was understood.
+        The signals at the PPG's rate, NaN in their gaps, with the file's own `cuff` readings and its `start`. Its
+        `notes` say how the file was understood.
 
     Raises:
         InputError: If the file is unreadable, ambiguous or too large. The message names the remedy.
@@ -82,40 +85,39 @@ def read(
         header = records.wfdb_header(file)
         if piece is not None and not header:
             raise InputError("only a WFDB record is read in pieces; leave out `piece`")
-        channels = records.read_wfdb(header, notes, piece) if header else _list(file, notes)
+        if header:
+            channels = records.read_wfdb(header, notes, piece) + numerics.cuff_channels(header, piece, notes)
+        else:
+            found = files.format_of(file)
+            channels = (devices.reader_of(file) or _READERS[found])(file, notes)
         return from_channels(channels, header.stem if header else file.name, fs, choices, polarity, notes)
 
 
 def from_channels(
-    channels: list[Channel],
-    name: str,
-    fs: float | None,
-    choices: Mapping[str, str | int | None],
-    polarity: str,
-    notes: Notes,
+    channels: list[Channel], name: str, fs: float | None, choices: Choices, polarity: str, notes: Notes
 ) -> Recording:
-    """Make a recording of the channels that a format's reader has listed.
-
-    Args:
-        fs: A rate in Hz that overrules the file's, or None.
-        choices: For each of "ppg", "ecg" and "abp", the channel's name or number, or None to find it.
-    """
-    recording = mending.mended(assemble(channels, fs, choices, notes), notes)
-    signals, skips = recording.stored
-    if len(wraps := overflows(signals["ppg"], recording.fs)) >= _FEWEST_WRAPS:
+    """Make a recording of the channels that a format's reader has listed. The options are those of `read`."""
+    stored, fs, joins, start, cuff = assemble(channels, fs, choices, notes)
+    (signals, skips), dropped = mending.mended(stored, fs, notes)
+    if len(wraps := overflows(signals["ppg"], fs)) >= _FEWEST_WRAPS:
         notes.warn(
             f"The PPG overflows its range and wraps round, {len(wraps):,} times from "
-            f"{skips.true(wraps[0]) / recording.fs:,.1f} s on; those windows count as clipped."
+            f"{skips.true(wraps[0]) / fs:,.1f} s on; those windows count as clipped."
         )
-    inverted = _is_inverted(signals["ppg"], recording.fs, polarity, notes)
-    if inverted:
-        recording = replace(recording, signals=Stored({**signals, "ppg": -signals["ppg"]}, skips).for_recording())
-    return replace(recording, name=name, inverted=inverted, notes=tuple(sentence for _, sentence in notes.entries))
-
-
-def _list(file: Path, notes: Notes) -> list[Channel]:
-    general = _READERS[files.format_of(file)]
-    return (devices.reader_of(file) or general)(file, notes)
+    if inverted := _is_inverted(signals["ppg"], fs, polarity, notes):
+        signals = {**signals, "ppg": -signals["ppg"]}
+    cuff[:, 0] -= dropped / fs
+    return Recording(
+        Stored(signals, skips).for_recording(),
+        fs,
+        name,
+        joins=tuple(join - dropped for join in joins if join > dropped),
+        inverted=inverted,
+        notes=tuple(sentence for _, sentence in notes.entries),
+        warnings=tuple(sentence for level, sentence in notes.entries if level >= logging.WARNING),
+        start=dates.later(start, dropped / fs),
+        cuff=cuff,
+    )
 
 
 def _refuse_for_video(options: Mapping[str, object]) -> None:
@@ -139,7 +141,7 @@ def _is_inverted(ppg: np.ndarray, fs: float, polarity: str, notes: Notes) -> boo
     if orientation < 0:
         notes.add("The shape of its pulses shows the PPG to be upside down, so it was turned over.")
     if orientation == 0:
-        notes.tell("It is unclear which way up the PPG is, so it was left as stored; --polarity settles that.")
+        notes.tell(UNCLEAR_POLARITY)
     return orientation < 0
 
 

@@ -36,6 +36,17 @@ def on_other_clock(channel: Channel, own: Sampling, ppg: Channel, grid: Sampling
     return np.interp(_times(ppg, grid), _times(channel, own), x, left=np.nan, right=np.nan)
 
 
+def seconds_of(channel: Channel, samples: np.ndarray, ppg: Channel, grid: Sampling) -> np.ndarray:
+    """When some of a channel's samples were taken, from the PPG's first. NaN if nothing ties the two together."""
+    if channel.clock and channel.clock is not ppg.clock:
+        return channel.clock.values[samples] - (np.nanmin(ppg.clock.values) if ppg.clock else 0.0)
+    if len(channel.values) == len(ppg.values):
+        return grid.seconds(channel.skips.true(samples), len(channel.values))
+    if channel.fs and ppg.fs and channel.fs != ppg.fs:
+        return channel.skips.true(samples) / channel.fs * ppg.fs / grid.fs
+    return np.full(len(samples), np.nan)
+
+
 def _times(channel: Channel, grid: Sampling) -> np.ndarray:
     """Seconds on a channel's own clock at each point of its grid."""
     times = grid.even(channel.clock.values) if channel.clock else np.zeros(0)

@@ -192,7 +192,7 @@ def _channels(found: Iterable[tuple[str, Any]]) -> list[Channel]:
 def texts(value: Any) -> list[str]:
     """Return the elements of an array or HDF5 data set as a flat list of trimmed strings."""
     items = np.ravel(value[()])
-    return [(item.decode(errors="replace") if isinstance(item, bytes) else str(item)).strip() for item in items]
+    return [(files.decoded(item) if isinstance(item, bytes) else str(item)).strip() for item in items]
 
 
 def _vectors(name: str, value: Any, captions: dict[str, list[str]]) -> Iterator[tuple[str, Callable[[], np.ndarray]]]:
@@ -222,7 +222,8 @@ def _vectors(name: str, value: Any, captions: dict[str, list[str]]) -> Iterator[
 
 def _load(value: Any, index: tuple[Any, ...]) -> np.ndarray:
     values = value[index]
-    return (values - values[0]) / np.timedelta64(1, "s") if values.dtype.kind in "Mm" else values
+    values = values - np.datetime64(0, "s") if values.dtype.kind == "M" else values
+    return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
 
 
 def _rates(variables: list[tuple[str, Any]], captions: dict[str, list[str]]) -> dict[str, float]:

@@ -2,15 +2,15 @@
 
 import functools
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Stored
-from ppgjax.io.readers import alignment, names, packets, pressures, roles, sampling, shapes
+from ppgjax.io.readers import alignment, dates, names, nibp, packets, pressures, roles, sampling, shapes
 from ppgjax.io.readers.contents import Channel, Notes, listing
 from ppgjax.io.readers.splicing import Spliced, splice
-from ppgjax.io.recording import Recording
 
 _FEWEST_SAMPLES = 2
 _MOST_OVERLAP = 0.1  # Two names are one renamed channel if at most this share of one's samples lie beside the other's.
@@ -19,20 +19,24 @@ _MOST_OVERLAP = 0.1  # Two names are one renamed channel if at most this share o
 Place = Callable[[Channel], np.ndarray]
 
 
-def assemble(
-    channels: list[Channel], fs: float | None, choices: Mapping[str, str | int | None], notes: Notes
-) -> Recording:
-    """Pick the PPG, the ECG and the arterial pressure, and put them on the PPG's clock.
+class Assembled(NamedTuple):
+    """What a `Recording` is made of."""
 
-    Args:
-        fs: A rate in Hz that overrules the file's, or None.
-        choices: For each of "ppg", "ecg" and "abp", the channel's name or number, or None to find it.
-    """
+    stored: Stored
+    fs: float
+    joins: tuple[int, ...]
+    start: dates.Moment | None
+    cuff: np.ndarray
+
+
+def assemble(channels: list[Channel], fs: float | None, choices: roles.Choices, notes: Notes) -> Assembled:
+    """Pick the PPG, the ECG, the arterial pressure and the cuff, and put them on the PPG's clock."""
     if not channels:
         raise InputError("there is no signal in it; save the samples as a column or an array of numbers")
     found = roles.chosen(channels, choices)
-    axes = [channel for channel in channels if channel not in found.values() and sampling.is_axis(channel)]
-    free = [c for c in channels if c not in found.values() and c not in axes and not names.is_rate(c.name)]
+    rest = [channel for channel in channels if channel not in found.values()]
+    axes = [channel for channel in rest if not nibp.part(channel.name) and sampling.is_axis(channel)]
+    free = [c for c in rest if c not in axes and not names.is_rate(c.name) and not nibp.is_cuff(c.name)]
 
     @functools.cache
     def sampled(channel: Channel) -> tuple[sampling.Sampling, Notes]:
@@ -52,6 +56,7 @@ def assemble(
             candidates = [packets.joined(candidates)]
         # Finding a rate takes a pass over the stamps, and the candidates share them.
         found = roles.pick_ppg(candidates, lambda channel: fs or channel.fs or rate(candidates[0]), notes) | found
+        found["ppg"] = roles.or_ambient(found["ppg"], free, rate, notes)
     ppg = found["ppg"]
     _check_ppg(ppg, notes)
     grid, held = sampled(ppg)
@@ -69,7 +74,10 @@ def assemble(
     skips = grid.skips if grid.timing else ppg.skips
     stored = Stored({role: signal.values for role, signal in signals.items()}, skips)
     joins = sorted({int(skips.true(join)) for signal in signals.values() for join in signal.joins})
-    return Recording(stored.for_recording(), grid.fs, joins=tuple(joins))
+    seconds = (len(signals["ppg"].values) + skips.total) / grid.fs
+    when = functools.partial(alignment.seconds_of, ppg=ppg, grid=grid)
+    cuff = nibp.read(rest, "abp" in signals, when, seconds, notes)
+    return Assembled(stored, grid.fs, tuple(joins), grid.start, cuff)
 
 
 def _check_ppg(ppg: Channel, notes: Notes) -> None:
@@ -84,7 +92,7 @@ def _check_ppg(ppg: Channel, notes: Notes) -> None:
 def _signals(
     found: Mapping[str, Channel],
     free: list[Channel],
-    choices: Mapping[str, str | int | None],
+    choices: roles.Choices,
     place: Place,
     fs: float,
     notes: Notes,

@@ -1,4 +1,4 @@
-"""Numbers and times from the text of a table's cells."""
+"""Numbers from the text of a table's cells."""
 
 import contextlib
 import functools
@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+
+from ppgjax.io.readers import dates
 
 MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "none", "nil", "missing"}
@@ -19,13 +21,6 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"),
     " ": re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?"),
 }
-_CLOCK = re.compile(
-    r"\[?(?P<date>\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4},?[ T_]+|[a-z]{3,9} \d\d?,? \d{4},? |\d+ days?,? )?"
-    r"(?P<a>\d{1,4}):(?P<b>\d\d?)(?::(?P<c>\d\d?))?(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:[-+]\d\d:?\d{0,2})?(?: \d\d/\d\d/\d{4})?\]?",
-    re.IGNORECASE,
-)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 
 
 def tidy(cell: str) -> str:
@@ -41,7 +36,7 @@ def is_missing(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """Tell whether a cell holds a time such as 12:30:01.5, with or without a date."""
-    return ":" in cell and bool(_CLOCK.fullmatch(tidy(cell)))
+    return ":" in cell and dates.clock(tidy(cell)) is not None
 
 
 @functools.lru_cache(4096)
@@ -59,9 +54,7 @@ def is_word(cell: str) -> bool:
 def number(cell: str, thousands: str = "") -> float:
     """Parse a number written with a decimal point or comma, with or without thousands separators.
 
-    `thousands` holds the column's thousands separator, or "" if it has none. It matters only for a cell such as 1,234.
-
-    Returns the number, or NaN if the cell holds none.
+    It is NaN if the cell holds none. `thousands` is the column's separator, which matters only for a cell like 1,234.
 
     >>> number("1.234,5"), number("1,234"), number("1,234", thousands=",")
     (1234.5, 1.234, 1234.0)
@@ -103,12 +96,7 @@ def thousands_mark(cells: Sequence[str]) -> str:
 
 
 def numbers(cells: Sequence[str], thousands: str = "") -> np.ndarray:
-    """Parse many cells as `number` does, but faster if all are ordinary numbers.
-
-    `thousands` holds the column's thousands separator, or "" if it has none. It matters only for a cell such as 1,234.
-
-    Returns a float64 for each cell, NaN where it holds no number.
-    """
+    """Parse many cells as `number` does, but faster if all are ordinary numbers."""
     text = "".join(cells)
     if not thousands and "_" not in text:  # Python would read 1_000 as a number.
         with contextlib.suppress(ValueError):
@@ -116,33 +104,3 @@ def numbers(cells: Sequence[str], thousands: str = "") -> np.ndarray:
             return np.array([cell or "nan" for cell in plain] if "" in plain else plain, dtype=np.float64)
     known = {cell: number(cell, thousands) for cell in set(cells)}
     return np.array([known[cell] for cell in cells], dtype=np.float64)
-
-
-def seconds(cells: Sequence[str], example: str) -> np.ndarray:
-    """Parse a column of dates or times.
-
-    Returns seconds since 1970 for ISO dates. Other dates are ambiguous, so they give seconds since midnight, as plain
-    times do. NaN where a cell holds no time.
-    """
-    if not _ISO.match(tidy(example)) or tidy(example).count(":") > 2 + bool(re.search(r"[-+]\d\d:\d\d$", example)):
-        return np.array([_time_of_day(cell) for cell in cells])
-    import pandas as pd  # Slow to load, and few files need it.
-
-    texts = [cell.strip(" '\"").replace(",", ".").removesuffix(" UTC") for cell in cells]
-    stamps = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-    return np.array((stamps - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), dtype=np.float64)
-
-
-def _time_of_day(cell: str) -> float:
-    found = _CLOCK.fullmatch(tidy(cell))
-    if not found:
-        return np.nan
-    parts = [int(part) for part in found.group("a", "b", "c") if part]
-    if len(parts) == 2:
-        is_hours_and_minutes = (found["date"] or found["half"]) and not found["fraction"]
-        parts = [*parts, 0] if is_hours_and_minutes else [0, *parts]
-    if found["half"]:
-        parts[0] = parts[0] % 12 + 12 * (found["half"].lower() == "pm")
-    digits = found["fraction"] or "0"
-    fraction = int(digits) / 10 ** (max(len(digits), 3) if found["mark"] == ":" else len(digits))
-    return 3600 * parts[0] + 60 * parts[1] + parts[2] + fraction

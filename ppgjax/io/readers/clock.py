@@ -13,26 +13,19 @@ from ppgjax.io.readers.contents import Notes
 
 _DRIFT = 1e-3  # The rates of two quartz clocks differ by less than this fraction.
 _LONGEST_BRIDGE_SECONDS = 0.25
+_FEW_STAMPS = 4
 _PAUSE_SAMPLES = 100  # A gap of this many samples may be a sample longer or shorter, to keep time true.
 
 
 @dataclass(frozen=True)
 class Timing:
-    """How samples lie in time.
+    """How samples lie in time."""
 
-    Attributes:
-        step: The usual time between samples.
-        precision: How far off the step may be, as a share of it.
-        edges: The first sample of each stretch between gaps, then the number of samples.
-        starts: The time at which each stretch starts.
-        times: The time of every sample if they are uneven, else None.
-    """
-
-    step: float
-    precision: float
-    edges: np.ndarray
-    starts: np.ndarray
-    times: np.ndarray | None
+    step: float  # The usual time between samples.
+    precision: float  # How far off the step may be, as a share of it.
+    edges: np.ndarray  # The first sample of each stretch between gaps, then the number of samples.
+    starts: np.ndarray  # The time at which each stretch starts.
+    times: np.ndarray | None  # The time of every sample, if they are uneven.
 
 
 def rough_step(stamps: np.ndarray) -> float:
@@ -70,6 +63,8 @@ def in_order(stamps: np.ndarray, notes: Notes) -> tuple[np.ndarray | slice, np.n
     rows: np.ndarray | slice = slice(None)
     is_known = np.isfinite(stamps)
     if not is_known.all():
+        if len(evenly := _filled_evenly(stamps, np.flatnonzero(is_known))):
+            return rows, evenly
         latest = np.maximum.accumulate(np.where(is_known, np.arange(len(stamps)), -1))
         # Some devices stamp only the first sample of a batch.
         rows = np.flatnonzero(latest >= 0 if is_known.mean() <= 0.5 else is_known)
@@ -87,6 +82,15 @@ def in_order(stamps: np.ndarray, notes: Notes) -> tuple[np.ndarray | slice, np.n
         kept = slice(int(drop_first), len(stamps) - int(drop_last))
         return kept if isinstance(rows, slice) else rows[kept], stamps[kept]
     return rows, stamps
+
+
+def _filled_evenly(stamps: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """A stamp for every row, if only a few rows have one and those lie on a line. Otherwise empty."""
+    if not 2 <= len(known) <= _FEW_STAMPS < len(stamps) / 2:
+        return stamps[:0]
+    step = (stamps[known[-1]] - stamps[known[0]]) / (known[-1] - known[0])
+    line = stamps[known[0]] + step * (np.arange(len(stamps)) - known[0])
+    return line if np.abs(line[known] - stamps[known]).max() < step / 2 else stamps[:0]
 
 
 def _sorted(stamps: np.ndarray, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +120,9 @@ def timing(stamps: np.ndarray, rough_hz: float) -> Timing:
     if _is_even(stamps, step):
         return _fit(stamps, np.arange(len(stamps) + 1, dtype=np.int32), np.zeros(0, int))
     # Samples that arrive together are a batch. Only the stamp of its first sample, its anchor, is informative.
-    firsts = np.flatnonzero(np.concatenate([[True], np.diff(stamps) > step / 4, [True]])).astype(np.int32)
+    firsts = np.flatnonzero(
+        np.concatenate([[True], np.diff(stamps) > _longest_wait_in_batch(stamps, step), [True]])
+    ).astype(np.int32)
     anchors = stamps if len(firsts) > len(stamps) else stamps[firsts[:-1]]
     found = _fit(anchors, firsts, _gaps(anchors, firsts, step, rough_hz))
     if found.times is not None and anchors is stamps:
@@ -128,6 +134,19 @@ def timing(stamps: np.ndarray, rough_hz: float) -> Timing:
             is_sparse = np.median(np.diff(lossy.edges)) > 1
             return lossy if lossy.times is None and is_sparse else found
     return found
+
+
+def _longest_wait_in_batch(stamps: np.ndarray, step: float) -> float:
+    """A monitor that is polled sends a burst of packets, whose stamps lie a few ticks of the computer's clock apart."""
+    waits = np.diff(head := stamps[:1_000_000])
+    waits = waits[waits > step / 4]
+    if len(waits) < 8:
+        return step / 4
+    # Any 50 waits in a row hold a pause between bursts. Their median length is not that of a rare gap.
+    pause = np.median([part.max() for part in np.array_split(waits, max(4, len(waits) // 50))[:2000]])
+    is_short = waits <= pause / 4
+    is_burst = np.median(waits[~is_short]) > 4 * step and waits[is_short].sum() < step * len(head) / 3
+    return float(pause) / 4 if is_burst else step / 4
 
 
 def _is_even(stamps: np.ndarray, step: float) -> bool:
@@ -216,6 +235,15 @@ def gaps_on_grid(found: Timing, step: float) -> np.ndarray:
     missing[is_pause] = np.diff(np.round(np.cumsum(exact[is_pause])), prepend=0)
     stops = np.cumsum(sizes + missing)
     return np.column_stack([stops - missing, stops])
+
+
+def steps_to(samples: np.ndarray, found: Timing, step: float) -> np.ndarray:
+    """How many steps of the grid some samples lie after the first."""
+    if found.times is not None:
+        return (found.times[samples] - found.times[0]) / step
+    stretches = np.searchsorted(found.edges, samples, "right") - 1
+    missing = np.cumulative_sum(np.diff(gaps_on_grid(found, step))[:, 0], include_initial=True)
+    return samples + missing[stretches]
 
 
 def on_grid(values: np.ndarray, found: Timing, step: float, skips: Skips) -> np.ndarray:

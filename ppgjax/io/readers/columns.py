@@ -4,13 +4,13 @@ import array
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells, layout, limits, names, plain, text, workbooks
+from ppgjax.io.readers import cells, days, layout, limits, names, nibp, plain, text, workbooks
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.headers import Header, Row
 from ppgjax.signal.filters import runs
@@ -60,10 +60,12 @@ class _Column:
     could_be_thousands: bool = False
     unreadable: int = 0
     first_unreadable: tuple[int, str] = (0, "")
+    dates: days.Texts = field(default_factory=days.Texts)
 
     def extend(self, block: Sequence[str]) -> np.ndarray:
         """Add a block of cells, and return the positions in it of those that are words."""
-        values = cells.seconds(block, self.example) if cells.is_clock(self.example) else self._numbers(block)
+        is_clock = cells.is_clock(self.example)
+        values = days.seconds(block, self.example, self.dates) if is_clock else self._numbers(block)
         unread = np.flatnonzero(np.isnan(values)).tolist()
         strange = {cell for cell in {block[place] for place in unread} if not cells.is_missing(cell)}
         words = [place for place in unread if block[place] in strange]
@@ -103,6 +105,36 @@ class _Column:
         return f"has cells that are not numbers ({self.unreadable:,}, first {where}); they are gaps."
 
 
+@dataclass
+class _Words:
+    """Gathers the columns that hold no numbers, yet matter: the date, and a cuff's reading written as 120/80."""
+
+    dates_at: int | None
+    cuff_at: int | None
+    dates: days.Texts = field(default_factory=days.Texts)
+    cuff: days.Texts = field(default_factory=days.Texts)
+    last_date: str = ""
+
+    def extend(self, rows: list[Row]) -> None:
+        """Add rows of the table's width."""
+        if self.dates_at is not None:
+            alone = {cell: days.date_alone(cell) for cell in {row[self.dates_at] for row in rows}}
+            self.dates.extend(alone[row[self.dates_at]] for row in rows)
+            self.last_date = alone[rows[-1][self.dates_at]]
+        if self.cuff_at is not None:
+            self.cuff.extend(row[self.cuff_at] if "/" in row[self.cuff_at] else "" for row in rows)
+
+    def are_unchanged(self, block: str) -> bool:
+        """Whether a block surely has the last date in every row, and no reading."""
+        is_same_day = self.dates_at is None or block.count(self.last_date) == block.count("\n") + 1
+        return is_same_day and (self.cuff_at is None or "/" not in block)
+
+    def repeat(self, count: int) -> None:
+        """Add the rows of such a block."""
+        self.dates.repeat(self.last_date, count * (self.dates_at is not None))
+        self.cuff.repeat("", count * (self.cuff_at is not None))
+
+
 def _channels(blocks: Iterator[text.Block], notes: Notes, known: Header | None = None) -> list[Channel]:
     columns: list[_Column] = []
 
@@ -114,38 +146,60 @@ def _channels(blocks: Iterator[text.Block], notes: Notes, known: Header | None =
     table, body = layout.find(first_rows(), notes, known)
     header = table.header
     columns += map(_Column, table.examples)
-    wanted = {
-        place: column
-        for place, (name, column) in enumerate(zip(header.names, columns, strict=True))
-        if column.example or names.kind(name) in ("ppg", "ecg", "lead", "abp") or names.is_rate(name)
-    }
+    named = list(enumerate(header.names))
+    wanted = {place: columns[place] for place, name in named if columns[place].example or _may_start_late(name)}
+    both = (place for place, name in named if nibp.source(name) == "cuff" and not (nibp.part(name) or place in wanted))
+    words = _Words(table.dates_at, next(both, None))
+    stop, kept = _fill(itertools.chain([text.Block(body)], blocks), columns, wanted, words, notes)
+
+    def channel(name: str, place: int, values: np.ndarray) -> Channel:
+        load = functools.partial(values[:stop].__getitem__, kept)
+        return Channel(name, place + 1, load, header.units[place], header.fs, origin=header.start)
+
+    channels = []
+    for place, column in wanted.items():
+        values, origin, is_clock = np.frombuffer(column.values), header.start, cells.is_clock(column.example)
+        if is_clock:
+            values, origin = days.dated(
+                values, column.example, column.dates if len(column.dates.numbers) > 1 else words.dates
+            )
+        found = channel(header.names[place], place, values)
+        channels.append(replace(found, is_clock=is_clock, doubt=column.doubt(table.start, stop), origin=origin))
+    if words.cuff_at is not None and len(words.cuff.numbers) > 1:
+        parts = words.cuff.looked_up(np.array([nibp.split(cells.tidy(cell)) for cell in words.cuff.numbers]))
+        names_of_parts = (f"{header.names[words.cuff_at]} {part}" for part in nibp.PARTS)
+        channels += [channel(name, words.cuff_at, x) for name, x in zip(names_of_parts, parts.T, strict=True)]
+    return channels
+
+
+def _may_start_late(name: str) -> bool:
+    """Whether a column is worth reading even if its first rows are empty."""
+    return names.kind(name) in ("ppg", "ecg", "lead", "abp") or names.is_rate(name) or bool(nibp.part(name))
+
+
+def _fill(
+    blocks: Iterator[text.Block], columns: list[_Column], wanted: dict[int, _Column], words: _Words, notes: Notes
+) -> tuple[int, np.ndarray | slice]:
+    """Read every row into the columns. Returns the row at which the footer starts, and which before it to keep."""
     blank, is_sample = bytearray(), bytearray()
-    for block in itertools.chain([text.Block(body)], blocks):
-        count = _add_plain(block, wanted, len(columns))
+    for block in blocks:
+        count = _add_plain(block, wanted, len(columns)) if words.are_unchanged(block.text) else 0
+        words.repeat(count)
         blank += bytes(count)
         is_sample += b"\1" * count
         while not count and (rows := list(itertools.islice(block.rows, _BLOCK_ROWS))):
             blank += bytes(len(rows)) if all(rows) else bytes(not row for row in rows)
+            if set(map(len, rows)) != {len(columns)}:
+                rows = [_with_width(row, len(columns)) for row in rows]
             is_sample += _add(rows, columns).tobytes()
+            words.extend(rows)
         limits.check(len(blank) * len(columns), limits.MAX_VALUES, "values")
-    stop = is_sample.rfind(1) + 1  # What follows is a footer.
-    kept = _kept_rows(np.frombuffer(blank, bool)[:stop], len(columns), notes)
     if any(column.thousands for column in columns):
         notes.add("Numbers such as 1,234 or 1.234 were read as thousands, which their neighbours show them to be.")
     elif grouped := next((column.example for column in columns if cells.could_group([column.example], ",")), ""):
         notes.add(f"The comma in numbers such as {grouped} was read as a decimal mark.")
-    return [
-        Channel(
-            header.names[place],
-            place + 1,
-            functools.partial(np.frombuffer(column.values)[:stop].__getitem__, kept),
-            header.units[place],
-            header.fs,
-            cells.is_clock(column.example),
-            column.doubt(table.start, stop),
-        )
-        for place, column in wanted.items()
-    ]
+    stop = is_sample.rfind(1) + 1
+    return stop, _kept_rows(np.frombuffer(blank, bool)[:stop], len(columns), notes)
 
 
 def _add_plain(block: text.Block, columns: dict[int, _Column], width: int) -> int:
@@ -166,9 +220,6 @@ def _add_plain(block: text.Block, columns: dict[int, _Column], width: int) -> in
 
 def _add(block: list[Row], columns: list[_Column]) -> np.ndarray:
     """Add rows to the columns, and return which of them are samples, missing or not, rather than blanks or words."""
-    width = len(columns)
-    if set(map(len, block)) != {width}:
-        block = [_with_width(row, width) for row in block]
     is_sample = np.fromiter(map(any, block), bool, len(block))
     for column, texts in zip(columns, zip(*block, strict=True), strict=True):
         words = column.extend(texts)

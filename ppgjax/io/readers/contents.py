@@ -3,44 +3,33 @@
 import contextlib
 import functools
 import logging
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ppgjax.io.gaps import Skips
-from ppgjax.io.readers import names, units
+from ppgjax.io.readers import dates, names, units
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
 class Channel:
-    """A column, row, variable or signal. Its values are loaded when they are first needed.
+    """A column, row, variable or signal. Its values are loaded when they are first needed."""
 
-    Attributes:
-        name: As the file has it; empty if it has none.
-        number: Its place in the file, from 1.
-        load: Returns the values.
-        unit: As the file has it.
-        fs: The rate in Hz that the file states for it.
-        is_clock: Whether the values were dates or times of day, and are now seconds.
-        doubt: What the user must be told if it is used.
-        clock: The time of each sample, where the format ties one to the channel.
-        known_kind: One of `names.kind`, where the format says more than the name.
-        skips: The parts of long gaps that its values leave out.
-    """
-
-    name: str
-    number: int
+    name: str  # Empty if the file gives none.
+    number: int  # Its place in the file, from 1.
     load: Callable[[], np.ndarray]
     unit: str = ""
-    fs: float | None = None
-    is_clock: bool = False
-    doubt: str = ""
-    clock: "Channel | None" = None
-    known_kind: str = ""
+    fs: float | None = None  # The rate that the file states for it.
+    is_clock: bool = False  # Whether the values were dates or times of day, and are seconds.
+    doubt: str = ""  # What the user must be told if it is used.
+    clock: "Channel | None" = None  # The time of each sample, where the format ties one to the channel.
+    known_kind: str = ""  # One of `names.kind`, where the format says more than the name.
     skips: Skips = field(default_factory=Skips)
+    origin: dates.Moment | None = None  # When its first sample was taken. For a channel of times, the time 0.
 
     @property
     def kind(self) -> str:
@@ -73,6 +62,15 @@ def listing(channels: list[Channel]) -> str:
     return ", ".join(map(str, channels[:12])) + (f" and {len(channels) - 12} more" if len(channels) > 12 else "")
 
 
+def kind_of(note: str) -> str:
+    """A note without its numbers and quoted names, by which the notes on many files can be counted.
+
+    >>> kind_of("Blocks of 'SNUADC/ART' that are stored twice were read once (1,204).")
+    'Blocks of … that are stored twice were read once (…).'
+    """
+    return re.sub(r"(?<!\w)'[^']*'|[^\s(]*\d[^\s();]*(?<![.,:])(?:\.(?:dat|hea|mat))?", "…", note)
+
+
 @contextlib.contextmanager
 def unlogged() -> Iterator[None]:
     """Keep the notes on files that are read in this context out of the log."""
@@ -85,16 +83,10 @@ def unlogged() -> Iterator[None]:
 
 @dataclass
 class Notes:
-    """How a file was understood.
-
-    Attributes:
-        file: Its name, which starts each line of the log.
-        is_held: Whether to keep the notes out of the log, until other notes `take` them.
-        entries: The level of logging and the sentence of each note.
-    """
+    """How a file was understood: a level of logging and a sentence for each note."""
 
     file: str
-    is_held: bool = False
+    is_held: bool = False  # Whether to keep the notes out of the log, until other notes `take` them.
     entries: list[tuple[int, str]] = field(default_factory=list)
 
     def add(self, sentence: str, level: int = logging.DEBUG) -> None:

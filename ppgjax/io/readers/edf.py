@@ -1,5 +1,7 @@
 """Channels from EDF and BDF files, each at its own rate."""
 
+import contextlib
+import datetime
 import functools
 import warnings
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ppgjax.io.gaps import Skips, skips_for
-from ppgjax.io.readers import files, limits
+from ppgjax.io.readers import dates, files, limits
 from ppgjax.io.readers.contents import Channel, Notes
 
 
@@ -32,7 +34,23 @@ def read_edf(path: Path, notes: Notes) -> list[Channel]:
         notes.warn(" ".join(str(complaint.message).split()))
     onsets = _record_onsets(edf) if head[193:197] == b"DF+D" else None
     skips = Skips() if onsets is None else _skips(edf, onsets)
-    return [_channel(edf, number, signal, onsets, skips) for number, signal in enumerate(edf.signals, 1)]
+    channels, start = [], _start(edf)
+    for number, signal in enumerate(edf.signals, 1):
+        own_skips = skips.scaled(signal.samples_per_data_record)
+        load = functools.partial(_values, edf, signal, onsets, own_skips)
+        unit, fs = signal.physical_dimension, signal.sampling_frequency
+        channels.append(Channel(signal.label, number, load, unit, fs, skips=own_skips, origin=start))
+    return channels
+
+
+def _start(edf: Any) -> dates.Moment | None:
+    """An anonymised file has no date, or the format's first, and often the time 00:00:00."""
+    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        if edf.startdate > datetime.date(1985, 1, 1):
+            return datetime.datetime.combine(edf.startdate, edf.starttime)
+    with contextlib.suppress(ValueError):
+        return None if edf.starttime == datetime.time() else edf.starttime
+    return None
 
 
 def _record_onsets(edf: Any) -> np.ndarray:
@@ -49,12 +67,6 @@ def _skips(edf: Any, onsets: np.ndarray) -> Skips:
     gaps = np.column_stack([np.ceil(starts[:-1]) + 1, np.floor(starts[1:])]).astype(int)
     most_samples = max((signal.samples_per_data_record for signal in edf.signals), default=1)
     return skips_for(gaps, 1 / edf.data_record_duration, most_samples)
-
-
-def _channel(edf: Any, number: int, signal: Any, onsets: np.ndarray | None, record_skips: Skips) -> Channel:
-    skips = record_skips.scaled(signal.samples_per_data_record)
-    load = functools.partial(_values, edf, signal, onsets, skips)
-    return Channel(signal.label, number, load, signal.physical_dimension, signal.sampling_frequency, skips=skips)
 
 
 def _values(edf: Any, signal: Any, onsets: np.ndarray | None, skips: Skips) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Opening a file, and telling its format from its first bytes: extensions are often wrong."""
 
 import contextlib
+import functools
 import gzip
 import io
 import os
@@ -9,12 +10,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import charset_normalizer
 import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.readers import limits
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
+# Given every code page to choose from, the library misreads short tables.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 _REFUSED = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which can run code; save it as NPZ or CSV",
     (b"\xd0\xcf\x11\xe0",): "an old or encrypted Excel workbook; save it as plain xlsx or CSV",
@@ -61,26 +65,36 @@ def open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
     return gzip.GzipFile(path) if is_gzipped(path) else path.open("rb")
 
 
+def encoding_of(content: bytes) -> str | None:
+    """The encoding of some text, or None if the bytes are no text. This alone decides how bytes become text."""
+    # A table of numbers has more punctuation than the library's default threshold allows prose.
+    best = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    return None if best is None else best.encoding
+
+
+def decoded(content: bytes) -> str:
+    """Some bytes as text, or "" if they are none."""
+    encoding = encoding_of(content)
+    return content.decode(encoding, "replace").removeprefix("\ufeff") if encoding else ""
+
+
 @dataclass(frozen=True)
 class Opening:
-    """The start of a file, by which its format is recognised.
-
-    Attributes:
-        path: The file.
-        head: Its first 16 KiB, after any decompression.
-        text: The ASCII characters in those bytes, whether they are encoded as UTF-8, UTF-16 or a code page.
-    """
+    """The first 16 KiB of a file, after any decompression, by which its format is recognised."""
 
     path: Path
     head: bytes
-    text: str
+
+    @functools.cached_property
+    def text(self) -> str:
+        """Those bytes as text."""
+        return decoded(self.head).replace("\0", "").replace("\r", "\n")
 
 
 def opening(path: Path) -> Opening:
-    """Read the start of a file, to recognise its format by."""
+    """Read the start of a file."""
     with open_bytes(path) as stream:
-        head = stream.read(2**14)
-    return Opening(path, head, head.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore"))
+        return Opening(path, stream.read(2**14))
 
 
 def format_of(path: Path) -> str:
@@ -93,6 +107,8 @@ def format_of(path: Path) -> str:
     if not (head := opening(path).head):
         raise InputError("the file is empty; export it again")
     found = _format_from(head)
+    if found == "vital":
+        return found  # Its reader checks the size as it unpacks, and keeps what precedes any damage.
     if is_gzipped(path) and found in ("zip", "hdf5"):
         raise InputError("this format cannot be read while gzipped; unpack it first")
     if is_gzipped(path) or (found == "text" and path.stat().st_size > min(limits.MAX_SAMPLES, limits.MAX_VALUES)):
@@ -110,6 +126,7 @@ def _format_from(head: bytes) -> str:
         "npy": head.startswith(b"\x93NUMPY"),
         "zip": head.startswith(b"PK\x03\x04"),
         "edf": head.startswith(b"0       ") and len(head) > 256 and b"\n" not in head[:256],
+        "vital": head.startswith(b"VITA") and head[5:8] == bytes(3),
         "bdf": head.startswith(b"\xffBIOSEMI"),
     }
     return next((name for name, matches in marked.items() if matches), "text")

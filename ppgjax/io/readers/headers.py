@@ -4,7 +4,7 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from ppgjax.io.readers import cells, names
+from ppgjax.io.readers import cells, dates, names
 from ppgjax.io.readers.contents import Notes
 
 Row = list[str]
@@ -12,17 +12,12 @@ Row = list[str]
 
 @dataclass(frozen=True)
 class Header:
-    """What the rows above a table say.
-
-    Attributes:
-        names: One for each column, "" where it has none.
-        units: Likewise.
-        fs: The sampling rate in Hz, if one is stated.
-    """
+    """What the rows above a table say. A column without a name or a unit has "" for it."""
 
     names: Row
     units: Row
     fs: float | None
+    start: dates.Moment | None = None
 
 
 def trimmed(row: Row) -> Row:

@@ -1,6 +1,7 @@
 """Find where a table's samples begin, and whether its signals are columns or rows."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells, headers, limits, names
+from ppgjax.io.readers import cells, dates, days, headers, limits, names
 from ppgjax.io.readers.contents import Notes
 from ppgjax.io.readers.headers import Header, Row, trimmed
 
@@ -22,17 +23,12 @@ class NoSamplesError(InputError):
 
 @dataclass(frozen=True)
 class Layout:
-    """How a table of samples is arranged.
-
-    Attributes:
-        header: The columns' names and units, and the rate if it is stated.
-        start: The index of the first row of samples.
-        examples: A typical cell of each column, or "" if it holds no numbers or times.
-    """
+    """How a table of samples is arranged."""
 
     header: Header
-    start: int
-    examples: Row
+    start: int  # The index of the first row of samples.
+    examples: Row  # A typical cell of each column, or "" if it holds no numbers or times.
+    dates_at: int | None  # The column that holds the dates alone.
 
 
 def find(rows: Iterator[Row], notes: Notes, known: Header | None = None) -> tuple[Layout, Iterator[Row]]:
@@ -60,7 +56,12 @@ def find(rows: Iterator[Row], notes: Notes, known: Header | None = None) -> tupl
     header = known or headers.understand(head[:start], head[start], width, notes)
     limits.check(len(header.names), limits.MAX_CHANNELS, "channels")
     _refuse_interleaved(columns)
-    layout = Layout(header, start, (examples + [""] * len(header.names))[: len(header.names)])
+    for place, (name, cell) in enumerate(zip(header.names, head[start][: len(examples)], strict=False)):
+        if not examples[place] and names.kind(name) == "time" and cells.is_value(cell):  # Few rows have a time.
+            examples[place] = cell
+    dated = (place for place, column in enumerate(columns) if all(map(days.date_alone, column[-5:])))
+    dates_at = next((place for place in dated if not re.search("(?i)birth|born|dob", header.names[place])), None)
+    layout = Layout(header, start, (examples + [""] * len(header.names))[: len(header.names)], dates_at)
     layout = layout if known else _without_false_samples(layout, head, notes)
     layout = replace(layout, start=_back_over_gaps(head, layout.start))
     return layout, itertools.chain(head[layout.start :], rows)
@@ -149,7 +150,8 @@ def _without_false_samples(layout: Layout, head: list[Row], notes: Notes) -> Lay
     is_date = all(map(cells.is_clock, rows[0])) or (1e9 < first[0] < 4e9 and np.ptp(first) == 0)
     if is_date and np.ptp(second) == 0 and 0 < second[0] <= 2048 and np.abs(later).max() < 1e8:
         after = [place for place in range(layout.start, len(head)) if trimmed(head[place])][2]
-        return replace(layout, header=replace(layout.header, fs=float(second[0])), start=after)
+        began = dates.moment(f"{rows[0][0]}Z", "DMY") if np.isnan(first[0]) else dates.from_unix(first[0])
+        return replace(layout, header=replace(layout.header, fs=float(second[0]), start=began), start=after)
     if not any(layout.header.names) and (labels := _numbers_as_names(rows)) is not None:
         notes.tell(f"The first row ({', '.join(rows[0][:8])}) is unlike the rest, and was taken for a header.")
         labels = (labels + layout.header.names)[: len(layout.examples)]

@@ -1,12 +1,9 @@
 """Small repairs, so that a lost sample or a sensor's first moment does not cost the recording."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ppgjax.io.gaps import Skips, Stored
 from ppgjax.io.readers.contents import Notes
-from ppgjax.io.recording import Recording
 from ppgjax.signal.filters import runs
 
 # A pulse takes about 0.1 s to rise, so half of that can be bridged. An ECG's R wave is much shorter.
@@ -17,9 +14,9 @@ _SETTLED_SECONDS = (1.5, 5.0)
 _MEASURABLE_MMHG = (-450.0, 990.0)  # Flushes and knocks stay within these.
 
 
-def mended(recording: Recording, notes: Notes) -> Recording:
-    """Drop the PPG's start-up, turn codes for "no signal" into gaps, and fill the shortest gaps."""
-    (signals, skips), fs = recording.stored, recording.fs
+def mended(stored: Stored, fs: float, notes: Notes) -> tuple[Stored, int]:
+    """Turn codes for "no signal" into gaps, fill the shortest gaps, and drop the PPG's start-up, of so many samples."""
+    signals, skips = stored
     if first := start_up(signals["ppg"], fs):
         notes.tell(
             f"The first samples ({first:,}) lie far from the rest, as when a sensor starts, and were dropped; "
@@ -36,8 +33,7 @@ def mended(recording: Recording, notes: Notes) -> Recording:
                 f"Gaps of up to {1000 * longest:g} ms in the {role.upper()} were bridged "
                 f"({len(gaps):,}, with {100 * np.diff(gaps).sum() / len(x):.2g}% of the samples)."
             )
-    joins = tuple(join - first for join in recording.joins if join > first)
-    return replace(recording, signals=Stored(result, skips).for_recording(), joins=joins)
+    return Stored(result, skips), first
 
 
 def _without_codes(x: np.ndarray, role: str, notes: Notes) -> np.ndarray:

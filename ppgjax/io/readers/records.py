@@ -9,7 +9,7 @@ import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Skips, skips_for
-from ppgjax.io.readers import limits, units
+from ppgjax.io.readers import dates, limits, units
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.wfdb_headers import MOST_BYTES, NOTHING, Header, Signal, header_text, read_header
 from ppgjax.io.readers.wfdb_samples import decode, frames_held
@@ -98,13 +98,14 @@ def read_wfdb(header: Path, notes: Notes, piece: int | None = None) -> list[Chan
     limits.check((len(span) - skips.total) * most_per_frame, limits.MAX_SAMPLES, "samples in a channel")
     limits.check(len(inventory.signals), limits.MAX_CHANNELS, "channels")
 
-    channels = []
+    channels, start = [], dates.later(record.start, first / fs)
     for number, (key, listed) in enumerate(inventory.signals.items(), 1):
         own = inventory.blocks.get(key, [])
         signal = own[0].signal if own else listed
         load = functools.partial(_values, signal, own, span, skips, notes)
         rate = record.fs * signal.per_frame if record.fs else None
-        channels.append(Channel(listed.name, number, load, signal.unit, rate, skips=skips.scaled(signal.per_frame)))
+        own_skips = skips.scaled(signal.per_frame)
+        channels.append(Channel(listed.name, number, load, signal.unit, rate, skips=own_skips, origin=start))
     return channels
 
 

@@ -16,8 +16,11 @@ _MAYBE_PRESSURE = re.compile(r"^p \d$|\b(?:radial|brachial|femoral|aort\w*|\w*ab
 _NEARLY = 0.9
 _PLAIN_PULSE = 0.1  # The least clarity at which a channel is taken for its shape alone.
 
+# For each of "ppg", "ecg" and "abp": the name or the number of the channel that the user asked for, or None.
+Choices = Mapping[str, str | int | None]
 
-def chosen(channels: list[Channel], choices: Mapping[str, str | int | None]) -> dict[str, Channel]:
+
+def chosen(channels: list[Channel], choices: Choices) -> dict[str, Channel]:
     """Look up the channels that the caller asked for.
 
     Args:
@@ -119,6 +122,21 @@ def pick_ppg(candidates: list[Channel], rates: Callable[[Channel], float], notes
         raise ambiguous
     notes.tell(f"Of {listed}, the pulse is clearest in {best}; --ppg chooses another.")
     return {"ppg": best}
+
+
+def or_ambient(ppg: Channel, channels: list[Channel], rates: Callable[[Channel], float], notes: Notes) -> Channel:
+    """Muse's first slot is called ambient, but on some models it has a light, and the only clear pulse.
+
+    A lamp can flicker more steadily than a heart beats, so being clearer is not enough.
+    """
+    slot = next((channel for channel in channels if names.words(channel.name).endswith("ppg ambient")), None)
+    if slot is None or not shapes.varies(slot.values) or not _is_ppg(slot, fs := rates(slot)):
+        return ppg
+    own, other = (quality.clarity(shapes.excerpt(channel, fs), fs) for channel in (ppg, slot))
+    if own > other / 2:
+        return ppg
+    notes.tell(f"The pulse is far clearer in {slot} than in {ppg}, so it was taken; --ppg chooses another.")
+    return slot
 
 
 def ecg_channels(channels: list[Channel]) -> list[Channel]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Skips, skips_for
-from ppgjax.io.readers import clock, limits, names
+from ppgjax.io.readers import clock, dates, limits, names
 from ppgjax.io.readers.contents import Channel, Notes
 
 _AGREEMENT = 0.02
@@ -16,23 +16,18 @@ _USUAL_HZ = (15.0, 2100.0)  # Narrower than a factor of 1,000, so only one unit 
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _PROBE = 50_000  # A column is judged by this many of its first values.
 _RESTART_SECONDS = 0.5
+_MATLAB_DAYS_AHEAD = 693_960  # Of Excel.
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """A channel's rate, and how to put its stored values on an even grid.
-
-    Attributes:
-        fs: The rate in Hz.
-        rows: The stored rows to keep, in order of time.
-        timing: What the time stamps show, or None if there are none to use.
-        step: The grid's step, in the stamps' unit.
-    """
+    """A channel's rate, and how to put its stored values on an even grid."""
 
     fs: float
-    rows: np.ndarray | slice | None = None
-    timing: clock.Timing | None = None
-    step: float = 1.0
+    start: dates.Moment | None  # When its first sample was taken.
+    rows: np.ndarray | slice | None = None  # The stored rows to keep, in order of time.
+    timing: clock.Timing | None = None  # What the time stamps show, if there are any to use.
+    step: float = 1.0  # The grid's, in the stamps' unit.
 
     @functools.cached_property
     def skips(self) -> Skips:
@@ -46,6 +41,15 @@ class Sampling:
     def even(self, values: np.ndarray) -> np.ndarray:
         """Return a channel's stored values evenly spaced at `fs`, with NaN in the gaps and `skips` left out."""
         return values if self.timing is None else clock.on_grid(values[self.rows], self.timing, self.step, self.skips)
+
+    def seconds(self, stored: np.ndarray, count: int) -> np.ndarray:
+        """When some of a channel's `count` stored rows were taken, from the first. NaN for a row that is not kept."""
+        if self.timing is None:
+            return stored / self.fs
+        kept = np.arange(count)[self.rows]
+        places = np.full(count, -1)
+        places[kept] = np.arange(len(kept))
+        return np.where(places[stored] < 0, np.nan, clock.steps_to(places[stored], self.timing, self.step) / self.fs)
 
 
 def check_rate(fs: float, source: str) -> None:
@@ -83,7 +87,7 @@ def find(channel: Channel, channels: list[Channel], axes: list[Channel], fs: flo
     stated = channel.fs or _rate_column(channels)
     axis = channel.clock or _best_axis(channel, axes)
     if axis is None:
-        return Sampling(_choose_rate(fs, stated, None, "", notes))
+        return Sampling(_choose_rate(fs, stated, None, "", notes), channel.origin)
     if axis.doubt:
         notes.warn(f"Channel {axis} {axis.doubt}")
     is_counter = _is_counter(axis)
@@ -95,12 +99,23 @@ def find(channel: Channel, channels: list[Channel], axes: list[Channel], fs: flo
         reason = "counts samples" if is_counter else "has no unit"
         rate = _choose_rate(fs, stated, None, f" ({axis} {reason})", notes)
         found = clock.timing(_with_restart_gaps(stamps, stored[rows], rate * step), rate) if step else None
-        return _noted(Sampling(rate, rows, found, found.step if found else 1.0), axis, notes)
+        return _noted(Sampling(rate, channel.origin, rows, found, found.step if found else 1.0), axis, notes)
     found = clock.timing(_with_restart_gaps(stamps, stored[rows], 1 / unit), 1 / (step * unit))
     own = _nominal(1 / (found.step * unit), found.precision if found.times is None else _AGREEMENT)
     rate = _choose_rate(fs, stated, own, f"time column {axis}", notes)
     grid_hz = rate if _agree(rate, own) else own
-    return _noted(Sampling(rate, rows, found, 1 / (unit * grid_hz)), axis, notes)
+    start = _start(axis, float(stamps[0]) * unit, unit) or channel.origin
+    return _noted(Sampling(rate, start, rows, found, 1 / (unit * grid_hz)), axis, notes)
+
+
+def _start(axis: Channel, seconds: float, unit: float) -> dates.Moment | None:
+    """The moment that a first stamp means, unless it only counts from some start of the device's own."""
+    if axis.origin:
+        return dates.later(axis.origin, seconds)
+    if unit == dates.DAY_SECONDS:
+        return dates.later(dates.EXCEL_EPOCH, seconds - _MATLAB_DAYS_AHEAD * unit * (seconds / unit > 1e5))
+    start = dates.from_unix(seconds)
+    return start.replace(tzinfo=None) if start and axis.is_clock else start
 
 
 def _rows_in_order(stamps: np.ndarray, values: np.ndarray, notes: Notes) -> tuple[np.ndarray | slice, np.ndarray]:
@@ -189,8 +204,9 @@ def _best_axis(channel: Channel, axes: list[Channel]) -> Channel | None:
 
 
 def _moves(values: np.ndarray) -> bool:
-    values = values[:_PROBE]
-    return len(np.unique(values[np.isfinite(values)])) > 2
+    head = values[:_PROBE]
+    head = values if np.isnan(head).mean() > 0.5 else head  # Few rows have a time.
+    return len(np.unique(head[np.isfinite(head)])) > 2
 
 
 def _named_unit(axis: Channel) -> float | None:

@@ -9,28 +9,28 @@ import pandas as pd
 
 from ppgjax.errors import InputError
 from ppgjax.io.readers import cells, files, limits, text, workbooks
-from ppgjax.io.readers.contents import Notes
-
-__all__ = ["read_table"]
 
 
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a table of labels as text.
+    """Read a table of labels as text, indexed by the numbers of its rows. Of a workbook, the first table is read.
 
     Titles above the header, blank rows, repeated headers and columns with no name and no values are left out.
-
-    `path` is a CSV, TSV or xlsx file. Of a workbook, the first sheet that holds a table is read.
     """
     with files.blamed_on(path):
-        file = files.local(path)
-        found = files.format_of(file)
-        if found == "text":
-            return _frame(_filled(text.rows(file, Notes(file.name), of_numbers=False)))
-        if found != "xlsx":
-            raise InputError("this is not a table; save it as CSV or xlsx")
-        with workbooks.sheets(file) as sheets:
-            tables = (_filled(rows) for rows in sheets.values())
-            return _frame(next((rows for rows in tables if any(sum(map(bool, r)) > 1 for r in rows.values())), {}))
+        sheets = filled_rows(path)
+        return _frame(next((rows for rows in sheets if any(sum(map(bool, r)) > 1 for r in rows.values())), sheets[0]))
+
+
+def filled_rows(path: str | os.PathLike[str]) -> list[dict[int, list[str]]]:
+    """For each sheet of a workbook, or for a text file, the rows that are not blank, by their numbers from 1."""
+    file = files.local(path)
+    found = files.format_of(file)
+    if found == "text":
+        return [_filled(text.label_rows(file))]
+    if found != "xlsx":
+        raise InputError("this is not a table; save it as CSV or xlsx")
+    with workbooks.sheets(file) as sheets:
+        return [_filled(rows) for rows in sheets.values()] or [{}]
 
 
 def _filled(rows: Iterable[list[str]]) -> dict[int, list[str]]:

@@ -1,6 +1,5 @@
-"""From the bytes of a text file to rows of cells: its encoding and its separator."""
+"""From the bytes of a text file to rows of cells."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -21,15 +20,7 @@ Row = list[str]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _FIRST_BLOCK_LINES = 2100  # A little more than it takes to find the layout.
 _ONE_COLUMN = "\x1f"
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-# A cell of a table separated by spaces. A date with its time, or a name with its bracketed unit, is one cell.
 _SPACED_CELL = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [\[(][^\])]{1,12}[\])])?')
 _WRAPPED = re.compile(
     r"[(\[]+(?P<printed>[^()\[\]]+?),?[)\]]+,?|b'(?P<bytes>[^'\\]*)(?:\\r)?(?:\\n)?'|\"(?P<quoted>[^\",;\t]*[,;\t][^\"]*)\""
@@ -40,12 +31,9 @@ _LABELLED = re.compile(r"\b([A-Za-z]\w{0,20}(?: [A-Za-z]\w{0,20})?) ?[=:\[]\s{0,
 
 @dataclass(frozen=True)
 class Block:
-    """Some consecutive rows of a table.
+    """Some consecutive rows of a table, each split into cells only when it is asked for.
 
-    Attributes:
-        rows: The rows, each split into cells only when it is asked for.
-        text: The same rows as text, for the fast parser. Empty if a separator alone cannot split them.
-        separator: The character between the cells of `text`.
+    `text` holds the same rows for the fast parser. It is empty if a separator alone cannot split them.
     """
 
     rows: Iterator[Row]
@@ -53,57 +41,45 @@ class Block:
     separator: str = ""
 
 
-def rows(path: Path, notes: Notes, of_numbers: bool = True) -> Iterator[Row]:
-    """Read a text table row by row, finding its encoding and separator.
-
-    Args:
-        of_numbers: Whether the table holds samples. False is for labels, whose quoted cells may span lines.
-
-    Returns an iterator over the rows, each a list of cells. An empty line is an empty list.
-    """
-    return itertools.chain.from_iterable(block.rows for block in blocks(path, notes, of_numbers))
+def label_rows(path: Path) -> Iterator[Row]:
+    """The rows of a table of words, whose quoted cells may span lines. An empty line is an empty list."""
+    texts = _texts(path, sample_bytes=2**26)
+    head, declared = _head(texts)
+    separator = declared or _commonest([line for line in head if line.strip()])
+    return _split_words(itertools.chain(head, _lines(texts)), separator)
 
 
-def blocks(path: Path, notes: Notes, of_numbers: bool = True) -> Iterator[Block]:
-    """Read a text table some thousands of rows at a time, finding its encoding and separator.
-
-    Args:
-        of_numbers: Whether the table holds samples. False is for labels, whose quoted cells may span lines.
-    """
-    texts = _texts(path, _encoding(path, notes, of_numbers))
-    head = _head(texts)
-    if of_numbers and _are_wrapped(head):
+def blocks(path: Path, notes: Notes) -> Iterator[Block]:
+    """Read a table of samples some thousands of rows at a time, finding its separator."""
+    texts = _texts(path)
+    head, declared = _head(texts)
+    if _are_wrapped(head):
         head = [_unwrapped(line) for line in head]
         texts = ("\n".join(map(_unwrapped, text.split("\n"))) for text in texts)
-    declared = _DECLARED.fullmatch(head[0]) if head else None
-    if declared:
-        head[0] = ""
     filled = [line.strip(" ") for line in head if line.strip()]
     sample = [line[:2000] for line in filled[len(filled) // 2 :][-300:]]
     everything = itertools.chain(head, _lines(texts))
-    if of_numbers and _mostly(bool(_SERIAL_STAMP.match(line)) for line in sample):
+    if _mostly(bool(_SERIAL_STAMP.match(line)) for line in sample):
         yield Block(_serial_rows(everything, filled, notes))
-    elif of_numbers and (labels := _labels(sample)):
+    elif labels := _labels(sample):
         yield Block(_labelled_rows(everything, labels))
     else:
-        if declared:
-            separator = declared[1]
-        elif of_numbers:
-            separator = _separator(sample, filled)
-        else:
-            separator = _commonest(filled)
-        notes.add(f"Text {'in one column' if separator == _ONE_COLUMN else 'parted by ' + _name(separator)}.")
-        if not of_numbers:  # A quoted cell may run on into the next block.
-            yield Block(_split(everything, separator, of_numbers))
-            return
+        separator = declared or _separator(sample, filled)
+        parted = f"parted by {SEPARATORS.get(separator, repr(separator))}"
+        notes.add(f"Text {'in one column' if separator == _ONE_COLUMN else parted}.")
         parts = ("\n".join(part) for part in (head[:_FIRST_BLOCK_LINES], head[_FIRST_BLOCK_LINES:]) if part)
         for text in itertools.chain(parts, texts):
             yield Block(_split(_lines([text]), separator), text, separator)
 
 
 def lines(path: Path) -> Iterator[str]:
-    """Iterate over a text file's decoded lines, without their line breaks, for a reader that splits them itself."""
-    return _lines(_texts(path, _encoding(path, Notes(path.name, is_held=True), of_numbers=True)))
+    """A text file's lines, without their line breaks, for a reader that splits them itself."""
+    return _lines(_texts(path))
+
+
+def spaced(line: str) -> Row:
+    """Split a line at spaces. A date with its time, or a name with its bracketed unit, stays one cell."""
+    return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
 
 
 def fields(line: str) -> Row:
@@ -115,46 +91,27 @@ def fields(line: str) -> Row:
     return re.split(r" *[,;\t] *", line.replace('"', "").strip().rstrip(",;"))
 
 
-def _name(separator: str) -> str:
-    return SEPARATORS.get(separator, repr(separator))
-
-
-def _encoding(path: Path, notes: Notes, of_numbers: bool) -> str:
-    with files.open_bytes(path) as stream:
-        head = stream.read(2**20 if of_numbers else 2**26)
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[:4096:2], head[1:4096:2]
-    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if high.count(0) > 0.7 * len(high) and low.count(0) < 0.1 * len(low):
-            return encoding
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head[:4096])) > 0.03 * len(head[:4096]) + 2:
-        raise InputError("not a format that can be read; export it as CSV, xlsx, MAT (v5 on), HDF5, NPY, WFDB or EDF")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # Digits are the same in every code page, so this matters only where words are data.
-        (notes.add if of_numbers else notes.warn)("Not UTF-8, so read as Windows-1252; if names look wrong, use UTF-8.")
-        return "cp1252"
-    return "utf-8"
-
-
-def _texts(path: Path, encoding: str) -> Iterator[str]:
+def _texts(path: Path, sample_bytes: int = 2**16) -> Iterator[str]:
     """Whole lines, a few hundred kilobytes at a time, without the last one's end."""
+    with files.open_bytes(path) as raw:
+        sample = raw.read(sample_bytes)
+        while not sample[-1:].isascii() and (more := raw.read(4)):  # Do not end within a character.
+            sample += more
+    if not (encoding := files.encoding_of(sample)):
+        raise InputError("not a format that can be read; export it as CSV, xlsx, MAT (v5 on), HDF5, NPY, WFDB or EDF")
     with io.TextIOWrapper(files.open_bytes(path), encoding, errors="replace") as stream:
         while block := stream.read(2**18):
             rest = stream.readline(limits.MAX_LINE_CHARACTERS + 1)
             limits.check(len(rest), limits.MAX_LINE_CHARACTERS, "characters in a line")
-            text = block + rest
-            yield (text.replace("\x00", "") if "\x00" in text else text).removesuffix("\n")
+            yield (block + rest).replace("\x00", "").removeprefix("\ufeff").removesuffix("\n")
 
 
 def _lines(texts: Iterable[str]) -> Iterator[str]:
     return itertools.chain.from_iterable(text.split("\n") for text in texts)
 
 
-def _head(texts: Iterator[str]) -> list[str]:
+def _head(texts: Iterator[str]) -> tuple[list[str], str]:
+    """The first lines, and the separator if a line such as "sep=;" declares it."""
     head, size = [], 0
     for text in texts:
         head += text.split("\n")
@@ -162,8 +119,9 @@ def _head(texts: Iterator[str]) -> list[str]:
         if len(head) > 20 or size > limits.MAX_LINE_CHARACTERS:
             break
     if re.match(r'\s*(\[\s*)?\{\s*"|\s*<[?!a-zA-Z]', "".join(head[:3])):
-        raise InputError("this is JSON, XML or a web page; export the samples as CSV")
-    return head
+        raise InputError("this is JSON, XML or a web page; export it as CSV")
+    declared = _DECLARED.fullmatch(head[0]) if head else None
+    return (["", *head[1:]], declared[1]) if declared else (head, "")
 
 
 def _are_wrapped(head: list[str]) -> bool:
@@ -189,23 +147,25 @@ def _mostly(votes: Iterable[bool]) -> bool:
     return counts[True] > counts[False]
 
 
-def _split(lines: Iterable[str], separator: str, of_numbers: bool = True) -> Iterator[Row]:
+def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
-        return ([cell.strip('"') for cell in _SPACED_CELL.findall(line)] for line in lines)
+        return map(spaced, lines)
     if separator == _ONE_COLUMN:  # pandas writes a missing value as "", which unlike an empty line is a sample.
         lines = ("nan" if line == '""' else line.strip(" ") for line in lines)
-    if of_numbers:  # A stray quote in a title must not swallow the samples below it.
-        lines = (line.replace('"', "") if '"' in line and line.count('"') % 2 else line for line in lines)
-    else:
-        lines = (line + "\n" for line in lines)
+    # A stray quote in a title must not swallow the samples below it.
+    lines = (line.replace('"', "") if '"' in line and line.count('"') % 2 else line for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _split_words(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
 
 
 def _commonest(lines: list[str]) -> str:
     """The separator of a table of words: the one that gives most rows the same number of cells."""
 
     def agreement(separator: str) -> int:
-        widths = Counter(len(row) for row in _split(lines[:500], separator, of_numbers=False) if len(row) > 1)
+        widths = Counter(len(row) for row in _split_words(lines[:500], separator) if len(row) > 1)
         return max(widths.values(), default=0)
 
     return max("\t;|,", key=agreement)

@@ -4,20 +4,24 @@ The wfdb library refuses a whole record for a fault in a field that does not mat
 reads only the fields that are needed. The library still decodes the samples.
 """
 
+import datetime
 import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import limits
+from ppgjax.io.readers import dates, files, limits
 
 MOST_BYTES = 2**22
 NOTHING = "~"  # In place of a segment's name it marks a gap, and in place of a file's name a signal without samples.
 _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
 
-_RECORD_LINE = re.compile(r"[^\s/]+(?P<segments>/\d+)?\s+(?P<count>\d+)(?:\s+(?P<fs>\S+))?(?:\s+(?P<frames>\S+).*)?")
+_RECORD_LINE = re.compile(
+    r"[^\s/]+(?P<segments>/\d+)?\s+(?P<count>\d+)(?:\s+(?P<fs>[^\s/]+)(?:/(?P<ticks>[^\s(]*)(?:\((?P<first>\S*)\))?\S*)?)?"
+    r"(?:\s+(?P<frames>\S+)(?:\s+(?P<time>\S+)\s*(?P<date>\S*).*)?)?"
+)
 _SEGMENT_LINE = re.compile(r"(?P<name>\S+)\s+(?P<frames>\d+)(?:\s.*)?")
 _SIGNAL_LINE = re.compile(
     r"(?P<file>\S+)\s+(?P<format>\d+)(?:x(?P<per_frame>\d+))?(?::(?P<skew>\d+))?(?:\+(?P<offset>\d+))?"
@@ -28,50 +32,31 @@ _SIGNAL_LINE = re.compile(
 
 @dataclass(frozen=True)
 class Signal:
-    """One signal's line.
-
-    Attributes:
-        file: The name of the file that holds its samples, beside the header.
-        format: WFDB's number for the way that they are stored, such as "16" or "212".
-        per_frame: Its samples in each frame. Its rate is this many times the record's.
-        skew: The frames by which it lags the others in the file.
-        offset: The bytes before the file's first sample.
-        first_value: Its first count, which format 8 needs.
-        gain: Counts per unit. NaN if the line's is not a number.
-        baseline: The count that stands for zero. NaN likewise.
-        unit: As written; "" if none is given, and "adu" if the signal is not calibrated.
-        name: As written; "" if none is given.
-    """
+    """One signal's line."""
 
     file: str
-    format: str
-    per_frame: int
-    skew: int
-    offset: int
-    first_value: int
-    gain: float
-    baseline: float
-    unit: str
+    format: str  # Such as "16" or "212".
+    per_frame: int  # Its rate is this many times the record's.
+    skew: int  # The frames by which it lags the others in the file.
+    offset: int  # The bytes before the file's first sample.
+    first_value: int  # Format 8 stores differences from this.
+    gain: float  # Counts per unit. NaN if the line's is not a number.
+    baseline: float  # The count that stands for zero.
+    unit: str  # "adu" if the signal is not calibrated.
     name: str
 
 
 @dataclass(frozen=True)
 class Header:
-    """A header, which lists either signals or segments.
-
-    Attributes:
-        path: Its file.
-        fs: Frames a second; None if that is not a positive number.
-        frames: The stated length; 0 if it is not known.
-        stated_signals: How many signals its first line announces.
-        signals: Those that it lists.
-        segments: The name and the frames of each segment that it lists.
-    """
+    """A header, which lists either signals, or the name and the frames of each segment."""
 
     path: Path
-    fs: float | None
-    frames: int
+    fs: float | None  # Frames a second, if that is a positive number.
+    frames: int  # 0 if the length is not stated.
     stated_signals: int
+    ticks_per_second: float  # Of the record's counter.
+    first_tick: float
+    start: dates.Moment | None
     signals: tuple[Signal, ...] = ()
     segments: tuple[tuple[str, int], ...] = ()
 
@@ -84,11 +69,7 @@ class Header:
 def header_text(path: Path) -> str:
     """Read a header's file."""
     limits.check(path.stat().st_size, MOST_BYTES, "bytes in a header")
-    content = path.read_bytes().rstrip(b"\0\x1a")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+    return files.decoded(path.read_bytes().rstrip(b"\0\x1a"))
 
 
 def read_header(path: Path) -> Header:
@@ -96,11 +77,12 @@ def read_header(path: Path) -> Header:
     lines = [line.strip() for line in header_text(path).splitlines()]
     first, *rest = [line for line in lines if line and not line.startswith("#")] or [""]
     record = _match(_RECORD_LINE, first, "first line")
-    fs = _number(record["fs"].partition("/")[0]) if record["fs"] else _DEFAULT_FS
+    fs = _number(record["fs"]) if record["fs"] else _DEFAULT_FS
     frames = int(record["frames"]) if (record["frames"] or "").isdecimal() else 0
     count = int(record["count"])
     limits.check(count, limits.MAX_CHANNELS, "channels")
-    common = (path, fs if fs > 0 else None, frames, count)
+    counter = _number(record["ticks"]) if record["ticks"] else fs, _number(record["first"] or "0")
+    common = (path, fs if fs > 0 else None, frames, count, *counter, _start(record["time"] or "", record["date"] or ""))
     if record["segments"]:
         segments = (_match(_SEGMENT_LINE, line, "list of segments") for line in rest)
         return Header(*common, segments=tuple((segment["name"], int(segment["frames"])) for segment in segments))
@@ -108,6 +90,13 @@ def read_header(path: Path) -> Header:
     listed = rest[:count] + [line for line in rest[count:] if _SIGNAL_LINE.fullmatch(line) and "." in line.split()[0]]
     limits.check(len(listed), limits.MAX_CHANNELS, "channels")
     return Header(*common, signals=tuple(_signal(line) for line in listed))
+
+
+def _start(time: str, date: str) -> dates.Moment | None:
+    """The format reads 5:30 as minutes and seconds, and writes midnight without a date for "unknown"."""
+    time = "0:" * (2 - time.count(":")) + time
+    start = dates.moment(f"{date} {time}", "DMY") or dates.moment(time, "DMY")
+    return None if start == datetime.time() else start
 
 
 def _match(pattern: re.Pattern[str], line: str, part: str) -> re.Match[str]:

@@ -1,5 +1,7 @@
 """The rate and the gaps that a column of times shows."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
@@ -120,3 +122,48 @@ def test_stamps_of_no_known_unit_need_a_rate(read_timed, name, step):
 def test_impossible_rates(read_timed, fs):
     with pytest.raises(InputError, match="--fs gives"):
         read_timed(EVEN, wave(EVEN), fs=fs)
+
+
+@pytest.mark.parametrize(("fs", "packet", "poll"), [(125, 32, 1.024), (125, 16, 0.5), (100, 4, 0.3), (500, 128, 1.0)])
+def test_packets_that_are_stamped_in_bursts(read_timed, fs, packet, poll):
+    rng, count = np.random.default_rng(0), 30 * fs // packet
+    polls = np.ceil((np.arange(count) + 1) * packet / fs / poll).astype(int)
+    ticks = np.cumsum(rng.random(count) < 0.4)
+    arrivals = polls * poll + rng.uniform(0, 0.03, polls.max() + 1)[polls]
+    arrivals += 0.0156 * (ticks - ticks[np.searchsorted(polls, polls)])
+    values = wave(np.arange(count * packet) / fs)
+    recording = read_timed(np.repeat(arrivals, packet).round(3), values, "time (s)")
+    assert recording.fs == pytest.approx(fs, rel=0.01)
+    np.testing.assert_array_equal(recording.signals["ppg"], values)
+
+
+def test_only_the_first_rows_and_the_last_have_a_time(read_timed):
+    recording = read_timed([0, 0.01, *[""] * (N - 3), EVEN[-1]], wave(EVEN))
+    assert (recording.fs, len(recording)) == (100, N)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%b %d %Y %I:%M", "%m/%d/%Y,%H:%M", "%Y-%m-%d,%H:%M"])
+def test_days_count_however_the_date_is_written(read_timed, form):
+    start = datetime(2024, 3, 14, 8, 30)
+    moments = [start + timedelta(days=2 * (i >= 400), seconds=s) for i, s in enumerate(EVEN)]
+    stamps = [at.strftime(f"{form}:%S.%f") for at in moments]
+    recording = read_timed(stamps, wave(EVEN), "date,time" if "," in form else "time")
+    assert (recording.seconds, recording.start) == (2 * 86_400 + 8, start)
+
+
+def test_days_that_stay_in_doubt_are_refused(read_timed):
+    with pytest.raises(InputError, match="cannot tell the days"):
+        read_timed([f"0{1 + (s >= 4)}/03/2024 08:30:{s:05.2f}" for s in EVEN], wave(EVEN))
+
+
+@pytest.mark.parametrize(
+    ("stamp", "start"),
+    [
+        ("171040500{}", "2024-03-14 08:30:00+00:00"),
+        ("2024-03-14T08:30:0{}+01:00", "2024-03-14 08:30:00+01:00"),
+        ("01/03/2024 08:30:0{}", "08:30:00"),
+        ("00:00:0{}", "None"),
+    ],
+)
+def test_the_start_is_what_the_stamps_state(read_timed, stamp, start):
+    assert str(read_timed([stamp.format(f"{s:.2f}") for s in EVEN], wave(EVEN)).start) == start

@@ -152,6 +152,12 @@ def test_muse_packets_leave_ambient_light_out(read_text, pulse, kind, data):
     assert_read(read_text(lines), pulse, 64)
 
 
+def test_muses_first_slot_is_taken_if_it_alone_has_the_pulse(read_text, pulse):
+    noise = np.random.default_rng(0).normal(500, 9, len(pulse)).round()
+    rows = (f'{15_625 * i},PPG,"{x},{y},0"' for i, (x, y) in enumerate(zip(pulse, noise, strict=True)))
+    assert_read(read_text(["Timestamp,PacketType,Data", *rows]), pulse, 64)
+
+
 def test_mind_monitor(read_text, pulse):
     lines = ["TimeStamp,Delta_TP9,RAW_TP9,Optics1,Optics11,Battery,Elements"]
     for i, x in enumerate(pulse):

@@ -14,11 +14,10 @@ from ppgjax.io.readers.devices import (
     opensignals,
     siemens_cmrr,
     siemens_pmu,
-    vital,
     xdf,
 )
 
-_DEVICES = (acqknowledge, xdf, vital, opensignals, bids, siemens_cmrr, siemens_pmu, emotibit, muse, mind_monitor)
+_DEVICES = (acqknowledge, xdf, opensignals, bids, siemens_cmrr, siemens_pmu, emotibit, muse, mind_monitor)
 
 
 def reader_of(path: Path) -> Callable[[Path, Notes], list[Channel]] | None:

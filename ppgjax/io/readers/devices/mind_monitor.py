@@ -30,7 +30,7 @@ def read(path: Path, notes: Notes) -> list[Channel]:
     notes.add("A Mind Monitor table; rows that only note an event are no samples.")
     signals = [channel for channel in table if channel is not time]
     is_sample = np.isfinite(time.values) & functools.reduce(np.logical_or, (np.isfinite(c.values) for c in signals))
-    clock = steady_clock(lambda: time.values[is_sample])
+    clock = steady_clock(lambda: time.values[is_sample], time.origin)
     return [
         replace(
             channel,

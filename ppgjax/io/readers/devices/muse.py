@@ -50,6 +50,6 @@ def is_optical(name: str) -> bool:
 
 
 def _seconds(stamps: np.ndarray) -> np.ndarray:
-    """Seconds from the first stamp. The unit, microseconds unless a program changed it, is found from the rate."""
+    """The stamps in seconds. Their unit, microseconds unless a program changed it, is found from the rate."""
     step = abs(clock.rough_step(stamps))
-    return (stamps - stamps[0]) / 1000.0 ** (round(np.log10(step * _HZ) / 3) if step else 2)
+    return stamps / 1000.0 ** (round(np.log10(step * _HZ) / 3) if step else 2)

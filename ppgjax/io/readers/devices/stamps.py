@@ -5,33 +5,22 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from ppgjax.io.readers import clock
+from ppgjax.io.readers import clock, dates
 from ppgjax.io.readers.contents import Channel
 from ppgjax.signal.filters import runs
 
 _CATCH_UP_SECONDS = 2.0  # Samples that are delayed, but not lost, arrive within this time.
 
 
-def steady_clock(arrivals: Callable[[], np.ndarray]) -> Channel:
-    """Make the clock that one sensor's channels share.
-
-    Args:
-        arrivals: Returns the samples' stamps in seconds. It is called only if the clock is used.
-
-    Returns a channel of the `steadied` times, in seconds.
-    """
-    return Channel("time stamps", 0, lambda: steadied(arrivals()), "s")
+def steady_clock(arrivals: Callable[[], np.ndarray], origin: dates.Moment | None = None) -> Channel:
+    """The clock that one sensor's channels share. `arrivals` gives the stamps in seconds, if the clock is ever used."""
+    return Channel("time stamps", 0, lambda: steadied(arrivals()), "s", origin=origin)
 
 
 def steadied(stamps: np.ndarray) -> np.ndarray:
-    """Remove the jitter of transmission from time stamps.
+    """Evenly spaced seconds, which jump only where the stamps fall behind for good because samples were lost.
 
-    Args:
-        stamps: When each sample arrived, in seconds.
-
-    Returns:
-        Evenly spaced times in seconds, which jump only where the stamps fall behind for good because samples were lost.
-        Stamps that are even already, stand still or restart are returned unchanged.
+    Stamps that are even already, stand still or restart are returned unchanged.
     """
     step, steps = clock.rough_step(stamps), np.diff(stamps)
     if not step > 0 or steps.min() < -_CATCH_UP_SECONDS:  # A clock that stands still or starts again has no jitter.

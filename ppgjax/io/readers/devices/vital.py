@@ -1,27 +1,26 @@
-"""Vital Recorder's files (.vital), as in VitalDB, through the vitaldb library.
+"""Vital Recorder's files (.vital), as in VitalDB.
 
 A track is a list of blocks of samples, each with the time of its first. Those times are either exact, as in VitalDB,
 or the times at which the blocks arrived.
 """
 
-import contextlib
+import datetime
 import functools
-import io
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Skips, skips_for
-from ppgjax.io.readers import files, limits, names
+from ppgjax.io.readers import files, limits, names, nibp
 from ppgjax.io.readers.contents import Channel, Notes
-from ppgjax.io.readers.devices.libraries import library
 from ppgjax.io.readers.devices.stamps import steady_clock
+from ppgjax.io.readers.devices.vital_packets import Track, read_tracks
 
-_WAVE = 1  # Other tracks hold numbers such as the heart rate, or text.
 _EXACT_SHARE = 0.9  # A track's times are exact if this share of its blocks start where the one before ends.
+_CROWDED, _CROWDED_SECONDS = 1.4, 10.0  # Late blocks never bring so many more samples than the rate for so long.
 
 
 class _Grid(NamedTuple):
@@ -33,104 +32,123 @@ class _Grid(NamedTuple):
     length: int
 
 
-def recognises(opening: files.Opening) -> bool:
-    """Tell whether Vital Recorder wrote a file."""
-    return opening.head.startswith(b"VITA") and opening.head[5:8] == bytes(3)
-
-
 def read(path: Path, notes: Notes, tracks: Sequence[str] | None = None) -> list[Channel]:
-    """List the waveforms of a file.
-
-    `tracks` is the only tracks to load, such as "SNUADC/PLETH", which saves time and memory. None for all.
-    """
-    if not files.is_gzipped(path):
+    """List the waves and the cuff's numbers. `tracks` names the only waves to load, such as "SNUADC/PLETH"."""
+    if not files.is_gzipped(path) or files.format_of(path) != "vital":
         raise InputError("this Vital Recorder file is unpacked or damaged; give the .vital file as it was recorded")
-    # The library prints its errors. Given an absolute path, it never turns to the network.
-    with library("vitaldb", notes) as vitaldb, contextlib.redirect_stdout(io.StringIO()):
-        file = vitaldb.VitalFile()
-        if not file.load_vital(str(path.resolve()), tracks):
-            raise InputError("this Vital Recorder file is damaged; export it again")
+
+    def is_wanted(name: str, fs: float) -> bool:
+        return name.endswith(tuple(tracks or [""])) if fs else nibp.is_cuff(name)
+
     notes.add("A Vital Recorder file.")
-    waves = [track for track in file.trks.values() if track.type == _WAVE and track.srate > 0 and track.recs]
-    limits.check(len(waves), limits.MAX_CHANNELS, "channels")
-    for track in waves:
-        track.recs.sort(key=lambda block: block["dt"])
-        limits.check(int(_sizes(track).sum()), limits.MAX_SAMPLES, "samples in a channel")
-    channels = [_channel(track, number, file.packed) for number, track in enumerate(waves, 1)]
-    _share_the_ppgs_clock(dict(zip(channels, waves, strict=True)))
-    return channels
+    found, minutes_ahead = read_tracks(path, is_wanted, notes)
+    waves = [_without_overlaps(_without_copies(track, notes), notes) for track in found if track.fs]
+    if any(names.kind(track.name) == "ppg" and not len(track.sizes) for track in waves):
+        raise InputError("two different signals are stored as its PPG throughout; leave this file out")
+    kept = [track for track in [*waves, *(track for track in found if not track.fs)] if len(track.sizes)]
+    channels = {_channel(track, number): track for number, track in enumerate(kept, 1)}
+    _share_the_ppgs_clock(channels)
+    epoch = datetime.datetime.fromtimestamp(0, datetime.timezone(datetime.timedelta(minutes=minutes_ahead), "local"))
+    for channel in channels:
+        assert channel.clock
+        channel.clock.origin = epoch
+    return list(channels)
 
 
-def _times(track: Any) -> np.ndarray:
-    return np.array([block["dt"] for block in track.recs])
+def _overlaps(track: Track) -> np.ndarray:
+    """For each block, whether much of it lies in the time of the blocks before."""
+    durations = track.sizes / track.fs
+    covered = np.maximum.accumulate(track.times + durations)[:-1] - track.times[1:]
+    return np.append(False, covered > np.maximum(durations[1:] / 4, 2 / track.fs))[: len(durations)]
 
 
-def _sizes(track: Any) -> np.ndarray:
-    return np.array([len(block["val"]) for block in track.recs])
+def _without_copies(track: Track, notes: Notes) -> Track:
+    """Some of VitalDB's cases hold many blocks twice."""
+    firsts = np.cumulative_sum(track.sizes, include_initial=True)
+    overlaps = _overlaps(track)
+    is_copy, last_seen = np.zeros(len(overlaps), bool), dict[bytes, float]()
+    for block in np.flatnonzero(overlaps | np.roll(overlaps, -1)).tolist():
+        samples = track.values[firsts[block] : firsts[block + 1]].tobytes()
+        is_copy[block] = track.times[block] - last_seen.get(samples, -np.inf) < track.sizes[block] / track.fs / 2
+        if not is_copy[block]:
+            last_seen[samples] = track.times[block]
+    if is_copy.any():
+        notes.warn(f"Blocks of {track.name!r} that are stored twice were read once ({is_copy.sum():,}).")
+    return track.only(np.flatnonzero(~is_copy))
 
 
-def _channel(track: Any, number: int, is_packed: bool) -> Channel:
+def _without_overlaps(track: Track, notes: Notes) -> Track:
+    """Where two streams share a track, nothing says which is right. Blocks that only arrived late overlap too."""
+    if not (overlaps := _overlaps(track)).any():
+        return track
+    totals = np.cumulative_sum(track.sizes, include_initial=True) / track.fs
+    before, after = (np.searchsorted(track.times, track.times + side * _CROWDED_SECONDS / 2) for side in (-1, 1))
+    span = np.minimum(track.times + _CROWDED_SECONDS / 2, track.times[-1] + track.sizes[-1] / track.fs)
+    span -= np.maximum(track.times - _CROWDED_SECONDS / 2, track.times[0])
+    crowded = np.cumulative_sum(totals[after] - totals[before] > _CROWDED * span + 2, include_initial=True)
+    overlaps |= np.roll(overlaps, -1)
+    is_exact = np.sum(_continues(track) & ~overlaps) > _EXACT_SHARE * np.sum(~overlaps)
+    is_mixed = overlaps & (is_exact | (crowded[after] > crowded[before]))
+    if is_mixed.any():
+        notes.warn(f"Where {track.name!r} holds two signals at once, there is a gap ({is_mixed.sum():,} blocks).")
+    return track.only(np.flatnonzero(~is_mixed))
+
+
+def _channel(track: Track, number: int) -> Channel:
     def stamps() -> np.ndarray:
-        return np.concatenate([block["dt"] + np.arange(len(block["val"])) / track.srate for block in track.recs])
+        firsts = np.cumsum(track.sizes) - track.sizes
+        return np.repeat(track.times - firsts / track.fs, track.sizes) + np.arange(len(track.values)) / track.fs
 
-    load = functools.partial(_values, track, is_packed)
-    return Channel(track.dtname, number, load, track.unit, track.srate, clock=steady_clock(stamps))
-
-
-def _values(track: Any, is_packed: bool) -> np.ndarray:
-    """A track's samples, end to end. A packed file marks gaps with the whole number that lies furthest from zero."""
-    stored = np.concatenate([block["val"] for block in track.recs])
-    if stored.dtype.kind == "f":
-        return stored
-    filler = np.iinfo(stored.dtype).min or np.iinfo(stored.dtype).max
-    return np.where(is_packed & (stored == filler), np.nan, stored * float(track.gain) + track.offset)
+    clock = steady_clock(stamps) if track.fs else Channel("time stamps", 0, lambda: track.times, "s")
+    return Channel(track.name, number, lambda: track.values, track.unit, track.fs or None, clock=clock)
 
 
-def _share_the_ppgs_clock(tracks: dict[Channel, Any]) -> None:
+def _share_the_ppgs_clock(tracks: dict[Channel, Track]) -> None:
     """If the PPG's device keeps exact time, lay its tracks on one grid, so that no sample is interpolated."""
-    ppg = next((track for track in tracks.values() if names.kind(track.dtname) == "ppg"), None)
+    ppg = next((track for track in tracks.values() if track.fs and names.kind(track.name) == "ppg"), None)
     if ppg is None:
         return
-    together = {channel: x for channel, x in tracks.items() if (x.dname, x.srate) == (ppg.dname, ppg.srate)}
-    if any(len(track.recs) > 1 and _continues(track)[1:].mean() < _EXACT_SHARE for track in together.values()):
+    device = ppg.name.rpartition("/")[0]
+    together = {c: x for c, x in tracks.items() if (x.name.rpartition("/")[0], x.fs) == (device, ppg.fs)}
+    if any(len(track.sizes) > 1 and _continues(track)[1:].mean() < _EXACT_SHARE for track in together.values()):
         return
     grid = _grid(ppg)
-    clock = Channel("time stamps", 0, lambda: grid.times[0] + grid.skips.true(np.arange(grid.length)) / ppg.srate, "s")
+    clock = Channel("time stamps", 0, lambda: grid.times[0] + grid.skips.true(np.arange(grid.length)) / ppg.fs, "s")
     for channel, track in together.items():
-        channel.load, channel.clock = functools.partial(_on_grid, channel.load, track, grid), clock
+        channel.load, channel.clock = functools.partial(_on_grid, track, grid), clock
 
 
-def _continues(track: Any) -> np.ndarray:
+def _continues(track: Track) -> np.ndarray:
     """For each block, whether it starts within half a sample of where the one before ends."""
-    return np.append(False, np.abs(np.diff(_times(track)) * track.srate - _sizes(track)[:-1]) < 0.5)
+    return np.append(False, np.abs(np.diff(track.times) * track.fs - track.sizes[:-1]) < 0.5)
 
 
-def _places(track: Any, by_time: np.ndarray) -> np.ndarray:
+def _places(track: Track, by_time: np.ndarray) -> np.ndarray:
     """Where each block starts: right after the one that it continues, or else where its time puts it."""
-    sizes = _sizes(track)
-    end_to_end = np.cumsum(sizes) - sizes
-    first_of_run = np.maximum.accumulate(np.where(_continues(track), 0, np.arange(len(sizes))))
+    end_to_end = np.cumsum(track.sizes) - track.sizes
+    first_of_run = np.maximum.accumulate(np.where(_continues(track), 0, np.arange(len(track.sizes))))
     return np.round(by_time[first_of_run]).astype(int) + end_to_end - end_to_end[first_of_run]
 
 
-def _grid(ppg: Any) -> _Grid:
-    times = _times(ppg)
-    limits.check_seconds(float(times[-1] - times[0]))
-    places = _places(ppg, (times - times[0]) * ppg.srate)
-    ends = np.maximum.accumulate(places + _sizes(ppg))
-    skips = skips_for(np.column_stack([ends[:-1], places[1:]]), ppg.srate)
+def _grid(ppg: Track) -> _Grid:
+    limits.check_seconds(float(ppg.times[-1] - ppg.times[0]))
+    places = _places(ppg, (ppg.times - ppg.times[0]) * ppg.fs)
+    ends = np.maximum.accumulate(places + ppg.sizes)
+    skips = skips_for(np.column_stack([ends[:-1], places[1:]]), ppg.fs)
     length = int(ends[-1]) - skips.total
     limits.check(length, limits.MAX_SAMPLES, "samples in a channel, gaps included")
-    return _Grid(times, places, skips, length)
+    return _Grid(ppg.times, places, skips, length)
 
 
-def _on_grid(load: Any, track: Any, grid: _Grid) -> np.ndarray:
-    times, sizes = _times(track), _sizes(track)
+def _on_grid(track: Track, grid: _Grid) -> np.ndarray:
     # Stamps are sums of rounded durations, and stray by a few samples in hours. So count from the nearest PPG block.
-    near = np.maximum(np.searchsorted(grid.times, times, "right") - 1, 0)
-    starts = _places(track, grid.places[near] + (times - grid.times[near]) * track.srate)
-    places = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    near = np.maximum(np.searchsorted(grid.times, track.times, "right") - 1, 0)
+    starts = _places(track, grid.places[near] + (track.times - grid.times[near]) * track.fs)
+    shifts = starts - (np.cumsum(track.sizes) - track.sizes)
+    if not shifts.any() and not grid.skips.total and len(track.values) == grid.length:
+        return track.values
+    places = np.repeat(shifts, track.sizes) + np.arange(len(track.values))
     inside = (places >= 0) & (places < grid.length + grid.skips.total)
     values = np.full(grid.length, np.nan)
-    values[grid.skips.stored(places[inside])] = load()[inside]
+    values[grid.skips.stored(places[inside])] = track.values[inside]
     return values
