@@ -53,6 +53,7 @@ UNUSED = ["jax", "tensorflow_datasets", "numba", "h5py", "scipy.io", "sklearn", 
     [
         ("--help", ["numpy"]),
         ("predict --help", ["scipy.signal"]),
+        ("compare --help", ["scipy.signal", "scipy.stats", "jinja2"]),
         ("inspect pulse.csv --fs 50", ["pandas", "pyarrow"]),
         ("beats pulse.csv --fs 50", []),
         ("features pulse.csv --fs 50", []),

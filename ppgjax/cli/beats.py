@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ppgjax.cli.console import output_file
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
 from ppgjax.signal.beats.landmarks import TIMES, find_landmarks
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG")
     add_reading_options(parser)
     parser.add_argument(
-        "--plot", type=Path, metavar="PICTURE.png", help="also draw the first beats and their landmarks"
+        "--plot", type=output_file, metavar="PICTURE.png", help="also draw the first beats and their landmarks"
     )
 
 

@@ -6,7 +6,7 @@ import math
 from pathlib import Path
 
 import ppgjax
-from ppgjax.cli.console import add_trust_option
+from ppgjax.cli.console import add_trust_option, output_file
 from ppgjax.cli.person import add_person_options, with_person
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--at", type=float, nargs="+", action="extend", metavar="SECONDS", help=text)
     text = "add an offset, or also refit the network's last layer (default: offset)"
     parser.add_argument("--adapt", choices=("offset", "head"), default="offset", help=text)
-    parser.add_argument("--out", type=Path, metavar="PROFILE", help=f"the file to write (default: {DEFAULT_OUT})")
+    parser.add_argument(
+        "--out", type=output_file, metavar="PROFILE", help=f"the file to write (default: {DEFAULT_OUT})"
+    )
     add_reading_options(parser)
     add_person_options(parser)
     add_trust_option(parser)
@@ -61,7 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _writable(given: Path | None) -> Path:
     """The path to write to. An existing file is replaced only if it is a profile and --out names it."""
-    out = (given or DEFAULT_OUT).expanduser()
+    out = given or DEFAULT_OUT
     if not out.parent.is_dir():
         raise InputError(f"there is no folder {out.parent}; choose another --out")
     if out.exists() and not given:

@@ -5,6 +5,7 @@ import argparse
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate, write
 from ppgjax.runs.comparing import comparison
+from ppgjax.runs.store.outputs import check_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,9 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     if csv_file:
         write(csv_file, comparison.as_full_csv(rows))
     if latex_file:
-        from ppgjax.runs.comparing import print_tables  # It imports JAX, which is slow.
-
-        write(latex_file, print_tables.methods_as_latex(rows))
+        write(latex_file, comparison.as_latex(rows))
     print(comparison.as_csv(rows).rstrip() if csv == "" else comparison.as_text(rows))
 
 
@@ -48,6 +47,4 @@ def _file(name: str) -> Location:
     file = locate(name)
     if file.exists() and not file.is_file():
         raise InputError(f"{file} is not a plain file; give a name such as table.tex or scores.csv")
-    if file.name in ("predictions.csv", "metrics.json", "config.json") and (file.parent / "metrics.json").exists():
-        raise InputError(f"{file} holds a run's results; choose another name")
-    return file
+    return check_path(file)

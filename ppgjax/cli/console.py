@@ -9,9 +9,12 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from ppgjax.errors import InputError
+from ppgjax.io.paths import on_disk
+from ppgjax.runs.store.outputs import check_path
 
 
 class Parser(argparse.ArgumentParser):
@@ -27,6 +30,15 @@ def add_trust_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--trust-code", action="store_true", help="import the modules that a run folder names")
 
 
+def output_file(name: str) -> Path:
+    """The `type` of an option that names a file to write. It refuses a run's own files."""
+    try:
+        check_path(path := on_disk(name, "this file"))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None  # Argparse hides the message of any other error.
+    return path
+
+
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
@@ -35,11 +47,8 @@ class _Formatter(logging.Formatter):
 def guarded(command: Callable[[Sequence[str] | None], None]) -> Callable[..., int]:
     """Turn a command into an entry point that logs to standard error and reports mistakes without a traceback.
 
-    Args:
-        command: Takes the command line's arguments, or None for those of the process.
-
-    Returns a function with the same argument that returns an exit status: 0 on success, 2 after an InputError or
-    OSError, and 130 if interrupted.
+    Both take the command line's arguments, or None for those of the process. The entry point returns an exit status: 0
+    on success, 2 after an InputError or OSError, and 130 if interrupted.
     """
 
     @functools.wraps(command, assigned=("__name__", "__doc__"))

@@ -2,9 +2,8 @@
 
 import argparse
 import logging
-from pathlib import Path
 
-from ppgjax.cli.console import add_trust_option
+from ppgjax.cli.console import add_trust_option, output_file
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
 from ppgjax.io import spreadsheet
@@ -18,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments to its parser."""
     parser.add_argument("run", metavar="RUN", help="a run folder, or a shared model")
     parser.add_argument("file", metavar="FILE", help="a recording")
-    parser.add_argument("--out", type=Path, metavar="PICTURE", required=True, help="a .png, .svg or .pdf file")
+    parser.add_argument("--out", type=output_file, metavar="PICTURE", required=True, help="a .png, .svg or .pdf file")
     parser.add_argument("--target", metavar="NAME", default="", help="such as dbp (default: the run's first)")
     parser.add_argument(
         "--start", type=float, metavar="SECONDS", default=0.0, help="explain the first usable window from here on"

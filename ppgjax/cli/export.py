@@ -1,9 +1,8 @@
 """`ppgjax export`: segments as one HDF5 file, and their pressures as CSV on standard output."""
 
 import argparse
-from pathlib import Path
 
-from ppgjax.cli.console import add_trust_option
+from ppgjax.cli.console import add_trust_option, output_file
 from ppgjax.errors import InputError
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import locate
@@ -17,13 +16,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     which.add_argument("run", nargs="?", metavar="RUN", help="a ppg2abp run, whose segments are written")
     which.add_argument("--dataset", metavar="NAME", help="a data set, to be cut with the paper's settings")
     parser.add_argument("--path", metavar="DIR", help="where the data set's files are")
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE.h5", help="the HDF5 file to write")
+    parser.add_argument("--out", type=output_file, required=True, metavar="FILE.h5", help="the HDF5 file to write")
     add_trust_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Write the segments to the HDF5 file, and print a CSV row for each."""
-    out = arguments.out.expanduser()
+    out = arguments.out
     if out.suffix.lower() not in SUFFIXES or out.is_dir() or not out.parent.is_dir():
         raise InputError(f"cannot write {out}; --out takes a {' or '.join(SUFFIXES)} file in a folder that exists")
     from ppgjax.config import frozen

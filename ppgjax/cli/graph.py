@@ -5,6 +5,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+from ppgjax.cli.console import output_file
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.data.windows import Window, quality_flags, stretches
 from ppgjax.errors import InputError, choose
@@ -21,7 +22,7 @@ RATE_LIMITS_HZ = (5, 1000)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's options."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG")
-    parser.add_argument("--out", type=Path, required=True, metavar="PICTURE.png", help=", ".join(FORMATS))
+    parser.add_argument("--out", type=output_file, required=True, metavar="PICTURE.png", help=", ".join(FORMATS))
     parser.add_argument("--start", type=float, metavar="SECONDS", help="default: the first window with a pulse")
     parser.add_argument("--samples", type=int, default=224, metavar="N", help="window length (default: %(default)s)")
     parser.add_argument("--rate", type=float, default=125, metavar="HZ", help="resample to this (default: %(default)s)")

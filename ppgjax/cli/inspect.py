@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ppgjax.cli.console import output_file
 from ppgjax.cli.reading import add_reading_options, read_as_asked
 from ppgjax.io.gaps import LONG_GAP_SECONDS
 from ppgjax.io.readers import UNCLEAR_POLARITY
@@ -25,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG, or a video of a face")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
-    parser.add_argument("--plot", type=Path, metavar="PICTURE.png", help="also draw the signals and their quality")
+    parser.add_argument(
+        "--plot", type=output_file, metavar="PICTURE.png", help="also draw the signals and their quality"
+    )
     add_reading_options(parser)
 
 

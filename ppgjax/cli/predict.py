@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import ppgjax
-from ppgjax.cli.console import add_trust_option
+from ppgjax.cli.console import add_trust_option, output_file
 from ppgjax.cli.person import add_person_options, with_person
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run folder")
     parser.add_argument("files", metavar="FILE", nargs="+", help="recordings")
     parser.add_argument(
-        "--waveform", type=Path, metavar="OUT.csv", help="also write the waveform of a ppg2abp or apg_lstm run"
+        "--waveform", type=output_file, metavar="OUT.csv", help="also write the waveform of a ppg2abp or apg_lstm run"
     )
     parser.add_argument("--profile", metavar="PROFILE", help="calibrate with a file from `ppgjax calibrate`")
     group = parser.add_argument_group("tracking", "For a track_bp run.")
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "the clock time at which the recording starts, if the readings have clock times"
     group.add_argument("--start", metavar="HH:MM:SS", help=text)
     text = "also draw the estimates, their intervals and the readings over time"
-    group.add_argument("--plot", type=Path, metavar="PICTURE.png", help=text)
+    group.add_argument("--plot", type=output_file, metavar="PICTURE.png", help=text)
     add_reading_options(parser)
     add_person_options(parser)
     add_trust_option(parser)

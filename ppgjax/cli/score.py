@@ -1,11 +1,11 @@
 """`ppgjax score`."""
 
 import argparse
-import json
 import logging
 
 from ppgjax.errors import InputError
-from ppgjax.io.paths import Location, locate, on_disk
+from ppgjax.io.paths import locate, on_disk
+from ppgjax.runs.store.outputs import check_folder
 
 log = logging.getLogger(__name__)
 
@@ -25,23 +25,12 @@ def run(arguments: argparse.Namespace) -> None:
     from ppgjax.runs.comparing import external  # Slow to import, and --help should not wait for it.
     from ppgjax.runs.store import stored
 
-    file, out = on_disk(arguments.predictions, "a table of predictions"), locate(arguments.out)
-    _check_free(out)
-    if file.exists() and file.name == "predictions.csv" and str(file.resolve().parent) == str(out.resolve()):
-        raise InputError(f"the results would overwrite {file}; choose another --out")
+    file, out = on_disk(arguments.predictions, "a table of predictions"), check_folder(locate(arguments.out), "score")
+    replaced = out / "predictions.csv"
+    if replaced.exists() and (str(replaced.resolve()) == str(file.resolve()) or not (out / "metrics.json").exists()):
+        raise InputError(f"your {replaced} would be overwritten; choose another --out")
     like = stored.load(locate(arguments.like))
     results = external.score(file, like, arguments.name or file.stem, arguments.like, arguments.common)
     results.save(out)
     log.info("Report: %s", out / "report.html")
     print(summary.as_text(results.metrics))
-
-
-def _check_free(out: Location) -> None:
-    """Only the results of an earlier `ppgjax score` may be replaced."""
-    taken = any((out / name).exists() for name in ("config.json", "repeats.json", "metrics.json", "predictions.csv"))
-    try:
-        ours = "like" in json.loads((out / "metrics.json").read_bytes())
-    except (OSError, ValueError, TypeError):
-        ours = False
-    if taken and not ours:
-        raise InputError(f"{out} holds other results, which would be overwritten; choose another --out")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ppgjax.cli.console import output_file
 from ppgjax.data.simulator import LONGEST_S, MOST_DRIFT_MMHG, READING_S, SHORTEST_S, simulate
 from ppgjax.errors import InputError
 
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "add columns that hold the last reading until the next, as a monitor's do"
     group.add_argument("--held-cuff", action="store_true", help=text)
     text = "also write the readings as a table, for `ppgjax predict --cuff`"
-    group.add_argument("--write-cuff", type=Path, metavar="OUT.csv", help=text)
+    group.add_argument("--write-cuff", type=output_file, metavar="OUT.csv", help=text)
     text = "the SD of a reading's error (default: %(default)g)"
     group.add_argument("--cuff-error", type=float, default=0.0, metavar="MMHG", help=text)
 

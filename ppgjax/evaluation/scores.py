@@ -15,6 +15,7 @@ from ppgjax.tasks.targets import Category, Number, Target, Waveform, to_json
 Baselines = Mapping[str, pd.DataFrame]  # The estimates of each.
 
 SCORERS: dict[type, ModuleType] = {Number: regression, Category: classification, Waveform: waveforms}
+WITHOUT_CUFF = ("mean", "median", "demographics")
 
 
 def scorer(target: Target) -> ModuleType:
@@ -115,7 +116,10 @@ def _verdict(
     theirs = {name: bootstrap.mean(scorer(target).errors(target, truth, each)) for name, each in baselines.items()}
     outcomes: dict[str, list[str]] = {}
     for name, errors in theirs.items():
-        outcomes.setdefault(_outcome(ours - errors, bootstrap), []).append(baseline_words(name))
+        outcome = _outcome(ours - errors, bootstrap)
+        # For a model that is given cuff readings, beating a baseline that has none is no news.
+        if not (outcome == "beats" and name in WITHOUT_CUFF and "repeated_cuff" in baselines):
+            outcomes.setdefault(outcome, []).append(baseline_words(name))
     clauses = "; it ".join(f"{outcome} {_listed(names, outcome)}" for outcome, names in outcomes.items())
     best = min(theirs, key=lambda name: theirs[name][0])
     return {
@@ -141,7 +145,7 @@ def _outcome(excess_error: np.ndarray, bootstrap: Bootstrap) -> str:
 
 
 def predictions(targets: Sequence[Target], test: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
-    """The table of predictions.csv: each example's place, references and estimates. See `score` for the arguments."""
+    """The table of predictions.csv: each example's place, references and estimates."""
     columns = {name: test[name] for name in ("subject", "record", "start")}
     estimates = estimates.set_axis(test.index)
     for target in targets:

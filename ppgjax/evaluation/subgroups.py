@@ -25,11 +25,7 @@ EXPLANATION = (
 
 
 def groups(values: pd.Series) -> pd.Series:
-    """Sort examples into groups by one column.
-
-    `values` holds each example's value. The column's name picks fixed bands, if `EDGES` has some.
-
-    Returns each example's group, as an ordered categorical. A band includes its lower edge.
+    """Give each example's group in one column, as a categorical. The column's name picks any bands in `EDGES`.
 
     >>> groups(pd.Series([119.9, 120, None], name="sbp")).tolist()
     ['100 to under 120', '120 to under 140', 'unknown']
@@ -93,12 +89,11 @@ def _score_group(target: Target, test: pd.DataFrame, errors: dict[str, np.ndarra
     return {"subjects": bootstrap.subjects, "examples": examples, **scores}
 
 
-def table(metrics: summary.Metrics, target: str) -> pd.DataFrame:
-    """A target's subgroups as formatted cells, a row a group, from the contents of metrics.json."""
+def _table(metrics: summary.Metrics, target: str) -> pd.DataFrame:
     baseline = summary.baseline_words(metrics["verdicts"][target]["best_baseline"])
     rows = {}
     for group in metrics["subgroups"][target]:
-        score, digits = ("mae", 2) if "mae" in group else ("accuracy", 3)
+        score, digits = summary.main_score(group)
         cells = {"Subjects": f"{group['subjects']:,}", "Examples": f"{group['examples']:,}"}
         cells[summary.HEADINGS[score]] = summary.with_interval(group, score, digits)
         if "me" in group:
@@ -124,10 +119,12 @@ def as_rows(metrics: summary.Metrics) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def sections(metrics: summary.Metrics, predictions: pd.DataFrame) -> list[Section]:
-    """A section of the report for each target that has subgroups. Only the contents of metrics.json are used."""
+def sections(metrics: summary.Metrics) -> list[Section]:
+    """A section of the report for each target that has subgroups."""
     return [
-        Section(f"Errors in {summary.title(target)} by subgroup", EXPLANATION, table(metrics, target))
+        Section(
+            f"Errors in {summary.title_with_unit(metrics, target)} by subgroup", EXPLANATION, _table(metrics, target)
+        )
         for target, own in metrics.get("subgroups", {}).items()
         if own
     ]

@@ -19,7 +19,7 @@ from ppgjax.runs.run import load_estimator
 from ppgjax.runs.scoring import score
 from ppgjax.runs.sharing.shared_scoring import score_shared
 from ppgjax.runs.splitting.leakage import split_for_evaluation
-from ppgjax.runs.store import resuming, run_folder, shared_folder
+from ppgjax.runs.store import outputs, resuming, run_folder, shared_folder
 from ppgjax.runs.store.hub import locate_run
 
 
@@ -53,8 +53,11 @@ def evaluate(
     Returns:
         What metrics.json holds.
     """
-    estimator = load_estimator(locate_run(run), trust_code)
-    run_folder.check_finished(estimator.folder)
+    folder = locate_run(run)
+    if out:  # A run's own scores are replaced only by those of its own test examples.
+        outputs.check_folder(locate(out), "evaluate", None if dataset or data is not None else folder)
+    estimator = load_estimator(folder, trust_code)
+    run_folder.check_finished(folder)
     if reading and not dataset:
         raise InputError(f"{', '.join(reading)} can only be set for another data set; give --dataset")
     check_ranges({f"data.{name}": value for name, value in reading.items()}, COMMON)
@@ -63,9 +66,7 @@ def evaluate(
     if data is not None:
         dataset = memory.NAME
     if not dataset:
-        shared_folder.refuse(estimator.folder, "give --dataset and --path to score it on yours")
-    if out and dataset and (locate(out) / "config.json").exists():
-        raise InputError(f"{out} is a run folder, whose own scores would be overwritten; choose another --out")
+        shared_folder.refuse(folder, "give --dataset and --path to score it on yours")
 
     settings = estimator.config.data
     if dataset and not settings.name == dataset == memory.NAME:
@@ -78,10 +79,10 @@ def evaluate(
         raise InputError(f"the files differ from those that {run} was trained on; give --dataset to score them as new")
 
     examples = prepare(source, estimator.task.sealed(), settings)
-    if shared_folder.is_shared(estimator.folder):
+    if shared_folder.is_shared(folder):
         results = score_shared(estimator, examples, source, settings)
     else:
-        results = score(estimator, split_for_evaluation(examples, source, settings, estimator.task, estimator.folder))
+        results = score(estimator, split_for_evaluation(examples, source, settings, estimator.task, folder))
     if out:
         write_report(results, locate(out))
     return results.metrics

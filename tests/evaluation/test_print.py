@@ -1,6 +1,7 @@
 """What goes into a paper: `ppgjax compare` to files, and `ppgjax report`."""
 
 import io
+import json
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -11,6 +12,9 @@ import pytest
 
 from ppgjax.cli import main
 from ppgjax.evaluation import subgroups, user_columns
+from ppgjax.evaluation.report import formats, page
+from ppgjax.evaluation.report.section import Section
+from ppgjax.runs.store import stored
 
 NAMES = [r"[a_b] 50% & #1 ~^ \input{x} $ <|> --", "*Müller Ђ 模型 \U0001f600 ð \u202e\n\nend"]
 
@@ -67,13 +71,35 @@ def test_the_latex_has_scores_baselines_differences_and_caveats(tables, two_fold
 def test_the_latex_compiles_whatever_the_names_hold(tables, engine):
     if not shutil.which(engine) or not shutil.which("pdftotext"):
         pytest.skip(f"needs {engine} and pdftotext")
-    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables}\end{document}"
-    (tables.parent / "paper.tex").write_text(document)
+    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables}"
+    letters = " ".join(map(chr, range(0x500)))
+    (tables.parent / "paper.tex").write_text(document + formats.latex_text(letters) + r"\end{document}")
     options = {"cwd": tables.parent, "capture_output": True, "text": True, "errors": "replace"}
     result = subprocess.run([engine, "-interaction=nonstopmode", "-halt-on-error", "paper.tex"], **options)
     assert result.returncode == 0, result.stdout
     printed = subprocess.run(["pdftotext", "paper.pdf", "-"], **options).stdout
     assert all(words in printed for words in ("50% & #1", r"\input{x} $ <|> --", "[U+6A21][U+578B]"))
+
+
+def test_the_conditions_of_a_score_stand_wherever_it_does(single, tmp_path, capsys):
+    runs = {"exact readings": tmp_path / "a", "a cuff error of 5 mmHg": tmp_path / "b"}
+    for conditions, run in runs.items():
+        file = shutil.copytree(single[0], run) / "metrics.json"
+        file.write_text(json.dumps(json.loads(file.read_text()) | {"conditions": conditions}))
+    assert main(["compare", *map(str, runs.values()), "--latex", str(tmp_path / "x.tex")]) == 0
+    text = capsys.readouterr().out
+    assert "not all scored under the same conditions" in text
+    assert all(f"SBP (mmHg) on clinic (simulated), split by subject, with {words}\n" in text for words in runs)
+    own = Section("Schedules", table=pd.DataFrame({"MAE": ["1"]}))
+    latex = (tmp_path / "x.tex").read_text() + page.latex_tables(stored.load(run).metrics, [own])
+    assert [conditions in line for line in latex.splitlines() if line.startswith(r"\caption")] == [True] * 4
+
+
+def test_a_methods_section_can_lead_the_page_and_its_contents(single):
+    results, own = stored.load(single[0]), [Section("Later"), Section("<Traces>", first=True)]
+    sections = page.sections(results.metrics, [], None, None, None, {}, lambda *arguments: own)
+    html = page.page(results.metrics, {}, sections)
+    assert html.index('<a href="#section-1">&lt;Traces&gt;') < html.index('<h2 id="section-1">&lt;Traces&gt;')
 
 
 def test_the_report_has_subgroups_of_any_column_and_figures_as_files(two_folds, examples, tmp_path):
@@ -99,10 +125,11 @@ def test_the_report_has_subgroups_of_any_column_and_figures_as_files(two_folds, 
     assert rows.mae_low["sex", "F"] < rows.mae["sex", "F"] < rows.mae_high["sex", "F"]
     assert np.isnan(rows.mae_low["site", "unknown"])  # Three subjects are too few.
 
-    page, figures = (tmp_path / "report.html").read_text(), sorted(tmp_path.glob("*.svg"))
-    assert all("site: north" in text for text in (page, (tmp_path / "subgroups.tex").read_text()))
+    html, figures = (tmp_path / "report.html").read_text(), sorted(tmp_path.glob("*.svg"))
+    assert all("site: north" in text for text in (html, (tmp_path / "subgroups.tex").read_text()))
+    assert (tmp_path / "report_tables.tex").read_text().count(r"\begin{table}") == html.count("<table>") == 5
     assert [file.name for file in figures] == ["1-sbp-mmhg.svg", "2-kind.svg"]
-    assert page.count("<img") == 2
+    assert html.count("<img") == 2
     assert all(ElementTree.parse(file).getroot().tag.endswith("svg") for file in figures)
 
 

@@ -1,8 +1,9 @@
-"""report.html: one file that needs nothing beside it."""
+"""The report: its sections, as one HTML file that needs nothing beside it, and as files for print."""
 
 import base64
 import functools
 import json
+import math
 import re
 from collections.abc import Callable, Sequence
 from importlib.resources import files
@@ -16,7 +17,7 @@ from matplotlib.figure import Figure
 
 from ppgjax.data.dropped import Drawings
 from ppgjax.evaluation import subgroups
-from ppgjax.evaluation.report import dropped, plots, summary
+from ppgjax.evaluation.report import formats, plots, summary
 from ppgjax.evaluation.report.section import Section
 from ppgjax.tasks.targets import Category, Number, Target, Waveform
 
@@ -25,6 +26,12 @@ PLOTS: dict[type, Callable[..., Figure]] = {
     Category: plots.discrimination,
     Waveform: plots.traces,
 }
+MOST_DRAWN = 6
+MOST_NAMED = 5
+DROPPED = (
+    "One window for each of the commonest reasons, with the seconds around it shaded. The PPG is blue, on a scale of "
+    "its own. The arterial pressure, if it is used, is red and in mmHg."
+)
 
 
 def sections(
@@ -46,40 +53,48 @@ def sections(
         found = [_scores(metrics, target, predictions) for target in targets]
         if "loss" in metrics:
             found.append(Section("Loss", summary.loss_words(metrics)))
-        found += own_sections(metrics, predictions) + subgroups.sections(metrics, predictions)
+        found += own_sections(metrics, predictions) + subgroups.sections(metrics)
         found += [_estimator(**section) for section in training.get("sections", [])]
         if "history" in training:
             found.append(_training(training))
         if encoded is not None:
             found.append(_inputs(samples, encoded))
-        found += dropped.sections(metrics, drawings)
-    return found
+        if drawings:
+            found.append(_dropped(metrics["dropped"], drawings))
+    return sorted(found + _data(metrics), key=lambda section: not section.first)
 
 
 def page(metrics: summary.Metrics, config: dict[str, Any], parts: Sequence[Section]) -> str:
-    """Fill in the page.
-
-    `config` holds the run's settings; empty if there are none to show.
-    """
+    """Fill in report.html. `config` is empty if there are no settings to show."""
     return _template().render(
         metrics=metrics,
         headline=summary.headline(metrics),
         caveats=summary.caveats(metrics),
-        dropped=summary.dropped_words(metrics),
         sections=parts,
         embed=_embed,
-        bounds_apart=_bounds_apart,
+        as_html=formats.as_html,
         config=json.dumps(config, indent=2) if config else "",
     )
 
 
+def latex_tables(metrics: summary.Metrics, parts: Sequence[Section]) -> str:
+    """The sections' tables as one file. Each caption says what was tested, and carries the caveats."""
+    tables = []
+    for section in parts:
+        if not section.table.empty:
+            has_intervals = any(" [" in str(cell) for cell in section.table.to_numpy().flat)
+            caption = [f"{section.title}. {summary.headline(metrics)}.", section.text, summary.BRACKETS * has_intervals]
+            tables.append(formats.as_latex(section.table, " ".join(filter(None, caption + summary.caveats(metrics)))))
+    return formats.latex_file(tables)
+
+
 def figure_files(parts: Sequence[Section], suffix: str) -> dict[str, bytes]:
-    """Each figure as a file for print."""
-    drawn = [section for section in parts if section.figure is not None]
+    """Each figure as a file for print, by its name."""
+    drawn = [(section.title, section.figure) for section in parts if section.figure is not None]
     contents = {}
-    for number, section in enumerate(drawn, 1):
-        words = re.findall(r"\w+", section.title.lower())
-        contents[f"{number}-{'-'.join(words)[:80]}.{suffix}"] = plots.to_bytes(section.figure, suffix)
+    for number, (title, figure) in enumerate(drawn, 1):
+        words = re.findall(r"\w+", title.lower())
+        contents[f"{number}-{'-'.join(words)[:80]}.{suffix}"] = plots.to_bytes(figure, suffix)
     return contents
 
 
@@ -93,28 +108,17 @@ def _embed(figure: Figure) -> str:
     return f"data:image/png;base64,{base64.b64encode(plots.to_bytes(figure, 'png')).decode()}"
 
 
-def _bounds_apart(cell: str) -> tuple[str, str]:
-    """A cell's figures, and the intervals to set under them. A cell may hold a pair, as in "2 [1, 3] / 5 [4, 6]"."""
-    figures, bounds = [], []
-    for part in cell.split(" / "):
-        figure, bracket, rest = part.partition(" [")
-        figures.append(figure)
-        bounds.append(f"[{rest}" if bracket else "–")
-    return " / ".join(figures), " / ".join(bounds) if " [" in cell else ""
-
-
 def _scores(metrics: summary.Metrics, target: Target, predictions: pd.DataFrame) -> Section:
-    unit, name = getattr(target, "unit", ""), summary.title(target.name)
-    name = name[0].upper() + name[1:]
+    name = summary.title_with_unit(metrics, target.name)
     return Section(
-        title=f"{name} ({unit})" if unit else name,
+        title=name[:1].upper() + name[1:],
         text=" ".join(summary.remarks(metrics, target.name)),
         table=summary.table(metrics, target.name),
         figure=PLOTS[type(target)](target, predictions, metrics["test"][target.name]),
     )
 
 
-def _estimator(title: str, text: str, table: Any = None, bars: dict[str, float] | None = None) -> Section:
+def _estimator(title: str, text: str, table: dict | None = None, bars: dict[str, float] | None = None) -> Section:
     """A section that a classical estimator wrote about itself."""
     rows = pd.DataFrame(table).round(3)
     if table:
@@ -123,10 +127,45 @@ def _estimator(title: str, text: str, table: Any = None, bars: dict[str, float] 
 
 
 def _training(training: dict[str, Any]) -> Section:
-    curves = plots.learning_curves(training["history"], training["best_epoch"])
-    return Section("Training", summary.training_words(training), figure=curves)
+    epochs = len(training["history"])
+    if training.get("averaged_steps"):
+        kept = f"The weights that are kept are their mean over the last {training['averaged_steps']} steps."
+    elif training["history"][-1]["validation_loss"] is None:
+        kept = "Nobody was held out, and the last epoch's weights are kept."
+    else:
+        kept = f"The weights of epoch {training['best_epoch']} had the lowest validation loss and are the ones scored."
+    text = (
+        f"{epochs} {'epoch' if epochs == 1 else 'epochs'} in {training['seconds'] / 60:.1f} minutes. {kept} "
+        f"The input pipeline read {training['input_examples_per_second']:.0f} examples a second, and the devices "
+        f"waited for it at most {math.ceil(1000 * training['input_wait']) / 10}% of the time."
+    )
+    return Section("Training", text, figure=plots.learning_curves(training["history"], training["best_epoch"]))
 
 
 def _inputs(samples: pd.DataFrame, encoded: np.ndarray) -> Section:
     titles = [f"{record[-28:]}\n{start:.1f} s" for record, start in zip(samples.record, samples.start, strict=True)]
     return Section("What the network sees", figure=plots.network_inputs(encoded, titles))
+
+
+def _dropped(counts: dict[str, int], drawings: Drawings) -> Section:
+    reasons = sorted(drawings, key=lambda reason: -counts[reason])[:MOST_DRAWN]
+    shown = {f"{x}: {counts[x]:,}, such as {drawings[x]['record'][-20:]}": drawings[x] for x in reasons}
+    return Section("Windows that were dropped", DROPPED, figure=plots.dropped_windows(shown))
+
+
+def _data(metrics: summary.Metrics) -> list[Section]:
+    """What was used of the data set, and what was not."""
+    dropped = pd.DataFrame({"Windows": metrics["dropped"]}).rename_axis("The first rule that they broke")
+    found = [
+        Section("Dropped windows", summary.dropped_words(metrics), dropped),
+        Section("Skipped records", table=_records(metrics["skipped"], "Reason")),
+    ]
+    return [Section("Data", table=summary.counts_table(metrics)), *(each for each in found if not each.table.empty)]
+
+
+def _records(names_by_cause: dict[str, list[str]], heading: str) -> pd.DataFrame:
+    rows = {
+        cause: {"Records": len(names), "Such as": ", ".join(names[:MOST_NAMED])}
+        for cause, names in names_by_cause.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(heading)

@@ -4,7 +4,7 @@ Margins are fixed, in inches, because Matplotlib's automatic layout takes longer
 """
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -33,11 +33,10 @@ GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9}
 LEGEND: dict[str, Any] = {"frameon": False, "loc": "lower center", "ncols": 6, "borderaxespad": 0}
 
 
-def panels(count: int, height: float = 3.8, left: float = 0.85, bottom: float = 0.8) -> tuple[Figure, Any]:
+def panels(count: int, height: float = 3.8, left: float = 0.85, bottom: float = 0.8) -> tuple[Figure, list[Axes]]:
     """A figure as wide as the report, with a row of axes.
 
-    Args:
-        bottom: Room below the axes, in inches. The default holds labels and a `figure.legend(**LEGEND)`.
+    Sizes are in inches. The default `bottom` holds labels and a `figure.legend(**LEGEND)`.
     """
     figure = Figure(figsize=(WIDTH_INCHES, height))
     share = (WIDTH_INCHES - 0.15) / count
@@ -87,7 +86,7 @@ def agreement(target: Number, predictions: pd.DataFrame, scores: dict[str, Any])
     shown = predictions.iloc[spread(len(predictions), MOST_POINTS)]
     reference, estimate = shown[target.name].to_numpy(float), shown[f"{target.name}_pred"].to_numpy(float)
     unit = f" ({target.unit})" if target.unit else ""
-    dots = {"marker": "o", "linestyle": "", "markersize": 3, "markeredgewidth": 0}
+    dots: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 3, "markeredgewidth": 0}
     dots["alpha"] = float(np.clip(600 / len(shown), 0.15, 0.8))
     figure, (scatter, bland_altman) = panels(2, 4.0)
     scatter.plot(reference, estimate, **dots)
@@ -121,7 +120,7 @@ def _draw_level(axes: Axes, value: float, name: str, linestyle: str) -> None:
 
 
 def discrimination(target: Category, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
-    """The confusion matrix, ROC curves and reliability diagram. The arguments are those of `agreement`."""
+    """The confusion matrix, ROC curves and reliability diagram."""
     from sklearn.metrics import roc_curve
 
     figure, (confusion, roc, reliability) = panels(3, 3.4)
@@ -159,7 +158,7 @@ def _draw_confusion(axes: Axes, counts: np.ndarray, classes: Sequence[str]) -> N
 
 
 def traces(target: Waveform, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
-    """Estimate and reference at three percentiles of the error. The arguments are those of `agreement`."""
+    """Estimate and reference at three percentiles of the error."""
     ranked = predictions.sort_values(f"{target.name}_mae")
     seconds = target.lag + np.arange(target.samples) / target.fs
     figure = Figure(figsize=(WIDTH_INCHES, 5.8))
@@ -230,3 +229,35 @@ def _as_picture(image: np.ndarray) -> np.ndarray:
     channels = 3 if image.shape[-1] == 1 else image.shape[-1]
     picture[..., :channels] = np.round(255 * (image - low) / (high - low))
     return picture
+
+
+def dropped_windows(drawings: Mapping[str, dict[str, Any]]) -> Figure:
+    """A panel for each of the windows that `data.dropped` has kept, under its heading."""
+    rows = (len(drawings) + 1) // 2
+    height = 1.7 * rows
+    figure = Figure(figsize=(WIDTH_INCHES, height))
+    figure.subplots_adjust(left=0.06, right=0.98, bottom=0.3 / height, top=1 - 0.3 / height, hspace=0.6, wspace=0.15)
+    for place, (heading, drawing) in enumerate(drawings.items(), 1):
+        axes = figure.add_subplot(rows, 2, place)
+        _draw_window(axes, drawing)
+        axes.set_title(heading, loc="left", fontsize=9)
+    return figure
+
+
+def _draw_window(axes: Axes, drawing: dict[str, Any]) -> None:
+    seconds, ppg = np.array(drawing["seconds"]), np.array(drawing["ppg"])
+    ppg = (ppg - np.nanmin(ppg)) / (np.nanmax(ppg) - np.nanmin(ppg) or 1)
+    if "abp" in drawing:
+        abp = np.array(drawing["abp"])
+        axes.plot(seconds, abp, color="firebrick", linewidth=0.9)
+        # The PPG goes below the pressure. A least span keeps a flat pressure looking flat.
+        span = max(np.nanmax(abp) - np.nanmin(abp), 30)
+        ppg = np.nanmin(abp) + span * (0.5 * ppg - 0.55)
+    else:
+        axes.set_yticks([])
+    axes.plot(seconds, ppg, color="steelblue", linewidth=0.9)
+    axes.axvspan(seconds[0], drawing["start"], color="0.9")
+    axes.axvspan(drawing["end"], seconds[-1], color="0.9")
+    axes.margins(x=0)
+    axes.locator_params(axis="x", nbins=4)
+    axes.xaxis.set_major_formatter("{x:g} s")

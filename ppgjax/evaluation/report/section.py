@@ -1,9 +1,12 @@
 """One part of a report."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,12 +15,13 @@ class Section:
 
     Attributes:
         title: The heading. It also names the figure's file when figures are written for print.
-        text: A paragraph of plain text.
-        table: Formatted cells; the index labels the rows. In a cell, an interval after " [" is set on a line below.
-        figure: A Matplotlib figure, best made with `plots.panels`.
+        table: Cells of plain text; the index labels the rows. `ppgjax report` also writes it as LaTeX.
+        figure: Best made with `plots.panels`.
+        first: Whether it leads the page, before the targets' scores.
     """
 
     title: str
     text: str = ""
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
-    figure: Any = None
+    figure: "Figure | None" = None
+    first: bool = False

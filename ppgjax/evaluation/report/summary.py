@@ -3,12 +3,13 @@
 Throughout, `metrics` is what that file holds, and `target` is a name in its `test`, such as "sbp".
 """
 
-import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ppgjax.evaluation import intervals, paired, standards
+from ppgjax.evaluation.report import formats
 
 Metrics = dict[str, Any]
 
@@ -18,6 +19,7 @@ UNCHECKED = (
     "Overlap with the training people cannot be checked, as a shared model names none of them. If any are among those "
     "tested, these figures overstate accuracy on anyone new."
 )
+BRACKETS = "Brackets hold 95% intervals from resampling subjects."
 NO_IDS = "This data set has no patient ids: a subject here is a run of neighbouring records."
 BASELINES = {
     "mean": "the training mean",
@@ -28,6 +30,7 @@ BASELINES = {
     "same_record": "the record's typical training label",
     "nearest_window": "the nearest training window",
     "repeated_cuff": "the repeated cuff",
+    "recent_mean": "the mean of the last four readings",
     "cuff_history": "the readings without a PPG",
     "pulse_rate": "the readings with the pulse rate",
 }
@@ -54,12 +57,14 @@ def title(name: str) -> str:
     return " ".join(word.upper() if word in CAPITALS else word for word in name.replace("_", " ").split())
 
 
-def baseline_words(name: str) -> str:
-    """A baseline's key in metrics.json as words.
+def title_with_unit(metrics: Metrics, target: str) -> str:
+    """Such as "SBP (mmHg)"."""
+    unit = next((each.get("unit") for each in metrics["targets"] if each["name"] == target), "")
+    return f"{title(target)} ({unit})" if unit else title(target)
 
-    >>> baseline_words("mean")
-    'the training mean'
-    """
+
+def baseline_words(name: str) -> str:
+    """A baseline's key in metrics.json as words."""
     return BASELINES.get(name, name.replace("_", " "))
 
 
@@ -73,35 +78,67 @@ def caveats(metrics: Metrics) -> list[str]:
 
 
 def headline(metrics: Metrics) -> str:
-    """One line that says what was tested on whom."""
+    """One line that says what was tested on whom, and under any `conditions` that the method's scores name."""
     test = metrics["counts"]["test"]
     split = {"subject": "split by subject", "example": "split by example (leaky)", "external": "not used in training"}
     if metrics.get("overlap_unchecked"):
         split["external"] = "overlap with training unknown"
     tested = f"{test['examples']:,} test examples of {test['subjects']:,} subjects"
     tested += f", pooled over {metrics['runs']} runs" if "runs" in metrics else ""
+    tested += f", with {metrics['conditions']}" if metrics.get("conditions") else ""
     if "final" in metrics:
         return f"{metrics['experiment']} trained on all of {metrics['data']}; scores of its cross-validation: {tested}"
     return f"{metrics['experiment']} on {metrics['data']}, {split[metrics['split']]}: {tested}"
 
 
+def main_score(scores: Mapping[str, Any]) -> tuple[str, int]:
+    """The key of a target's main score, and how many decimals to show of it."""
+    return ("mae", 2) if "mae" in scores else ("accuracy", 3)
+
+
 def table(metrics: Metrics, target: str) -> pd.DataFrame:
-    """A target's scores as formatted cells, with a row for the model and for each baseline."""
-    baselines = {baseline_words(name): of[target] for name, of in metrics["baselines"].items() if target in of}
-    rows = {"the model": metrics["test"][target], **baselines}
-    rows |= {f"{name}, per subject": scores["per_subject"] for name, scores in rows.items() if "per_subject" in scores}
-    subjects = metrics["counts"]["test"]["subjects"]
-    return pd.DataFrame({name: _cells(scores, subjects) for name, scores in rows.items()}).T
+    """One run's scores, with a row for the model and for each baseline, and more if there are scores per subject."""
+    both = [side_by_side({"the model": [metrics]}, target, per_subject) for per_subject in (False, True)]
+    return pd.concat(both).drop(columns="Subjects")
 
 
-def _cells(scores: dict[str, Any], subjects: int) -> dict[str, str]:
-    digits = 2 if "mae" in scores else 3
-    cells = {heading: with_interval(scores, name, digits) for name, heading in HEADINGS.items() if name in scores}
-    if "me" in scores:
-        cells["Mean error ± SD"] = f"{scores['me']:+.2f} ± {scores['sd']:.2f}"
-    if "within" in scores:
-        cells["Within 5/10/15"] = "/".join(f"{100 * share:.0f}" for share in scores["within"]) + "%"
-    return cells | grade_cells(scores, subjects)
+def side_by_side(methods: Mapping[str, Sequence[Metrics]], target: str, per_subject: bool = False) -> pd.DataFrame:
+    """A row for each method, which has the metrics of one run or of several seeds, above the rows of its baselines.
+
+    Methods that have the same baselines stand together.
+    """
+    above: dict[str, list[tuple[str, dict[str, str]]]] = {}
+    below = {}
+    for method, runs in methods.items():
+        subjects = [run["counts"]["test"]["subjects"] for run in runs]
+        baselines = []
+        for name in runs[0]["baselines"]:
+            scores = [run["baselines"].get(name, {}).get(target, {}) for run in runs]
+            baselines.append((baseline_words(name), _cells(scores, subjects, per_subject)))
+        own = _cells([run["test"][target] for run in runs], subjects, per_subject)
+        above.setdefault(str(baselines), []).append((method, own))
+        below[str(baselines)] = baselines
+    rows = [(name, cells) for key in above for name, cells in above[key] + below[key] if cells]
+    return pd.DataFrame([cells for _, cells in rows], [name + ", per subject" * per_subject for name, _ in rows])
+
+
+def _cells(each: Sequence[dict[str, Any]], subjects: Sequence[int], per_subject: bool) -> dict[str, str]:
+    """One run's scores with their intervals, or several runs' mean ± SD. Empty if a run lacks the scores."""
+    each = [scores.get("per_subject", {}) for scores in each] if per_subject else each
+    if not all(each):
+        return {}
+    first, (_, digits) = each[0], main_score(each[0])
+    names = {heading: name for name, heading in HEADINGS.items() if name in first}
+    cells = {"Subjects": "–".join(map(str, sorted({min(subjects), max(subjects)})))}
+    if len(each) > 1:
+        runs = pd.DataFrame(each)
+        return cells | {heading: mean_and_sd(runs[name].astype(float), digits) for heading, name in names.items()}
+    cells |= {heading: with_interval(first, name, digits) for heading, name in names.items()}
+    if "me" in first:
+        cells["Mean error ± SD"] = f"{first['me']:+.2f} ± {first['sd']:.2f}"
+    if "within" in first:
+        cells["Within 5/10/15"] = "/".join(f"{100 * share:.0f}" for share in first["within"]) + "%"
+    return cells | grade_cells(first, subjects[0])
 
 
 def grade_cells(scores: dict[str, Any], subjects: int) -> dict[str, str]:
@@ -117,6 +154,11 @@ def grade_cells(scores: dict[str, Any], subjects: int) -> dict[str, str]:
     return {"BHS": scores["bhs"], "AAMI": aami, "IEEE 1708": standards.ieee_1708_grade(scores["mae"], scores["me"])}
 
 
+def counts_table(metrics: Metrics) -> pd.DataFrame:
+    """The examples and subjects of each subset."""
+    return pd.DataFrame(metrics["counts"]).T.rename(columns=str.capitalize).rename_axis("Subset")
+
+
 def with_interval(scores: dict[str, Any], name: str, digits: int) -> str:
     """The score of this name and its 95% interval, with so many decimal digits; a dash if it is undefined.
 
@@ -129,6 +171,17 @@ def with_interval(scores: dict[str, Any], name: str, digits: int) -> str:
     return f"{scores[name]:.{digits}f}" + (f" [{bounds[0]:.{digits}f}, {bounds[1]:.{digits}f}]" if bounds else "")
 
 
+def mean_and_sd(values: pd.Series, digits: int) -> str:
+    """The values' mean, and their SD if there are several; a dash if there are none.
+
+    >>> mean_and_sd(pd.Series([1.0, 2.0, 3.0]), 1)
+    '2.0 ± 1.0'
+    """
+    if not values.count():
+        return "–"
+    return f"{values.mean():.{digits}f}" + (f" ± {values.std():.{digits}f}" if values.count() > 1 else "")
+
+
 def remarks(metrics: Metrics, target: str) -> list[str]:
     """The sentences that go with a target's table: changes within a record, grades, the interval and the like."""
     scores = metrics["test"][target]
@@ -138,7 +191,7 @@ def remarks(metrics: Metrics, target: str) -> list[str]:
         _within_record_words(metrics.get("within_records", {}).get(target)),
         _agreement_words(scores),
         _grade_words(scores, metrics["counts"]["test"]["subjects"]),
-        interval_words(metrics, target),
+        _interval_words(metrics.get("intervals", {}).get(target)),
     ]
     return [sentence for sentence in sentences if sentence]
 
@@ -146,8 +199,8 @@ def remarks(metrics: Metrics, target: str) -> list[str]:
 def _paired_words(metrics: Metrics, target: str) -> str:
     if "paired" not in metrics:
         return ""
-    headline = "mae" if "mae" in metrics["test"][target] else "accuracy"
-    return paired.sentence(metrics["paired"][target], metrics["experiment"], metrics["like"], headline) + "."
+    score, _ = main_score(metrics["test"][target])
+    return paired.sentence(metrics["paired"][target], metrics["experiment"], metrics["like"], score) + "."
 
 
 def _positive_class(scores: dict[str, Any]) -> str:
@@ -203,9 +256,8 @@ def _grade_words(scores: dict[str, Any], subjects: int) -> str:
     )
 
 
-def interval_words(metrics: Metrics, target: str) -> str:
-    """A sentence on the width and coverage of the interval around each estimate; empty if the target has none."""
-    if not (interval := metrics.get("intervals", {}).get(target)):
+def _interval_words(interval: dict[str, Any] | None) -> str:
+    if not interval:
         return ""
     if interval["half_width"] is None:
         return (
@@ -230,22 +282,6 @@ def interval_words(metrics: Metrics, target: str) -> str:
     return words
 
 
-def training_words(training: dict[str, Any]) -> str:
-    """A paragraph on how a network was trained, from the `training` of metrics.json."""
-    epochs = len(training["history"])
-    if training.get("averaged_steps"):
-        kept = f"The weights that are kept are their mean over the last {training['averaged_steps']} steps."
-    elif training["history"][-1]["validation_loss"] is None:
-        kept = "Nobody was held out, and the last epoch's weights are kept."
-    else:
-        kept = f"The weights of epoch {training['best_epoch']} had the lowest validation loss and are the ones scored."
-    return (
-        f"{epochs} {'epoch' if epochs == 1 else 'epochs'} in {training['seconds'] / 60:.1f} minutes. {kept} "
-        f"The input pipeline read {training['input_examples_per_second']:.0f} examples a second, and the devices "
-        f"waited for it at most {math.ceil(1000 * training['input_wait']) / 10}% of the time."
-    )
-
-
 def dropped_words(metrics: Metrics) -> str:
     """A sentence on the windows that were dropped before scoring; empty if there were none."""
     rules = ", ".join(f"{count:,} {rule}" for rule, count in metrics["dropped"].items() if count)
@@ -265,5 +301,5 @@ def as_text(metrics: Metrics) -> str:
     """What the terminal shows: the headline and caveats, then each target's verdict, table and remarks."""
     lines = [headline(metrics), *caveats(metrics), *filter(None, [dropped_words(metrics), loss_words(metrics)])]
     for target, verdict in metrics["verdicts"].items():
-        lines += ["", verdict["text"], table(metrics, target).to_string(), *remarks(metrics, target)]
+        lines += ["", verdict["text"], formats.as_text(table(metrics, target)), *remarks(metrics, target)]
     return "\n".join(lines)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ppgjax.errors import InputError
 from ppgjax.evaluation import paired
-from ppgjax.evaluation.report import summary
+from ppgjax.evaluation.report import formats, summary
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location
 from ppgjax.runs.store.files import INDEX, read_index, read_metrics
@@ -19,6 +19,11 @@ from ppgjax.runs.store.files import INDEX, read_index, read_metrics
 SCORES = ("mae", "accuracy", "f1", "auroc")
 NOT_IN_CSV = ["path", "metrics", "pooled", "caveats"]
 UNLIKE = "These runs were not all tested on the same examples, so their differences are partly those of the test sets."
+OF_SEEDS = "Where a method has several seeds and no folds, its scores are their mean ± SD."
+GRADES = "Grades check only the standards' limits on errors, and are not device validation."
+# The columns of the score table that a comparison has room for.
+IN_TERMINAL = ("Subjects", *(summary.HEADINGS[name] for name in SCORES))
+IN_PRINT = (*IN_TERMINAL, "Mean error ± SD", "BHS", "AAMI", "IEEE 1708")
 
 
 def collect(folders: Sequence[Location]) -> pd.DataFrame:
@@ -37,11 +42,9 @@ def collect(folders: Sequence[Location]) -> pd.DataFrame:
             rows += [place | _row(metrics, target) for target in metrics["test"]]
         except (KeyError, TypeError) as error:
             raise InputError(f"{folder / 'metrics.json'} is damaged ({error!r}); copy the run again") from None
-    return (
-        pd.DataFrame(rows)
-        if rows
-        else pd.DataFrame(columns=["run", "target", "headline", "data", "split", *NOT_IN_CSV])
-    )
+    if not rows:
+        return pd.DataFrame(columns=["run", "target", "headline", "data", "split", *NOT_IN_CSV])
+    return pd.DataFrame(rows)
 
 
 def _runs(folder: Location) -> Iterator[tuple[str, Location, summary.Metrics | None]]:
@@ -59,7 +62,7 @@ def _runs(folder: Location) -> Iterator[tuple[str, Location, summary.Metrics | N
 
 def _row(metrics: summary.Metrics, target: str) -> dict[str, Any]:
     scores = metrics["test"][target]
-    headline = "mae" if "mae" in scores else "accuracy"
+    headline, _ = summary.main_score(scores)
     low, high = scores[f"{headline}_ci"] or (None, None)
     baselines = {f"baseline_{name}": of[target][headline] for name, of in metrics["baselines"].items() if target in of}
     per_subject = {f"{headline}_per_subject": scores["per_subject"][headline]} if "per_subject" in scores else {}
@@ -69,6 +72,7 @@ def _row(metrics: summary.Metrics, target: str) -> dict[str, Any]:
         "target": target,
         "data": metrics["data"] + " (simulated)" * (metrics["simulated"] and metrics["data"] != "simulated"),
         "split": metrics["split"] + " (leaky)" * metrics["leaky"],
+        **({"conditions": metrics["conditions"]} if metrics.get("conditions") else {}),
         "subjects": metrics["counts"]["test"]["subjects"],
         "headline": headline,
         **({f"validation_{headline}": validation[headline]} if validation else {}),
@@ -96,15 +100,19 @@ def caveats(rows: pd.DataFrame) -> list[str]:
     """The sentences that must stand beside a comparison. One that holds for only some methods names them."""
     methods: dict[str, list[str]] = {}
     for name, runs in rows.groupby("run", sort=False):
-        for caveat in dict.fromkeys(x for metrics in stated(runs) for x in summary.caveats(metrics)):
+        for caveat in dict.fromkeys(x for metrics in _stated(runs) for x in summary.caveats(metrics)):
             methods.setdefault(caveat, []).append(str(name))
     everyone = rows.run.nunique()
     lines = [caveat if len(names) == everyone else f"{', '.join(names)}: {caveat}" for caveat, names in methods.items()]
-    test_sets = {frozenset(x["test_set"] for x in stated(runs)) for _, runs in rows.groupby("run")}
+    test_sets = {frozenset(x["test_set"] for x in _stated(runs)) for _, runs in rows.groupby("run")}
+    conditions = {name: runs.metrics.iloc[0].get("conditions") for name, runs in rows.groupby("run", sort=False)}
+    if len(set(conditions.values())) > 1:
+        each = "; ".join(f"{name} with {words}" for name, words in conditions.items() if words)
+        lines.append(f"These runs were not all scored under the same conditions: {each}.")
     return [*lines, UNLIKE] if len(test_sets) > 1 else lines
 
 
-def stated(runs: pd.DataFrame) -> list[summary.Metrics]:
+def _stated(runs: pd.DataFrame) -> list[summary.Metrics]:
     """The metrics that speak for one method's rows: those of its folds pooled, or else each run's."""
     pooled = runs.pooled.iloc[0]
     return [pooled] if isinstance(pooled, dict) else list(runs.drop_duplicates("folder").metrics)
@@ -144,8 +152,9 @@ def as_full_csv(rows: pd.DataFrame) -> str:
         if isinstance(first.pooled, dict):
             lines.append({"kind": "pooled", "run": name, **_row(first.pooled, target)})
         elif len(runs) > 1:
-            means = runs[_score_columns(runs)].mean().dropna()
-            same = first[["run", "target", "data", "split", "headline"]]
+            scores = [name for name in runs if name.startswith((*SCORES, "baseline_", "validation_"))]
+            means = runs[scores].mean().dropna()
+            same = first.filter(["run", "target", "data", "split", "conditions", "headline"])
             lines.append({"kind": "mean", **same, **means, "sd": runs[first.headline].std()})
     for pair in differences(rows):
         low, high = pair.pop("difference_ci") or (None, None)
@@ -154,56 +163,81 @@ def as_full_csv(rows: pd.DataFrame) -> str:
 
 
 def as_text(rows: pd.DataFrame, with_differences: bool = True) -> str:
-    """A table for each target. One run shows its 95% interval, repeats their mean ± SD, and folds both."""
+    """A table for each target. One run or pooled folds show a 95% interval, and seeds their mean ± SD."""
     if rows.empty:
         return "These runs estimate no target; each one's report gives its loss."
     lines, pairs = caveats(rows), differences(rows) if with_differences else []
     for target, own in rows.groupby("target", sort=False):
-        cells = {name: _cells(runs) for name, runs in own.groupby("run", sort=False)}
-        table = pd.DataFrame.from_dict(cells, orient="index").fillna("–")
-        table = table[sorted(table, key=lambda heading: not heading.startswith("Validation"))]
-        lines += ["", summary.title(str(target)), table.to_string()]
+        for heading, alike in _blocks(own).items():
+            scores = _scores(alike, IN_TERMINAL)
+            facts = {name: _facts(runs) for name, runs in alike.groupby("run", sort=False)}
+            more = pd.DataFrame.from_dict(facts, orient="index").reindex(scores.index).fillna("")
+            validation = more.filter(like="Validation")  # It leads, since settings should be chosen by it.
+            table = pd.concat([validation, scores, more.drop(columns=validation.columns)], axis=1)
+            lines += ["", heading, formats.as_text(table)]
         lines += [paired.sentence(x, x["run"], x["other"], x["headline"]) for x in pairs if x["target"] == target]
     return "\n".join(lines).strip()
 
 
-def _score_columns(runs: pd.DataFrame) -> list[str]:
-    return [name for name in runs if name.startswith((*SCORES, "baseline_", "validation_"))]
+def as_latex(rows: pd.DataFrame) -> str:
+    """A table of the scores of numbers, one of the scores of classes, and one of the paired differences."""
+    tables, notes = [], caveats(rows)
+    for _, own in rows.groupby("headline", sort=False):
+        table = pd.concat({heading: _scores(alike, IN_PRINT) for heading, alike in _blocks(own).items()})
+        caption = [f"Test scores {_places(own)}.", summary.BRACKETS]
+        if any(len(_stated(runs)) > 1 for _, runs in own.groupby("run")):
+            caption.append(OF_SEEDS)
+        if "BHS" in table:
+            caption.append(GRADES)
+        tables.append(formats.as_latex(table, " ".join(caption + notes)))
+    if pairs := differences(rows):
+        caption = [f"Paired differences in error {_places(rows)}. Below zero, the first method is the better."]
+        tables.append(formats.as_latex(_differences_table(pairs), " ".join([*caption, summary.BRACKETS, *notes])))
+    return formats.latex_file(tables)
 
 
-def _cells(runs: pd.DataFrame) -> dict[str, str]:
+def _place(row: pd.Series) -> str:
+    conditions = row.metrics.get("conditions")
+    return f"on {row.data}, split by {row.split}" + (f", with {conditions}" if conditions else "")
+
+
+def _places(rows: pd.DataFrame) -> str:
+    return "; ".join(dict.fromkeys(_place(row) for _, row in rows.iterrows()))
+
+
+def _blocks(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The rows that share a target, data set, split and conditions, under a heading that names those."""
+    headings = [f"{summary.title_with_unit(row.metrics, row.target)} {_place(row)}" for _, row in rows.iterrows()]
+    return {str(heading): alike for heading, alike in rows.groupby(pd.Series(headings, rows.index), sort=False)}
+
+
+def _scores(alike: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    methods = {str(name): _stated(runs) for name, runs in alike.groupby("run", sort=False)}
+    return summary.side_by_side(methods, alike.target.iloc[0]).filter(columns)
+
+
+def _facts(runs: pd.DataFrame) -> dict[str, str]:
+    """What the terminal shows of one method's runs beside their scores."""
     first = runs.iloc[0]
-    digits = 2 if first.headline == "mae" else 3
-    figures = {name: mean_and_sd(runs[name], digits) for name in _score_columns(runs) if runs[name].notna().any()}
-    if len(runs) == 1:
-        figures[first.headline] = summary.with_interval(first.metrics["test"][first.target], first.headline, digits)
-    pooled = {}
-    if isinstance(metrics := first.pooled, dict):
-        pooled["Pooled"] = summary.with_interval(metrics["test"][first.target], first.headline, digits)
-        pooled["Error over the best baseline's"] = summary.with_interval(metrics["verdicts"][first.target], "ratio", 2)
-    return {
-        "Data": first.data,
-        "Split": first.split,
-        **pooled,
-        **{_heading(name): figure for name, figure in figures.items()},
-        "Beats baselines": f"{runs.beats_baselines.sum()} of {len(runs)} runs",
-        "Minutes": f"{runs.minutes.sum():.1f}" if runs.minutes.notna().any() else "–",
-    }
+    score, digits = summary.main_score(first.metrics["test"][first.target])
+    cells = {}
+    if f"validation_{score}" in runs:
+        cells[f"Validation {summary.HEADINGS[score]}"] = summary.mean_and_sd(runs[f"validation_{score}"], digits)
+    if isinstance(first.pooled, dict):
+        cells["Pooled folds, mean ± SD"] = summary.mean_and_sd(runs[score], digits)
+        cells["Ratio to the best baseline"] = summary.with_interval(first.pooled["verdicts"][first.target], "ratio", 2)
+    cells["Beats baselines"] = f"{runs.beats_baselines.sum()} of {len(runs)} runs"
+    cells["Minutes"] = f"{runs.minutes.sum():.1f}" if runs.minutes.notna().any() else "–"
+    return cells
 
 
-def mean_and_sd(values: pd.Series, digits: int) -> str:
-    """The values' mean, and their SD if there are several, with so many decimal digits.
-
-    >>> mean_and_sd(pd.Series([1.0, 2.0, 3.0]), 1)
-    '2.0 ± 1.0'
-    """
-    return f"{values.mean():.{digits}f}" + (f" ± {values.std():.{digits}f}" if values.count() > 1 else "")
-
-
-def _heading(name: str) -> str:
-    if name.startswith("baseline_"):
-        return summary.baseline_words(name.removeprefix("baseline_"))
-    if name.startswith("validation_"):
-        return "Validation MAE" if name.endswith("mae") else "Validation accuracy"
-    score, _, rest = name.partition("_")
-    return f"{summary.HEADINGS[score]} {rest.replace('_', ' ')}".strip()
+def _differences_table(pairs: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    rows = {}
+    for pair in pairs:
+        what, digits = ("MAE", 2) if pair["headline"] == "mae" else ("error rate", 3)
+        rows[f"{summary.title(pair['target'])}, {what}", f"{pair['run']} − {pair['other']}"] = {
+            "Shared subjects": str(pair["subjects"]),
+            "Same examples": "yes" if pair["same_examples"] else "no",
+            "Difference": paired.signed(pair, digits),
+        }
+    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows))

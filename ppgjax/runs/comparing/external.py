@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 START_TOLERANCE_S = 0.005  # Allows for starts that were rounded to two decimals, or passed through float32.
 ROWS_NAMED = 3
 # What the metrics say of the data set holds for any model.
-OF_THE_DATA = ("data", "split", "leaky", "simulated", "subjects_inferred", "dropped", "dropped_share", "skipped")
+OF_THE_DATA = (
+    *("data", "split", "leaky", "simulated", "subjects_inferred", "conditions"),
+    *("dropped", "dropped_share", "skipped"),
+)
 UNCHECKED = "These predictions came from another program; ppgjax cannot check that it never saw the test subjects."
 
 

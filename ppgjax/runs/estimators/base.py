@@ -44,10 +44,14 @@ class Step(NamedTuple):
 
 
 class CardWords(NamedTuple):
-    """A sentence to go before a card's scores, and the further arguments of `predict` in its example."""
+    """What a card says before its scores, adds to the arguments of `predict`, and says of the export's input."""
 
     on_scores: str = ""
     arguments: str = ""
+    on_export: str = (
+        "A row is a window that has been resampled, filtered and scaled as ppgjax does it; `example.npz` holds one of "
+        "a simulated person. Quality checks, averaging over windows and intervals are not part of it."
+    )
 
 
 class Estimator(ABC):

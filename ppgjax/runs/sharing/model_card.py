@@ -50,7 +50,7 @@ def model_card(shared: Estimator, origins: Sequence[str], personal: str, program
     paragraphs += ["## Data and split", _data(metrics["data"]), *origins, _counts(metrics)]
     paragraphs += ["## Scores", shared.card().on_scores, *_scores(metrics)]
     paragraphs += ["## Limits", "\n".join(f"- {limit}" for limit in limits)]
-    paragraphs += ["## Use", *_use(shared), *_use_export(program)]
+    paragraphs += ["## Use", *_use(shared), *_use_export(program, shared.card().on_export)]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
@@ -113,16 +113,14 @@ def _use(shared: Estimator) -> list[str]:
     return [USE.format(trust=", trust_code=True" if code else "", more=shared.card().arguments), needs]
 
 
-def _use_export(program: Any) -> list[str]:
+def _use_export(program: Any, on_rows: str) -> list[str]:
     if program is None:
         return []
     (inputs,), _ = program.in_tree.unflatten(program.in_avals)
     outputs = program.out_tree.unflatten(program.out_avals)
     return [
         "`model.jaxexport` is the encoding and the network for a CPU, GPU or TPU, and needs only `jax` and "
-        f"`flatbuffers`. It takes {_arrays(inputs)}, and returns {_arrays(outputs)}. A row is a window that has been "
-        "resampled, filtered and scaled as ppgjax does it; `example.npz` holds one of a simulated person. Quality "
-        "checks, averaging over windows and intervals are not part of it.",
+        f"`flatbuffers`. It takes {_arrays(inputs)}, and returns {_arrays(outputs)}. {on_rows}",
         USE_EXPORT,
     ]
 

@@ -19,7 +19,7 @@ FITTED_LISTS = ("input_shape", "input_dtype", "columns", "ppg_range", "ppg_ampli
 # Of metrics.json. Among those left out, `subgroups` can hold a group of one person, and `skipped` names records.
 FACTS = (
     *("split", "leaky", "simulated", "subjects_inferred", "overlap_unchecked", "counts", "runs", "columns"),
-    *("intervals", "calibrated_intervals", "dropped", "dropped_share"),
+    *("conditions", "intervals", "calibrated_intervals", "dropped", "dropped_share"),
 )
 SCORES = ("test", "baselines", "within_records", "loss")
 TRAINING = ("seconds", "symptom")

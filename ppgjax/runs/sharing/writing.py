@@ -22,7 +22,7 @@ from ppgjax.runs import stacking
 from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.run import load_estimator
 from ppgjax.runs.sharing import exporting, model_card, shareable
-from ppgjax.runs.store import run_folder, shared_folder
+from ppgjax.runs.store import outputs, run_folder, shared_folder
 from ppgjax.runs.store.files import write_json
 from ppgjax.tasks.targets import Category, Number
 
@@ -49,7 +49,7 @@ class Permissions:
 def share(run: Location, out: Location, permissions: Permissions) -> None:
     """Write a shared model. Nothing is written unless all of it can be built, and opens again."""
     shared_folder.refuse(run, "copy it as it is")
-    if out.is_file() or paths.children(out):
+    if outputs.check_path(out).is_file() or paths.children(out):
         raise InputError(f"{out} is not empty, and what it holds would be shared too; give a new folder as --out")
     estimator = load_estimator(run, permissions.trust_code)
     with tempfile.TemporaryDirectory() as scratch:

@@ -15,9 +15,8 @@ from ml_collections import ConfigDict
 from ppgjax import config as configs
 from ppgjax.config.declarations import declared
 from ppgjax.errors import InputError
-from ppgjax.evaluation.report import summary
+from ppgjax.evaluation.report import formats, summary
 from ppgjax.io.paths import Location
-from ppgjax.runs.comparing import comparison
 from ppgjax.runs.store import run_folder
 from ppgjax.runs.store.files import read_json
 
@@ -102,7 +101,7 @@ def by_target(trials: Sequence[Trial]) -> pd.DataFrame:
     rows = []
     for trial in trials:
         for target, scores in trial["validation"].items():
-            headline = "mae" if "mae" in scores else "accuracy"
+            headline, _ = summary.main_score(scores)
             row = {"folder": trial["folder"], "setting": trial["setting"], "target": target, "headline": headline}
             rows.append(row | {f"validation_{headline}": scores[headline]})
     return pd.DataFrame(rows)
@@ -119,10 +118,10 @@ def as_text(trials: Sequence[Trial]) -> str:
     rows = {}
     for setting in table.groupby("setting", sort=False).criterion.mean().sort_values(kind="stable").index:
         own = table[table.setting == setting]
-        cells = {"Error over the baseline's" if first else "Loss": comparison.mean_and_sd(own.criterion, 3)}
+        cells = {"Error over the baseline's" if first else "Loss": summary.mean_and_sd(own.criterion, 3)}
         for target, scores in first.items():
-            score, digits = ("mae", 2) if "mae" in scores else ("accuracy", 3)
+            score, digits = summary.main_score(scores)
             heading = f"{summary.HEADINGS[score]}, {summary.title(target)}"
-            cells[heading] = comparison.mean_and_sd(own[f"validation.{target}.{score}"], digits)
+            cells[heading] = summary.mean_and_sd(own[f"validation.{target}.{score}"], digits)
         rows[setting] = cells | {"Chosen": f"{own.chosen.sum()} of {len(own)}"}
-    return f"Validation scores of the trials\n{pd.DataFrame.from_dict(rows, orient='index').to_string()}"
+    return f"Validation scores of the trials\n{formats.as_text(pd.DataFrame.from_dict(rows, orient='index'))}"
