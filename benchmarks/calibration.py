@@ -28,7 +28,7 @@ CONTROL = "The cuff reading again"
 
 def labelled(path: str) -> Iterator[tuple[ppgjax.Reading, pd.DataFrame]]:
     """For each record, the mean of its first windows as a cuff reading, and the later windows' pressures by start."""
-    config = configs.get("vgtl_bp")
+    config = configs.get("vgtl_bp:paper")
     config.data.update(name="wfdb", path=path)
     _, task, source = resolve(config)
     for index in range(len(source)):

@@ -42,7 +42,7 @@ def write_tiled(real: uci.Uci, folder: Path, share: float) -> None:
 
 def prepare_and_stream(folder: Path) -> dict[str, float]:
     """What `vgtl_bp` does but for the network: prepare, split, and read every example once in shuffled batches."""
-    config = configs.get("vgtl_bp")
+    config = configs.get("vgtl_bp:paper")
     config.data.update(name="uci", path=str(folder))
     make, start = ppgjax.dataset, time.process_time()  # The name's first use imports JAX.
     dataset, ready = make(config), time.process_time()

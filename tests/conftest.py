@@ -105,12 +105,16 @@ def _simulate_each_person_once():
 def tiny():
     """Makes a config that trains in a second, with changes such as `train__epochs=3`."""
     from experiments import configs
+    from ppgjax.config import note_defaults
 
     def make(name="vgtl_bp:smoke", **changes):
         config = configs.get(name)
         if config.model.get("name") == "cnn_cpu":
             config.model.name = TINY_NETWORK
-        config.update_from_flattened_dict(TINY | {field.replace("__", "."): value for field, value in changes.items()})
+        changes = {field.replace("__", "."): value for field, value in changes.items()}
+        config.update_from_flattened_dict(TINY)
+        note_defaults(config)  # So that a test's data set or method need not read all of these.
+        config.update_from_flattened_dict(changes)
         return config
 
     return make

@@ -6,7 +6,9 @@ import pytest
 
 from benchmarks import __main__ as manual
 from benchmarks import encodings, jobs, leaderboard, papers, tables, training
+from ppgjax.config import changed_fields
 from ppgjax.config.declarations import check
+from ppgjax.runs.early_checks import unread_fields
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks need Linux")
 
@@ -57,6 +59,7 @@ def test_every_run_of_the_tables_has_a_valid_config():
     for words in every:
         made = training.configured(words, data="data", folder="runs", run="leaky", cinc="cinc")
         check(made)
+        assert unread_fields(made, changed_fields(made)) == {}, words
         assert made.name == words.split()[0]
 
 

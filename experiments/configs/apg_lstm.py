@@ -19,6 +19,7 @@ VARIANTS = {
     "cpu": SMALL | RESIDUAL | {"train.epochs": 3},
     "quick": QUICK | {"train.epochs": 4, "train.optimizer": "muon", "train.learning_rate": 5e-3},
     "smoke": SMALL | {"data.max_examples": 192, "train.epochs": 2},
+    "paper": {"artefact.mse_percent": 5.0},
     "reconstruct": {"task.output": "same"},
 }
 

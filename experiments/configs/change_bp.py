@@ -3,9 +3,12 @@
 from ml_collections import ConfigDict
 
 from experiments.configs import resnet_bp
+from experiments.configs.common import UNFILTERED
 
 # No pooling, because neighbouring examples have different partners.
-VARIANTS = resnet_bp.VARIANTS | {"cpu": resnet_bp.SMALL | resnet_bp.VARIANTS["ppg_only"] | {"data.validation": 0.2}}
+VARIANTS = resnet_bp.VARIANTS | {
+    "cpu": resnet_bp.SMALL | resnet_bp.VARIANTS["ppg_only"] | UNFILTERED | {"data.validation": 0.2}
+}
 
 
 def get_config() -> ConfigDict:

@@ -6,8 +6,22 @@ SMOKE = {"data.max_examples": 192, "model.weights": "none", "train.epochs": 2, "
 # For published weights: the heads start alone, and the backbone then warms up to a lower rate.
 FINE_TUNING = {"train.warmup": 0.02, "train.frozen": 0.02, "train.backbone_rate": 0.3}
 FROM_SCRATCH = {"model.weights": "none", "train.frozen": 0.0, "train.backbone_rate": 1.0}
-# The arterial line as the papers read it, but screened.
-SCREENED_EXTREMES = {"labels": "extremes", "arterial_screen": True, "windows_per_record": 0}
+# Our own screen and labels of an arterial line. The limits are wide enough to keep shock and crisis.
+ARTERIAL_LINE = {
+    "labels": "beats",
+    "arterial_screen": True,
+    "windows_per_record": 0,
+    "sbp_limits": (40.0, 260.0),
+    "dbp_limits": (20.0, 160.0),
+}
+LOWPASS_HZ = 8.0  # Without a low-pass, a sensor's noise redraws the graphs.
+UNFILTERED = {"task.lowpass_hz": 0.0}
+UNSCREENED = {"task.arterial_screen": False}
+
+
+def extremes_within(sbp: tuple[float, float], dbp: tuple[float, float]) -> dict[str, object]:
+    """Label as the papers do: by a window's highest and lowest pressure, within these limits in mmHg."""
+    return {"task.labels": "extremes", "task.sbp_limits": sbp, "task.dbp_limits": dbp}
 
 
 def base_config() -> ConfigDict:

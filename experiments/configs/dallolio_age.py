@@ -7,6 +7,7 @@ from experiments.configs.vgtl_age import SHORT_SCHEDULE, TASKS, age_config
 
 VARIANTS = TASKS | {
     "cpu": SHORT_SCHEDULE | {"train.epochs": 12},
+    "paper": {},
     "smoke": {field: value for field, value in SMOKE.items() if not field.startswith("model.")},
 }
 

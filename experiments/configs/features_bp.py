@@ -2,9 +2,15 @@
 
 from ml_collections import ConfigDict
 
-from experiments.configs.common import SCREENED_EXTREMES, base_config
+from experiments.configs.common import (
+    ARTERIAL_LINE,
+    UNSCREENED,
+    base_config,
+    extremes_within,
+)
 
-CPU = {
+EXTREMES = extremes_within((70.0, 220.0), (30.0, 130.0))
+CPU = EXTREMES | {
     "task.windows_per_record": 100,
     "model.forest.features": (32,),
     "model.forest.trees": (100,),
@@ -26,12 +32,13 @@ CPU = {
 VARIANTS = {
     "cpu": CPU,
     "smoke": CPU | {"data.max_examples": 192, "model.folds": 2, "model.resnet.steps": (20,)},
+    "paper": EXTREMES | UNSCREENED,
     "ppg_only": {"model.demographics": False},
 }
 
 
 def get_config() -> ConfigDict:
-    """Return the experiment with the paper's sizes and schedule. `VARIANTS` has smaller ones."""
+    """Return the experiment with the paper's sizes and schedule, and our own screens."""
     config = base_config()
     config.task = {
         "name": "features_bp",
@@ -43,9 +50,7 @@ def get_config() -> ConfigDict:
         "extra": (),
         "runs": (),
         "runs_digest": "",
-        **SCREENED_EXTREMES,
-        "sbp_limits": (70.0, 220.0),
-        "dbp_limits": (30.0, 130.0),
+        **ARTERIAL_LINE,
     }
     config.model = {
         "name": "stack",

@@ -2,18 +2,31 @@
 
 from ml_collections import ConfigDict
 
-from experiments.configs.common import FINE_TUNING, FROM_SCRATCH, SCREENED_EXTREMES, SMOKE, base_config
+from experiments.configs.common import (
+    ARTERIAL_LINE,
+    FINE_TUNING,
+    FROM_SCRATCH,
+    SMOKE,
+    UNSCREENED,
+    base_config,
+    extremes_within,
+)
 
-SMALL = FROM_SCRATCH | {
-    "task.trials": 16,
-    "image.size": 48,
-    "image.crop": 0.04,
-    "model.name": "vgg_cpu",
-    "model.centre": False,
-    "train.learning_rate": 3e-3,
-    "train.schedule": "cosine",
-    "train.warmup": 0.05,
-}
+EXTREMES = extremes_within((60.0, 240.0), (30.0, 140.0))
+SMALL = (
+    FROM_SCRATCH
+    | EXTREMES
+    | {
+        "task.trials": 16,
+        "image.size": 48,
+        "image.crop": 0.04,
+        "model.name": "vgg_cpu",
+        "model.centre": False,
+        "train.learning_rate": 3e-3,
+        "train.schedule": "cosine",
+        "train.warmup": 0.05,
+    }
+)
 # To follow `cpu`: the paper's network, on about the smallest image that it takes. The image ends where the filter does.
 ALEXNET = {
     "model.name": "alexnet",
@@ -37,6 +50,7 @@ TRIALS = {
 }
 VARIANTS = {
     "cpu": SMALL | {"train.epochs": 12, "task.windows_per_record": 150},
+    "paper": EXTREMES | UNSCREENED,
     "alexnet": ALEXNET,
     "smoke": SMALL | SMOKE,
     "ppg": {"image.channels": "ppg"},
@@ -46,7 +60,7 @@ VARIANTS = {
 
 
 def get_config() -> ConfigDict:
-    """Return the experiment with the paper's sizes and schedule. `VARIANTS` has smaller ones."""
+    """Return the experiment with the paper's sizes and schedule, and our own screens."""
     config = base_config()
     config.task = {
         "name": "hht_hypertension",
@@ -59,9 +73,7 @@ def get_config() -> ConfigDict:
         "modes": 7,
         "seed": 0,
         "mode_limits": (0.5, 13.0),
-        **SCREENED_EXTREMES,
-        "sbp_limits": (60.0, 240.0),
-        "dbp_limits": (30.0, 140.0),
+        **ARTERIAL_LINE,
         "pulse_pressure_limits": (10.0, 160.0),
     }
     config.classes = TRIALS["nt_vs_ht"]

@@ -2,9 +2,16 @@
 
 from ml_collections import ConfigDict
 
-from experiments.configs.common import SCREENED_EXTREMES, SMOKE, base_config
+from experiments.configs.common import (
+    ARTERIAL_LINE,
+    SMOKE,
+    UNSCREENED,
+    base_config,
+    extremes_within,
+)
 
-SMALL = {
+EXTREMES = extremes_within((60.0, 220.0), (30.0, 170.0))
+SMALL = EXTREMES | {
     "task.fs": 62.5,
     "train.batch_size": 16,
     "train.accumulate": 1,
@@ -28,6 +35,7 @@ VARIANTS = {
         "train.epochs": 2,
         "approximation.epoch_factor": 20,
     },
+    "paper": EXTREMES | UNSCREENED,
     "smoke": SMALL
     | {"model.unet": (4, 8), "model.multiresunet": (3,)}
     | {name: value for name, value in SMOKE.items() if name != "model.weights"},
@@ -35,7 +43,7 @@ VARIANTS = {
 
 
 def get_config() -> ConfigDict:
-    """Return the experiment with the paper's sizes and schedule. `VARIANTS` has smaller ones."""
+    """Return the experiment with the paper's sizes and schedule, and our own screens."""
     config = base_config()
     config.task = {
         "name": "ppg2abp",
@@ -45,9 +53,8 @@ def get_config() -> ConfigDict:
         "levels": 10,
         "longest_delay": 1.2,
         "align": "record",
-        **SCREENED_EXTREMES,
-        "sbp_limits": (60.0, 220.0),
-        "dbp_limits": (30.0, 170.0),
+        **ARTERIAL_LINE,
+        "labels": "extremes",  # It reads the pressures off the waveform that it draws.
         "least_pulse_pressure": 10.0,
     }
     config.thinning = {"bin_mmhg": 1.0, "capacity": 1.0}

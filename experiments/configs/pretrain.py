@@ -3,10 +3,11 @@
 from ml_collections import ConfigDict
 
 from experiments.configs import resnet_bp
+from experiments.configs.common import LOWPASS_HZ
 
 VARIANTS = {
     "cpu": resnet_bp.SMALL | {"train.epochs": 8},
-    "smoke": resnet_bp.VARIANTS["smoke"],
+    "smoke": resnet_bp.VARIANTS["smoke"] | {"task.lowpass_hz": LOWPASS_HZ},
 }
 
 
@@ -19,7 +20,6 @@ def get_config() -> ConfigDict:
         channels=("ppg", "inverted", "dppg"),
         fs=62.5,
         samples=160,
-        lowpass_hz=8.0,
     )
     config.augment.crop = 112
     config.model.update(projection=(64, 32), temperature=0.15)

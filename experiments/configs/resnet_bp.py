@@ -5,12 +5,17 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from experiments.configs import vgtl_bp
-from experiments.configs.common import FROM_SCRATCH, SMOKE
+from experiments.configs.common import (
+    FROM_SCRATCH,
+    SMOKE,
+    UNFILTERED,
+)
 
 SMALL = vgtl_bp.CAPPED | {"model.widths": (32, 48, 64, 96), "model.head": (64,), "train.epochs": 4}
 VARIANTS: dict[str, dict[str, Any]] = {
     "cpu": SMALL | vgtl_bp.FOR_UNSEEN_SUBJECTS | vgtl_bp.HALF_RATE | {"train.optimizer": "muon", "train.epochs": 6},
     "smoke": {"model.widths": (8, 8), "model.head": (8,)}
+    | UNFILTERED
     | {field: value for field, value in SMOKE.items() if not field.startswith("model.")},
     "unscaled": {"model.standardise": False},
     **vgtl_bp.CHANNELS,
@@ -22,7 +27,6 @@ def get_config() -> ConfigDict:
     config = vgtl_bp.get_config()
     config.task.name = "resnet_bp"
     del config.task["encoding"], config.task["penetrable"]
-    config.update_from_flattened_dict(vgtl_bp.SCREENED)
     config.augment = {"shift": 0, "stretch": 0.0, "noise": 0.0}
     config.model = {
         "name": "",

@@ -2,7 +2,14 @@
 
 from ml_collections import ConfigDict
 
-from experiments.configs.common import FINE_TUNING, FROM_SCRATCH, SMOKE, base_config
+from experiments.configs.common import (
+    FINE_TUNING,
+    FROM_SCRATCH,
+    LOWPASS_HZ,
+    SMOKE,
+    UNFILTERED,
+    base_config,
+)
 
 TASKS = {"four_groups": {}, "two_groups": {"age.borders": (30,)}, "regression": {"age.borders": ()}}
 SHORT_SCHEDULE = {"train.schedule": "cosine", "train.warmup": 0.05, "train.stop_patience": 0}
@@ -18,8 +25,9 @@ SMALL = (
     }
 )
 VARIANTS = TASKS | {
-    "cpu": SMALL | {"train.epochs": 8, "task.lowpass_hz": 8.0},
-    "smoke": SMALL | SMOKE,
+    "cpu": SMALL | {"train.epochs": 8},
+    "smoke": SMALL | SMOKE | UNFILTERED,
+    "paper": UNFILTERED,
 }
 
 
@@ -33,9 +41,9 @@ def age_config(task: str) -> ConfigDict:
 
 
 def get_config() -> ConfigDict:
-    """Return the experiment with the paper's sizes and schedule. `VARIANTS` has smaller ones."""
+    """Return the experiment with the paper's sizes and schedule, and our own screens."""
     config = age_config("vgtl_age")
-    config.task.update(lowpass_hz=0.0, encoding="graph", penetrable=1)
+    config.task.update(lowpass_hz=LOWPASS_HZ, encoding="graph", penetrable=1)
     config.model = {"name": "vgg19", "weights": "imagenet", "imagenet_layer": True, "centre": True, "head": ()}
     config.train.update(epochs=100, learning_rate=3e-5, schedule="plateau", stop_patience=10)
     config.update_from_flattened_dict(FINE_TUNING)

@@ -4,7 +4,17 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from experiments.configs.common import FINE_TUNING, FROM_SCRATCH, SMOKE, base_config
+from experiments.configs.common import (
+    ARTERIAL_LINE,
+    FINE_TUNING,
+    FROM_SCRATCH,
+    LOWPASS_HZ,
+    SMOKE,
+    UNFILTERED,
+    UNSCREENED,
+    base_config,
+    extremes_within,
+)
 
 SMALL = FROM_SCRATCH | {
     "model.name": "cnn_cpu",
@@ -23,19 +33,11 @@ CHANNELS: dict[str, dict[str, Any]] = {
     "ppg_only": {"task.channels": ("ppg", "inverted", "dppg")},
     "with_ecg": {"task.channels": ("ppg", "ecg", "dppg")},
 }
-# Our own screens and labels, in place of the paper's. The limits are wide enough to keep shock and crisis.
-SCREENED = {
-    "task.screen": "quality",
-    "task.arterial_screen": True,
-    "task.labels": "beats",
-    "task.sbp_limits": (40.0, 260.0),
-    "task.dbp_limits": (20.0, 160.0),
-}
+PAPER = UNFILTERED | UNSCREENED | extremes_within((80.0, 200.0), (40.0, 120.0)) | {"task.screen": "paper"}
 # Hours of one person teach little more than minutes spread over them. No record of UCI or CinC has this many windows.
 CAPPED = {"task.windows_per_record": 600}
-FOR_SENSORS = CHANNELS["ppg_only"] | SCREENED | {"task.lowpass_hz": 8.0}
 # What helps on unseen people. A fifth of them validate, since an interval takes nine.
-FOR_UNSEEN_SUBJECTS = FOR_SENSORS | {
+FOR_UNSEEN_SUBJECTS = CHANNELS["ppg_only"] | {
     "data.validation": 0.2,
     "pooling.seconds": 30.0,
     "train.average": 0.25,
@@ -46,17 +48,19 @@ CONVNEXT = SMALL | {"model.name": "convnextv2_bn_cpu", "train.optimizer": "muon"
 VARIANTS: dict[str, dict[str, Any]] = {
     "cpu": CONVNEXT | FOR_UNSEEN_SUBJECTS | CAPPED | {"train.epochs": 3},
     "half_rate": HALF_RATE | {"train.epochs": 4},
+    "paper": PAPER,
     "paper_cpu": CONVNEXT
+    | PAPER
     | CHANNELS["with_ecg"]
     | {"data.split": "example", "train.epochs": 24, "train.batch_size": 64, "augment.shift": 32},
-    "demo": SMALL | FOR_SENSORS | {"model.name": "convnextv2_bn_cpu", "train.epochs": 2, "data.seconds": 20.0},
-    "smoke": SMALL | SMOKE | SCREENED,
+    "demo": SMALL | CHANNELS["ppg_only"] | {"model.name": "convnextv2_bn_cpu", "train.epochs": 2, "data.seconds": 20.0},
+    "smoke": SMALL | SMOKE | UNFILTERED,
     **CHANNELS,
 }
 
 
 def get_config() -> ConfigDict:
-    """Return the experiment with the paper's sizes and schedule. `VARIANTS` has smaller ones."""
+    """Return the experiment with the paper's sizes and schedule, and our own screens."""
     config = base_config()
     config.task = {
         "name": "vgtl_bp",
@@ -65,19 +69,15 @@ def get_config() -> ConfigDict:
         "channels": (),
         "encoding": "graph",
         "penetrable": 1,
-        "lowpass_hz": 0.0,
+        "lowpass_hz": LOWPASS_HZ,
         "targets": ("sbp", "dbp"),
         "classes": (),
-        "screen": "paper",
-        "arterial_screen": False,
-        "labels": "extremes",
-        "windows_per_record": 0,
+        "screen": "quality",
+        **ARTERIAL_LINE,
         "entropy_limits": (0.03, 0.8),
         "entropy_seconds": 8.0,
         "entropy_hz": 62.5,
         "longest_plateau": 5,
-        "sbp_limits": (80.0, 200.0),
-        "dbp_limits": (40.0, 120.0),
     }
     config.augment = {"shift": 0}
     config.model = {"name": "convnextv2_tiny", "weights": "imagenet", "centre": True, "head": (1024, 512)}

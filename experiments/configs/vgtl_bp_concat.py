@@ -6,17 +6,21 @@ from experiments.configs import vgtl_bp
 
 CPU, SMOKE = (
     {field: value for field, value in fields.items() if field != "model.name"}
-    for fields in (vgtl_bp.CONVNEXT | vgtl_bp.FOR_SENSORS | {"pooling.seconds": 30.0}, vgtl_bp.VARIANTS["smoke"])
+    for fields in (
+        vgtl_bp.CONVNEXT | vgtl_bp.CHANNELS["ppg_only"] | {"pooling.seconds": 30.0},
+        vgtl_bp.VARIANTS["smoke"],
+    )
 )
 VARIANTS = {
     "cpu": CPU | vgtl_bp.CAPPED | {"model.parts": ("convnextv2_bn_cpu", "coatnet_cpu"), "train.epochs": 6},
     "smoke": SMOKE | {"model.parts": ("cnn_cpu", "cnn_cpu"), "train.epochs": 1},
+    "paper": vgtl_bp.PAPER,
     **vgtl_bp.CHANNELS,
 }
 
 
 def get_config() -> ConfigDict:
-    """Return the experiment with the paper's sizes and schedule. `VARIANTS` has smaller ones."""
+    """Return the experiment with the paper's sizes and schedule, and our own screens."""
     config = vgtl_bp.get_config()
     config.task.name = "vgtl_bp_concat"
     config.task.part_encodings = ()

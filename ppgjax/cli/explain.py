@@ -23,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start", type=float, metavar="SECONDS", default=0.0, help="explain the first usable window from here on"
     )
     add_reading_options(parser)
+    parser.add_argument(
+        "--allow-video", action="store_true", help="estimate from a video with a run of contact sensors"
+    )
     add_trust_option(parser)
 
 
@@ -39,6 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     estimator = load_estimator(locate_run(arguments.run), arguments.trust_code)
     recording = read_file(arguments.file, arguments)
+    estimator.check_sensor(recording, arguments.allow_video)
     explanation = explain(estimator, recording, arguments.target, arguments.start)
     explain_plot.draw(explanation, recording).savefig(out, dpi=110)
     log.info("%s", explain_plot.headline(explanation, recording))

@@ -37,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--plot", type=output_file, metavar="PICTURE.png", help=text)
     add_reading_options(parser)
     add_person_options(parser)
+    parser.add_argument(
+        "--allow-video", action="store_true", help="estimate from a video with a run of contact sensors"
+    )
     add_trust_option(parser)
 
 
@@ -50,7 +53,9 @@ def run(arguments: argparse.Namespace) -> None:
     for number, file in enumerate(arguments.files):
         try:
             recording = with_person(read_file(file, arguments), arguments)
-            table = restored.predict(recording, profile, cuff=arguments.cuff, start=arguments.start)
+            table = restored.predict(
+                recording, profile, cuff=arguments.cuff, start=arguments.start, allow_video=arguments.allow_video
+            )
         except InputError as error:
             failures.append(str(error))
             continue

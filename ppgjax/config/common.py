@@ -1,6 +1,6 @@
 """The fields that every method has. Their defaults are in `experiments/configs/common.py`."""
 
-from ppgjax.config.fields import Field
+from ppgjax.config.fields import Field, When, when, when_set, when_unset
 from ppgjax.config.ranges import (
     COUNT,
     COUNT_OR_OFF,
@@ -15,6 +15,15 @@ from ppgjax.config.ranges import (
     Range,
     list_of,
     whole,
+)
+
+ONE_TEST_SET = When("there are no folds", lambda config: not (config["data.folds"] or config["data.fold_file"]))
+MEETS_OTHER_PEOPLE = When(
+    "the run learns from data.also or from another run",
+    lambda config: (
+        config["model.weights"] not in ("none", "imagenet")
+        or any(config.get(name) for name in ("data.also", "model.runs", "task.runs"))
+    ),
 )
 
 DATA = (
@@ -34,7 +43,7 @@ DATA = (
         splits=True,
         decides_scores=True,
     ),
-    Field("data.test", "The share for testing", SHARE_BELOW_1, splits=True, decides_scores=True),
+    Field("data.test", "The share for testing", SHARE_BELOW_1, splits=True, decides_scores=True, read_if=ONE_TEST_SET),
     Field("data.folds", "If above 0, test on one of this many folds", COUNT_OR_OFF, splits=True),
     Field("data.fold", "Which fold, from 0", COUNT_OR_OFF, splits=True),
     Field(
@@ -56,6 +65,7 @@ DATA = (
         "Ids shared with `data.also` or another run belong to other people",
         if_missing=False,
         splits=True,
+        read_if=MEETS_OTHER_PEOPLE,
     ),
     Field(
         "data.max_examples",
@@ -70,6 +80,7 @@ DATA = (
         "Processes that prepare; 0 is one a core, and -1 is that for `vitaldb` and otherwise one",
         whole(-1, 4096),
         may_change=True,
+        read_if=when_unset("data.beam"),
     ),
     Field("data.beam", "Apache Beam's flags, to prepare on a Beam runner", may_change=True),
     Field(
@@ -126,7 +137,12 @@ MODEL = (
     Field("model.weights", "`imagenet`, `none`, a weights file or a run folder", if_missing="none"),
     Field("model.centre", "Standardise the features before the heads", if_missing=False),
     Field("model.head", "The heads' hidden widths", list_of(WIDTH, fewest=0), if_missing=()),
-    Field("model.imagenet_layer", "Keep the 1000-way layer under the head", if_missing=False),
+    Field(
+        "model.imagenet_layer",
+        "Keep the 1000-way layer under the head",
+        if_missing=False,
+        read_if=When("model.name is one of our networks", lambda config: ":" not in config["model.name"]),
+    ),
     Field("model.runs", "Finished `vgtl_bp` runs to join", if_missing=()),
     Field(
         "model.parts",
@@ -157,8 +173,18 @@ TRAIN = (
     Field("train.clip_norm", "The largest gradient norm; 0 is off", NOT_NEGATIVE),
     Field("train.schedule", "`constant`, `cosine` or `plateau`", shared=True),
     Field("train.warmup", "The share of the steps in which the rate rises", SHARE_BELOW_1),
-    Field("train.plateau_patience", "Epochs with no new best before `plateau` lowers the rate", COUNT),
-    Field("train.plateau_factor", "What it then multiplies the rate by", Range(float, 0, 1, above=True)),
+    Field(
+        "train.plateau_patience",
+        "Epochs with no new best before `plateau` lowers the rate",
+        COUNT,
+        read_if=when("train.schedule", "plateau"),
+    ),
+    Field(
+        "train.plateau_factor",
+        "What it then multiplies the rate by",
+        Range(float, 0, 1, above=True),
+        read_if=when("train.schedule", "plateau"),
+    ),
     Field("train.stop_patience", "Stop after this many epochs with no new best; 0 never does", COUNT_OR_OFF),
     Field(
         "train.average",
@@ -170,14 +196,22 @@ TRAIN = (
         "train.shrink",
         "Shrink estimates towards the training median, as far as validation subjects justify",
         if_missing=False,
+        read_if=when("data.split", "subject"),
     ),
     Field(
         "train.shrink_slope",
         "The slope of that shrinkage that is assumed before the validation subjects are seen",
         SHARE,
         if_missing=0.5,
+        read_if=when_set("train.shrink"),
     ),
-    Field("train.shrink_subjects", "The weight of that assumption, in subjects", NOT_NEGATIVE, if_missing=5.0),
+    Field(
+        "train.shrink_subjects",
+        "The weight of that assumption, in subjects",
+        NOT_NEGATIVE,
+        if_missing=5.0,
+        read_if=when_set("train.shrink"),
+    ),
     Field("train.checkpoint_steps", "Steps between checkpoints within an epoch", COUNT, may_change=True),
     Field("train.profile_steps", "Profile this many steps into `tensorboard/`", COUNT_OR_OFF, may_change=True),
 )

@@ -13,7 +13,7 @@ from flax import nnx
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
-from ppgjax.config.fields import Field
+from ppgjax.config.fields import Field, when, when_unset
 from ppgjax.config.ranges import (
     INNER_SHARE,
     NOT_NEGATIVE,
@@ -48,7 +48,12 @@ FIELDS = (
         "`next` predicts and `same` reconstructs; `auto` predicts unless most recordings are under 3.2 s",
         shared=True,
     ),
-    Field("task.residual", "Correct the last beat, repeated, in place of drawing the waveform anew", if_missing=False),
+    Field(
+        "task.residual",
+        "Correct the last beat, repeated, in place of drawing the waveform anew",
+        if_missing=False,
+        read_if=when("task.output", "auto", "next"),
+    ),
     Field("model.cells", "The cells of a full layer", WIDTH),
     Field("model.layers", "Each layer's share of the cells", list_of(Range(float, 0, 1000, above=True))),
     Field("model.head_gradient", "The share of the type's gradient that reaches the LSTM", SHARE),
@@ -59,12 +64,14 @@ FIELDS = (
         "The share of clean validation windows under the fitted limit",
         INNER_SHARE,
         if_missing=0.95,
+        read_if=when_unset("artefact.mse_percent"),
     ),
     Field(
         "artefact.fallback_percent",
         "The limit if there are too few such windows to fit one",
         NOT_NEGATIVE,
         if_missing=5.0,
+        read_if=when_unset("artefact.mse_percent"),
     ),
 )
 
@@ -232,4 +239,6 @@ def _type_of(recording: Recording) -> str | None:
     return str(given)
 
 
-METHOD = Method(ApgLstm, FIELDS)
+METHOD = Method(
+    ApgLstm, FIELDS, ignores=("data.ecg", *fields.OF_THE_ARTERIAL_LINE, *fields.OF_A_BACKBONE, *fields.OF_NUMBERS)
+)

@@ -9,7 +9,7 @@ from flax import nnx
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
-from ppgjax.config.fields import Field
+from ppgjax.config.fields import Field, when_unset
 from ppgjax.config.ranges import (
     SOME_SECONDS,
     WIDTH,
@@ -27,8 +27,8 @@ from ppgjax.tasks.targets import Target
 FIELDS = (
     *fields.PULSES,
     Field("task.average_seconds", "The span of the moving average and of the envelope's smoothing", SOME_SECONDS),
-    Field("model.depth", "The number of convolutions", whole(1, 1000)),
-    Field("model.width", "Their width in samples", WIDTH),
+    Field("model.depth", "The number of convolutions", whole(1, 1000), read_if=when_unset("model.name")),
+    Field("model.width", "Their width in samples", WIDTH, read_if=when_unset("model.name")),
 )
 
 
@@ -78,4 +78,4 @@ def demodulate(x: Float[np.ndarray, " n"], fs: float, seconds: float) -> Float[n
     return np.divide(wave, envelope, out=np.zeros(len(x)), where=envelope > 0)
 
 
-METHOD = Method(DallolioAge, FIELDS, explainer=Explainer())
+METHOD = Method(DallolioAge, FIELDS, ignores=("data.ecg", *fields.OF_THE_ARTERIAL_LINE), explainer=Explainer())

@@ -12,6 +12,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
+from ppgjax.config.common import COMMON
 from ppgjax.config.fields import Field
 from ppgjax.config.ranges import (
     NOT_NEGATIVE,
@@ -51,6 +52,7 @@ SHORTEST_SECONDS = 2
 
 FIELDS = (
     fields.SAMPLES,
+    COMMON["train.loss"].only(fields.OWN_LOSS),
     *fields.PRESSURE_LIMITS,
     Field("task.pulse_pressure_limits", "Windows outside these mmHg are dropped", limits(NOT_NEGATIVE)),
     Field("task.band_limits", "The band-pass, in Hz", limits(POSITIVE)),
@@ -210,4 +212,9 @@ class SpectrumExplainer(ImageExplainer):
         return [("spectrum", x, found)], by_sample[None]
 
 
-METHOD = Method(HhtHypertension, FIELDS, explainer=SpectrumExplainer())
+METHOD = Method(
+    HhtHypertension,
+    FIELDS,
+    ignores=("data.ecg", "calibration.head_penalty", *fields.OF_NUMBERS),
+    explainer=SpectrumExplainer(),
+)

@@ -14,7 +14,8 @@ from flax import nnx
 from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
-from ppgjax.config.fields import Field
+from ppgjax.config.common import COMMON
+from ppgjax.config.fields import Field, when_set
 from ppgjax.config.ranges import (
     COUNT,
     POSITIVE,
@@ -38,6 +39,7 @@ PROBES = ("pulse_rate",)
 FIELDS = (
     *fields.WINDOWS,
     *fields.RESNET,
+    *(COMMON[name].only(when_set("task.targets")) for name in ("train.loss", *fields.OF_NUMBERS)),
     Field("augment.crop", "The samples that the network sees, from a random start", COUNT),
     Field(
         "model.projection",
@@ -134,4 +136,4 @@ class Pretrain(WindowTask):
         return contrast + super().losses(targets, outputs[:-2], labels, validating)
 
 
-METHOD = Method(Pretrain, FIELDS)
+METHOD = Method(Pretrain, FIELDS, ignores=fields.OF_THE_ARTERIAL_LINE)

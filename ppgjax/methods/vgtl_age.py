@@ -51,4 +51,4 @@ class VgtlAge(pulses.PulseTask):
         return vg.rgb(upright, inverted, vg.weighted(-inputs["pulse"], "slope", graph=inverted))
 
 
-METHOD = Method(VgtlAge, FIELDS, explainer=ImageExplainer())
+METHOD = Method(VgtlAge, FIELDS, ignores=("data.ecg", *fields.OF_THE_ARTERIAL_LINE), explainer=ImageExplainer())

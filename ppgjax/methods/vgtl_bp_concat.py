@@ -11,7 +11,8 @@ from jaxtyping import Array
 from ml_collections import ConfigDict, FrozenConfigDict
 
 from ppgjax.config import differences, frozen
-from ppgjax.config.fields import Field
+from ppgjax.config.common import COMMON
+from ppgjax.config.fields import Field, when_unset
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.io.paths import locate
@@ -30,13 +31,17 @@ log = logging.getLogger(__name__)
 # The runs that are concatenated may differ in these task settings, and must agree in the others.
 MAY_DIFFER = ("name", "encoding", "part_encodings")
 # These are taken from the first of those runs, unless the user sets them.
-INHERITED = ("labels", "arterial_screen", "windows_per_record", "sbp_limits", "dbp_limits")
+INHERITED = ("screen", "lowpass_hz", "labels", "arterial_screen", "windows_per_record", "sbp_limits", "dbp_limits")
 
 FIELDS = (
     *fields.WINDOWS,
     fields.ENCODING,
     fields.PENETRABLE,
-    fields.SHIFT,
+    # Only the networks that it trains itself read these.
+    *(
+        field.only(when_unset("model.runs"))
+        for field in (fields.SHIFT, COMMON["model.weights"], COMMON["train.backbone_rate"], COMMON["train.frozen"])
+    ),
     Field(
         "task.part_encodings",
         "An encoding for each of `model.parts`, if they differ",

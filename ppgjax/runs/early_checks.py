@@ -1,13 +1,19 @@
 """Checks of the names and paths in a config that a run would otherwise meet only after preparing its data."""
 
+from collections.abc import Collection
+
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources import SOURCES
+from ppgjax.config import flatten
+from ppgjax.config.common import COMMON
+from ppgjax.config.declarations import complete, declared
+from ppgjax.data.sources import OPTIONS, SOURCES, memory
 from ppgjax.data.splits import EVERYONE, UNITS
 from ppgjax.errors import InputError, choose
 from ppgjax.io.paths import locate, on_disk
 from ppgjax.io.readers import POLARITIES
 from ppgjax.registry import look_up, names_code
+from ppgjax.runs.method import find_method
 from ppgjax.runs.store import run_folder
 from ppgjax.tasks.targets import LOSSES
 from ppgjax.training.optimizers import SCHEDULES, check_optimizer
@@ -42,3 +48,31 @@ def check_other_data(data: ConfigDict) -> None:
         if not (locate(data.exclude) / "config.json").is_file():
             raise InputError(f"{data.exclude} is not a run folder; give data.exclude the --workdir of a run")
         run_folder.load_split(locate(data.exclude))
+
+
+def unread_fields(config: ConfigDict, chosen: Collection[str]) -> dict[str, str]:
+    """Find which of the `chosen` fields a run of this config will not read, each with the reason.
+
+    A user's own task or data set may read anything of its own sections, and any field that ppgjax does not declare.
+    """
+    values, task, data = flatten(complete(config)), config.task.name, config.data.name
+    fields = COMMON if names_code(task) else declared(task)
+    ignored = () if names_code(task) else find_method(task).ignores
+    options = () if data == memory.NAME else SOURCES[data].options if data in SOURCES else OPTIONS
+    own_code = any(names_code(values.get(name)) for name, field in fields.items() if field.names_code)
+    unread = {}
+    for name in chosen:
+        condition = fields[name].read_if if name in fields else None
+        if name in ignored or (name not in fields and name != "name" and not own_code):
+            unread[name] = f"{task} never reads it"
+        elif name in (f"data.{option}" for option in OPTIONS if option not in options):
+            unread[name] = f"data.name={data} never reads it"
+        elif condition and not condition.holds(values):
+            unread[name] = f"it is read only if {condition.words}"
+    return unread
+
+
+def refuse_unread(config: ConfigDict, chosen: Collection[str]) -> None:
+    """Raise InputError if the user has changed a field that would have no effect."""
+    for name, reason in unread_fields(config, chosen).items():
+        raise InputError(f"{name} would have no effect, as {reason}; leave it as it was")

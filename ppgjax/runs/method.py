@@ -30,6 +30,7 @@ class Method:
         task: How it makes examples, and what learns from them.
         fields: The config fields that it reads, beyond the common ones.
         estimator: What fits its weights and applies them.
+        ignores: The common fields that it never reads. Changing one is refused.
         explainer: How `ppgjax explain` traces an estimate back to the samples, if it can.
         unexplained: If it cannot, where to look instead.
     """
@@ -37,6 +38,7 @@ class Method:
     task: type[Task]
     fields: Sequence[Field] = ()
     estimator: type[Estimator] = NeuralEstimator
+    ignores: Collection[str] = ()
     explainer: Explainer | None = None
     unexplained: str = ""
 

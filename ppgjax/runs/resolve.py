@@ -8,6 +8,8 @@ from ppgjax import config as configs
 from ppgjax.config.declarations import check, complete
 from ppgjax.data.fold_files import read_entries
 from ppgjax.data.sources import Source, memory, open_source
+from ppgjax.data.splits import EVERYONE
+from ppgjax.errors import InputError
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
 from ppgjax.io.recording import Recording
@@ -27,6 +29,8 @@ def resolve(
     check(asked)
     config = complete(configs.settings(asked))
     if data is not None:
+        if "data.name" in configs.changed_fields(asked) and config.data.name != memory.NAME:
+            raise InputError("data.name would have no effect, as recordings are given as `data`; give only one of them")
         config = configs.frozen(config, {"data.name": memory.NAME, "data.path": ""})
     method = find_method(config.task.name)
     config = method.configure(config, configs.chosen_fields(asked), trust_code)
@@ -40,6 +44,8 @@ def resolve(
     earlier = resuming.earlier_run(folder) if folder else None
     if not earlier:  # A resumed run keeps its split, wherever the run in `data.exclude` has gone.
         early_checks.check_other_data(config.data)
+        if config.data.split != EVERYONE:  # A final model has the settings of its folds, which were checked.
+            early_checks.refuse_unread(config, configs.changed_fields(asked))
 
     source = open_source(config.data, data)
     config = configs.frozen(config, method.task.resolve(config, source))

@@ -112,6 +112,7 @@ class Run:
         *,
         cuff: CuffTable | None = None,
         start: str | None = None,
+        allow_video: bool = False,
     ) -> pd.DataFrame:
         """Estimate each window of a recording. It warns if the run has not been shown to work on unseen, real people.
 
@@ -121,6 +122,7 @@ class Run:
             cuff: For a `track_bp` run, that person's cuff readings: a table or its file, with `time` in seconds from
                 the start, and `sbp` and `dbp` in mmHg. A window uses the readings up to its start.
             start: The clock time at which the recording starts, such as "08:30:00", if the readings have clock times.
+            allow_video: Estimate from a video of a face, even if the run has learnt only from contact sensors.
 
         Returns:
             A row a window: `start` and `end` in seconds, `quality`, and the estimates in physical units. A window whose
@@ -131,6 +133,7 @@ class Run:
         """
         self._estimator.check_request(profile, has_cuff=cuff is not None)
         _check_recording(recording)
+        self._estimator.check_sensor(recording, allow_video)
         readings = None if cuff is None else read_cuff(cuff, recording.seconds, start)
         windows, flags = self._cut(recording)
         for doubt in self._doubts() + [FACES] * recording.camera + [CALIBRATED] * bool(profile):

@@ -1,6 +1,7 @@
 """The config fields that several methods read."""
 
-from ppgjax.config.fields import Field
+from ppgjax.config.common import COMMON
+from ppgjax.config.fields import Field, When, when_unset
 from ppgjax.config.ranges import (
     COUNT,
     COUNT_OR_OFF,
@@ -14,6 +15,22 @@ from ppgjax.config.ranges import (
     limits,
     list_of,
     whole,
+)
+
+
+def _learns(label: str) -> When:
+    return When(
+        f"task.targets has {label}", lambda config: label in map(str.lower, config.get("task.targets", [label]))
+    )
+
+
+PENETRABLE_IMAGES = When(
+    "task.encoding is penetrable",
+    lambda config: "penetrable" in (config["task.encoding"], *config.get("task.part_encodings", ())),
+)
+BY_THE_PAPERS_RULES = When(
+    "task.screen is paper, or task.arterial_screen is false",
+    lambda config: config["task.screen"] != "quality" or not config["task.arterial_screen"],
 )
 
 SAMPLES = Field("task.samples", "The length of a window or pulse", whole(4, 10**6))
@@ -33,17 +50,21 @@ PENETRABLE = Field(
     "How many samples may block a line of sight in the `penetrable` encoding",
     whole(0, 1000),
     if_missing=1,
+    read_if=PENETRABLE_IMAGES,
 )
 
 PRESSURE_LIMITS = (
-    Field("task.sbp_limits", "Windows outside these mmHg are dropped", limits(NOT_NEGATIVE)),
-    Field("task.dbp_limits", "Windows outside these mmHg are dropped", limits(NOT_NEGATIVE)),
+    Field("task.sbp_limits", "Windows outside these mmHg are dropped", limits(NOT_NEGATIVE), read_if=_learns("sbp")),
+    Field("task.dbp_limits", "Windows outside these mmHg are dropped", limits(NOT_NEGATIVE), read_if=_learns("dbp")),
 )
 # Of a `WindowTask`.
 WINDOWS = (
     SAMPLES,
     LOWPASS,
     TARGETS,
+    COMMON["data.ecg"].only(
+        When("task.channels has ecg", lambda config: "ecg" in (config["task.channels"] or ["ecg"]))
+    ),
     *PRESSURE_LIMITS,
     Field(
         "task.channels",
@@ -57,21 +78,55 @@ WINDOWS = (
         if_missing="paper_in_training",
         shared=True,
     ),
-    Field("task.entropy_limits", "The paper's rule on the sample entropy of each segment", limits(NOT_NEGATIVE)),
-    Field("task.entropy_seconds", "The length of those segments", Range(float, 1, 86400), if_missing=8.0),
-    Field("task.entropy_hz", "The rate that they are resampled to for it", HERTZ, if_missing=62.5),
-    Field("task.longest_plateau", "The paper's rule on equal samples in a row", COUNT),
+    Field(
+        "task.entropy_limits",
+        "The paper's rule on the sample entropy of each segment",
+        limits(NOT_NEGATIVE),
+        read_if=BY_THE_PAPERS_RULES,
+    ),
+    Field(
+        "task.entropy_seconds",
+        "The length of those segments",
+        Range(float, 1, 86400),
+        if_missing=8.0,
+        read_if=BY_THE_PAPERS_RULES,
+    ),
+    Field(
+        "task.entropy_hz",
+        "The rate that they are resampled to for it",
+        HERTZ,
+        if_missing=62.5,
+        read_if=BY_THE_PAPERS_RULES,
+    ),
+    Field("task.longest_plateau", "The paper's rule on equal samples in a row", COUNT, read_if=BY_THE_PAPERS_RULES),
+)
+OWN_LOSS = When(
+    "it names a loss of your own, since classes have cross-entropy", lambda config: ":" in config["train.loss"]
+)
+OWN_LOSS_OR_AGE = When(
+    f"age.borders is empty, or {OWN_LOSS.words}", lambda config: not config["age.borders"] or OWN_LOSS.holds(config)
 )
 # Of a `PulseTask`.
 PULSES = (
     SAMPLES,
+    COMMON["pooling.seconds"].only(when_unset("age.borders")),
+    COMMON["train.shrink"].only(when_unset("age.borders")),
+    COMMON["train.loss"].only(OWN_LOSS_OR_AGE),
     Field("age.borders", "The first year of each group but the youngest; empty for regression", shared=True),
 )
 RESNET = (
     SHIFT,
     Field("augment.stretch", "Change the pace by up to this share", SHARE_BELOW_1),
     Field("augment.noise", "Add noise of up to this many standard deviations", NOT_NEGATIVE),
-    Field("model.widths", "The channels of the stem and of each block", list_of(WIDTH)),
+    Field(
+        "model.widths", "The channels of the stem and of each block", list_of(WIDTH), read_if=when_unset("model.name")
+    ),
     Field("model.standardise", "Standardise each window; without it a run is tied to one sensor"),
 )
 MEMBERS = Field("model.members", "How many networks are averaged", whole(1, 1000))
+
+
+# The common fields that a method has no use for if it reads no arterial line, has no backbone, or estimates no number.
+OF_THE_ARTERIAL_LINE = ("data.abp", "task.labels", "task.arterial_screen", "calibration.head_penalty")
+OF_A_BACKBONE = ("train.backbone_rate", "train.frozen")
+OF_NUMBERS = ("pooling.seconds", "train.shrink")

@@ -16,6 +16,8 @@ from ppgjax.io.recording import Recording
 from ppgjax.tasks import screening
 from ppgjax.tasks.labels import check_rule, read_arterial_line
 
+CAMERA = "from_camera"  # A label that only the examples from a video have.
+
 
 class Preprocessing(ABC):
     """How a task cuts, screens, labels and prepares windows.
@@ -150,6 +152,8 @@ class Preprocessing(ABC):
         windows, line_verdicts = read_arterial_line(recording, windows, self.settings)
         verdicts = screening.first_fault(self.screen(recording, windows), line_verdicts)
         known = {name: value for name, value in recording.labels.items() if name in self.demographics}
+        if recording.camera:
+            known[CAMERA] = 1.0
         for window, verdict in zip(windows, verdicts, strict=True):
             labels = self.label(recording, window) if verdict == "ok" else verdict
             yield window, labels if isinstance(labels, str) else known | labels

@@ -170,11 +170,13 @@ def test_predict_writes_the_waveform_whose_extremes_it_reports(run, tmp_path, ca
     np.testing.assert_allclose(rows.sbp, scored.sbp_pred, atol=1e-3)
 
 
-def test_a_video_goes_to_a_pressure_with_a_warning(run, tmp_path, capsys):
+def test_a_video_gets_a_pressure_only_when_asked(run, tmp_path, capsys):
     portrait = pytest.importorskip("benchmarks.portrait", reason="needs the video extra")
     times = np.arange(160) / 15
     video = portrait.encode(tmp_path / "face.mp4", portrait.Scene(depth=0.03).frames(times), times)
-    assert main(["predict", str(run.folder), str(video)]) == 0
+    assert main(["predict", str(run.folder), str(video)]) == 2
+    assert "--allow-video" in capsys.readouterr().err
+    assert main(["predict", str(run.folder), str(video), "--allow-video"]) == 0
     out, err = capsys.readouterr()
     (row,) = pd.read_csv(io.StringIO(out)).itertuples()
     assert 40 < row.dbp < row.map < row.sbp < 200

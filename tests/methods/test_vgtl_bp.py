@@ -13,7 +13,7 @@ from ppgjax.runs.resolve import resolve
 
 
 def task_for(name="simulated", path=""):
-    config = configs.get("vgtl_bp")
+    config = configs.get("vgtl_bp:paper")
     config.data.update(name=name, path=path)
     return resolve(config)[1:]
 
@@ -81,7 +81,9 @@ def test_the_low_pass_leaves_gain_offset_and_drift_without_effect():
 def test_the_low_pass_keeps_most_of_a_graph_from_noise():
     ppg = simulate(0, 0, 8.0).signals["ppg"]
     noisy = ppg + 0.03 * ppg.std() * np.random.default_rng(0).normal(size=len(ppg))
-    pairs = ([filtered_images(x, name) for x in (ppg, noisy)] for name in ("vgtl_bp:cpu", "vgtl_bp:ppg_only"))
+    pairs = (
+        [filtered_images(x, name) for x in (ppg, noisy)] for name in ("vgtl_bp:ppg_only", "vgtl_bp:paper,ppg_only")
+    )
     filtered, raw = (np.abs(clean - other).sum() / clean.sum() for clean, other in pairs)
     assert filtered < raw / 3
 
@@ -92,7 +94,7 @@ def test_a_data_sets_own_pressures_stand_in_place_of_the_windows_extremes():
     assert {(labels["sbp"], labels["dbp"]) for _, labels in task.examples(given)} == {(111, 66)}
 
 
-@pytest.mark.parametrize("experiment", ["vgtl_bp:ppg_only", "vgtl_bp:cpu", "resnet_bp:cpu"])
+@pytest.mark.parametrize("experiment", ["vgtl_bp:paper,ppg_only", "vgtl_bp:cpu", "resnet_bp:cpu"])
 def test_the_windows_that_are_scored_are_those_that_get_a_prediction(experiment):
     task, ppg = make_task(configs.get(experiment)), simulate(0, 0, 40.0).signals["ppg"].copy()
     ppg[1000:2000] = np.random.default_rng(0).normal(ppg.mean(), ppg.std(), 1000)
@@ -101,3 +103,22 @@ def test_the_windows_that_are_scored_are_those_that_get_a_prediction(experiment)
     scored = [not isinstance(labels, str) for _, labels in task.examples(recording)]
     assert scored == [flag == "ok" for flag in task.flags(recording, task.windows(recording))]
     assert 0 < np.mean(scored) < 1
+
+
+def kept_share(experiment, recording):
+    return np.mean(
+        [not isinstance(labels, str) for _, labels in make_task(configs.get(experiment)).examples(recording)]
+    )
+
+
+def test_the_bare_config_keeps_a_monitors_repeated_samples_and_drops_a_damped_line():
+    person = simulate(0, 0, 40.0)
+    coarse = {name: np.repeat(np.round(x / np.ptp(x) * 40) * np.ptp(x) / 40, 4) for name, x in person.signals.items()}
+    at_500_hz = Recording(coarse, 500.0)
+    assert kept_share("vgtl_bp:paper,ppg_only", at_500_hz) < 0.2
+    assert kept_share("vgtl_bp:ppg_only", at_500_hz) > 0.8
+
+    abp = person.signals["abp"]
+    damped = dataclasses.replace(person, signals={**person.signals, "abp": abp.mean() + (abp - abp.mean()) / 8})
+    assert kept_share("vgtl_bp:paper,ppg_only", damped) > 0.8
+    assert kept_share("vgtl_bp:ppg_only", damped) == 0

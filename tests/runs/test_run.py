@@ -96,7 +96,7 @@ def test_each_doubt_is_a_warning(tiny_run, tmp_path, leaky, wins, camera, expect
     metrics = tiny_run.metrics | {"leaky": leaky, "verdicts": {"sbp": {"beats_baselines": wins}}}
     (tmp_path / "run" / "metrics.json").write_text(json.dumps(metrics))
     with pytest.warns(UserWarning, match="this run|faces") as caught:
-        ppgjax.load(tmp_path / "run").predict(dataclasses.replace(simulate(5, 0, 4.0), camera=camera))
+        ppgjax.load(tmp_path / "run").predict(dataclasses.replace(simulate(5, 0, 4.0), camera=camera), allow_video=True)
     assert all(words in str(doubt.message) for words, doubt in zip(["simulated", *expected], caught, strict=True))
 
 
@@ -119,3 +119,12 @@ def test_a_newer_format_and_a_wrong_folder_are_refused(tiny_run, tmp_path):
     (tmp_path / "config.json").write_text(json.dumps(config | {"format_version": 99}))
     with pytest.raises(InputError, match="upgrade ppgjax"):
         ppgjax.load(tmp_path)
+
+
+def test_only_a_run_that_learnt_from_videos_takes_one_unasked(tiny, tiny_run, tmp_path):
+    videos = [dataclasses.replace(simulate(0, person, 4.0), camera=True) for person in range(30)]
+    with pytest.raises(ppgjax.InputError, match="allow_video=True"):
+        tiny_run.predict(videos[0])
+    config = tiny(data__name="memory")
+    with pytest.warns(UserWarning, match="faces|baseline"):
+        assert ppgjax.train(config, tmp_path, videos).predict(videos[0]).sbp.notna().any()

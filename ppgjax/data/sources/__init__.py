@@ -1,6 +1,5 @@
 """Data sets, each read where it lies as numbered recordings."""
 
-import logging
 from typing import Any
 
 from ml_collections import ConfigDict
@@ -22,7 +21,6 @@ from ppgjax.registry import look_up
 
 __all__ = ["SOURCES", "Source", "open_source"]
 
-logger = logging.getLogger(__name__)
 
 SOURCES: dict[str, type[Source]] = {
     "simulated": Simulated,
@@ -50,7 +48,4 @@ def open_source(config: ConfigDict, recordings: Any = None) -> Source:
     if config.name == memory.NAME:
         raise InputError("this run's recordings were in memory; give them again as `data`, or name a data set")
     source = look_up(SOURCES, config.name, "data set")
-    for option in OPTIONS:
-        if option not in getattr(source, "options", OPTIONS) and config.get(option) not in (None, "", 0, "auto"):
-            logger.warning("data.%s has no effect when data.name is %s", option, config.name)
     return opened if isinstance(opened := source(config), Source) else memory.Memory(opened)

@@ -5,11 +5,15 @@ from collections.abc import Collection
 from ml_collections import FrozenConfigDict
 
 from ppgjax.config import frozen
+from ppgjax.config.common import TRAIN
 from ppgjax.methods.features_bp.estimator import EnsembleEstimator
 from ppgjax.methods.features_bp.fields import FIELDS
 from ppgjax.methods.features_bp.task import FeaturesBp
 from ppgjax.runs import stacking
 from ppgjax.runs.method import Method
+
+# It takes no steps, and estimates in batches.
+IGNORES = ("data.ecg", "calibration.head_penalty", *(field.name for field in TRAIN if field.name != "train.batch_size"))
 
 
 class FeatureEnsemble(Method):
@@ -24,4 +28,6 @@ class FeatureEnsemble(Method):
         return FeaturesBp(config, stacking.base_models(config, trust_code))
 
 
-METHOD = FeatureEnsemble(FeaturesBp, FIELDS, EnsembleEstimator, unexplained="its report has feature importances")
+METHOD = FeatureEnsemble(
+    FeaturesBp, FIELDS, EnsembleEstimator, IGNORES, unexplained="its report has feature importances"
+)

@@ -1,7 +1,7 @@
 """The config fields of `features_bp`."""
 
 from ppgjax.config.common import COMMON
-from ppgjax.config.fields import Field
+from ppgjax.config.fields import Field, When
 from ppgjax.config.ranges import (
     COUNT,
     NAME_LIST,
@@ -36,6 +36,12 @@ GRIDS = {
     "steps": ("Optimiser steps", COUNT, ("mlp", "resnet")),
     "decay": ("Weight decay", POSITIVE, ("resnet",)),
 }
+
+
+def _has(learner: str) -> When:
+    return When(f"model.learners has {learner}", lambda config: learner in config["model.learners"])
+
+
 FIELDS = (
     fields.TARGETS,
     *fields.PRESSURE_LIMITS,
@@ -57,7 +63,7 @@ FIELDS = (
     fields.WINDOW_SECONDS.meant_as("The length of a window; 0 takes the data's usual stretch, from 2 to 20 s"),
     COMMON["model.name"].meant_as("`stack` blends the learners, and `best` takes one"),
     *(
-        Field(f"model.{learner}.{name}", meaning, list_of(each))
+        Field(f"model.{learner}.{name}", meaning, list_of(each), read_if=_has(learner))
         for name, (meaning, each, learners) in GRIDS.items()
         for learner in learners
     ),

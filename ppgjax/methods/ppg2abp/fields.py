@@ -1,7 +1,7 @@
 """The config fields of `ppg2abp`."""
 
 from ppgjax.config.common import COMMON
-from ppgjax.config.fields import Field
+from ppgjax.config.fields import Field, when, when_set
 from ppgjax.config.ranges import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -12,6 +12,8 @@ from ppgjax.config.ranges import (
     whole,
 )
 from ppgjax.tasks import fields
+
+REFINED = when("model.name", "unet_multiresunet")
 
 FIELDS = (
     fields.WINDOW_SECONDS,
@@ -26,9 +28,9 @@ FIELDS = (
         shared=True,
     ),
     Field("task.longest_delay", "Seconds by which the PPG may trail the pressure; 0 leaves the delay in", SECONDS),
-    Field("thinning.bin_mmhg", "The width of a bin of pressures", POSITIVE),
+    Field("thinning.bin_mmhg", "The width of a bin of pressures", POSITIVE, read_if=when_set("thinning.capacity")),
     Field("model.unet", "The width of each level of the first stage", list_of(WIDTH)),
-    Field("model.multiresunet", "The same for the second", list_of(WIDTH)),
+    Field("model.multiresunet", "The same for the second", list_of(WIDTH), read_if=REFINED),
     Field("model.supervision", "The weight of each level's loss", list_of(NOT_NEGATIVE)),
     Field("model.from_ppg", "Correct the PPG, stretched between the mean DBP and SBP", if_missing=False),
     Field("model.extremes", "The weight of a loss on the waveform's maximum and minimum", NOT_NEGATIVE, if_missing=0.0),
@@ -38,7 +40,9 @@ FIELDS = (
         Range(float, 1),
         if_missing=2.0,
     ),
-    Field("approximation.loss", "The first stage's loss", names_code=True, shared=True),
-    Field("approximation.epoch_factor", "Its epochs, as a multiple of `train.epochs`", whole(1, 10**6)),
+    Field("approximation.loss", "The first stage's loss", names_code=True, shared=True, read_if=REFINED),
+    Field(
+        "approximation.epoch_factor", "Its epochs, as a multiple of `train.epochs`", whole(1, 10**6), read_if=REFINED
+    ),
     COMMON["model.name"].meant_as("`unet_multiresunet`, or `unet` for the first stage alone"),
 )

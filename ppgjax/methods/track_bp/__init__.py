@@ -63,4 +63,4 @@ class Tracking(Method):
         return {"intervals": pooled["intervals"]}
 
 
-METHOD = Tracking(TrackBp, FIELDS, Tracker)
+METHOD = Tracking(TrackBp, FIELDS, Tracker, ignores=("data.ecg", "pooling.seconds", "calibration.head_penalty"))

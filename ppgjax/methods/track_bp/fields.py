@@ -1,7 +1,7 @@
 """The config fields of `track_bp`."""
 
-from ppgjax.config.common import COMMON
-from ppgjax.config.fields import Field
+from ppgjax.config.common import COMMON, MODEL, TRAIN
+from ppgjax.config.fields import Field, when_set
 from ppgjax.config.ranges import (
     COUNT,
     POSITIVE,
@@ -14,6 +14,7 @@ from ppgjax.tasks import fields
 FIELDS = (
     fields.WINDOW_SECONDS,
     fields.PENETRABLE,
+    *(field.only(when_set("tracking.network")) for field in (*MODEL, *TRAIN)),
     Field(
         "task.memory_seconds", "Features are also averaged over earlier windows, with this time constant", SOME_SECONDS
     ),

@@ -19,6 +19,7 @@ from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.evaluation import intervals
 from ppgjax.io.paths import Location
+from ppgjax.io.recording import Recording
 from ppgjax.registry import names_code
 from ppgjax.runs.estimators import postprocessing
 from ppgjax.runs.profiles import Profile
@@ -28,6 +29,7 @@ from ppgjax.runs.store.files import read_json, read_metrics
 from ppgjax.signal.pooling import pool_by_record
 from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.labels import cuff_pressures
+from ppgjax.tasks.preprocessing import CAMERA
 from ppgjax.tasks.targets import Category, Number, Target, Waveform
 from ppgjax.training import devices, mesh
 from ppgjax.training.dataset import Dataset
@@ -155,6 +157,14 @@ class Estimator(ABC):
         elif set(profile.adjustments) != set(self.pressure_targets()):
             raise InputError("the profile does not adjust each of this run's pressures; calibrate again")
 
+    def check_sensor(self, recording: Recording, allow_video: bool) -> None:
+        """Raise InputError for a video, unless the run has learnt from videos or the user has asked for this."""
+        if recording.camera and not (allow_video or CAMERA in self.manifest.fitted):
+            raise InputError(
+                f"{recording.name} is a video, and this run has learnt only from contact sensors, so its estimates "
+                "would mean little; to get them all the same, give --allow-video or allow_video=True"
+            )
+
     def estimate(self, windows: Sequence[Window], profile: Profile | None, cuff: pd.DataFrame | None) -> pd.DataFrame:
         """Estimate the usable windows of one recording, with intervals. A column `quality` replaces their flags."""
         metrics = self.metrics
@@ -272,6 +282,8 @@ def fit_statistics(task: Task, training: pd.DataFrame, batch: Arrays) -> tuple[l
     `batch` holds the arrays of a few of them, which show a user's own network the shape of its input.
     """
     config, targets, fitted = task.config, list(task.targets(training)), task.fit_statistics(training)
+    if CAMERA in training and training[CAMERA].notna().any():
+        fitted |= {CAMERA: True}
     if any(map(names_code, [config.model.name, *config.model.parts])):
         encoded = jax.eval_shape(task.with_fitted(fitted).encode, dict(batch))
         fitted |= {"input_shape": encoded.shape[1:], "input_dtype": encoded.dtype.name}

@@ -9,7 +9,7 @@ from ml_collections import ConfigDict
 
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate
-from ppgjax.models.backbones import check_pretrained, load_pretrained
+from ppgjax.models.backbones import BACKBONES, check_pretrained, load_pretrained
 from ppgjax.runs.splitting.people import People, inherited_by, known_to
 from ppgjax.runs.store import run_folder, shared_folder
 from ppgjax.runs.store.hub import locate_run
@@ -32,6 +32,11 @@ def pretraining_subjects(config: ConfigDict, resumed: Location | None = None) ->
         return People.joined(inherited_by(locate(run)) for run in model.runs)
     pretrained = _pretrained_run(model.weights)
     for name in model.parts or [model.name]:
+        if not pretrained and name not in BACKBONES:
+            raise InputError(
+                f"only our image networks load published weights, so model.weights={model.weights} does not fit "
+                f"{name or config.task.name}; give none, a run folder or a shared model"
+            )
         if not pretrained:
             check_pretrained(name, model.weights, model.imagenet_layer)
         elif (theirs := run_folder.Manifest.load(pretrained).config.model.name) != name:

@@ -12,6 +12,7 @@ import matplotlib
 import pandas as pd
 from ml_collections import ConfigDict
 
+from ppgjax import config as configs
 from ppgjax.config.declarations import check
 from ppgjax.config.overrides import override
 from ppgjax.errors import InputError
@@ -20,6 +21,7 @@ from ppgjax.evaluation.report import plots
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location, write
 from ppgjax.runs.comparing import comparison
+from ppgjax.runs.early_checks import unread_fields
 from ppgjax.runs.evaluating import evaluate
 from ppgjax.runs.experiment import train
 from ppgjax.runs.store import run_folder, stored
@@ -66,7 +68,21 @@ def plan(config: ConfigDict, seeds: int | None, folds: int | None, sweep: str | 
     repeats = [_repeat(config, *fields) for fields in itertools.product(_grid(sweeps), by_seed, by_fold)]
     if len({repeat.folder for repeat in repeats}) < len(repeats):
         raise InputError(f"two values of --sweep {' '.join(sweeps)} would share a folder; give each once")
+    _reset_unread(repeats)
     return repeats
+
+
+def _reset_unread(repeats: Sequence[Repeat]) -> None:
+    """A field may matter to only some settings of a sweep. The others get its default, and so are not refused."""
+    for repeat in repeats:
+        unread = unread_fields(repeat.config, configs.changed_fields(repeat.config))
+        defaults = configs.noted_defaults(repeat.config)
+        read_elsewhere = [
+            name
+            for name in unread
+            if name in defaults and any(not unread_fields(other.config, [name]) for other in repeats)
+        ]
+        repeat.config.update_from_flattened_dict({name: defaults[name] for name in read_elsewhere})
 
 
 def _grid(sweeps: Sequence[str]) -> list[dict[str, str]]:

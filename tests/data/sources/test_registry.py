@@ -19,13 +19,6 @@ def test_an_unknown_name_lists_the_known_ones(source):
         source("mimic")
 
 
-def test_a_path_without_a_name_is_not_ignored_in_silence(source, caplog):
-    assert source("simulated").simulated
-    assert not caplog.text
-    source("simulated", "my_data")
-    assert "data.path has no effect" in caplog.text
-
-
 @pytest.mark.parametrize("fields", [{"subjects": 0}, {"seconds": 0.0}, {"seconds": float("nan")}, {"seed": -1}])
 def test_impossible_simulations_are_refused(source, fields):
     with pytest.raises(InputError, match=f"data.{next(iter(fields))}"):
