@@ -62,6 +62,8 @@ def unread_fields(config: ConfigDict, chosen: Collection[str]) -> dict[str, str]
     own_code = any(names_code(values.get(name)) for name, field in fields.items() if field.names_code)
     unread = {}
     for name in chosen:
+        if name in fields and values.get(name) == fields[name].if_missing:  # As good as leaving the field out.
+            continue
         condition = fields[name].read_if if name in fields else None
         if name in ignored or (name not in fields and name != "name" and not own_code):
             unread[name] = f"{task} never reads it"

@@ -18,6 +18,7 @@ from ppgjax.runs.resolve import resolve
 from ppgjax.runs.store.run_folder import Manifest
 from ppgjax.signal.beats.detector import BAND_HZ
 from ppgjax.signal.filters import bandpass
+from ppgjax.config import note_defaults
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run")
 
@@ -58,6 +59,7 @@ def configure(data, variant="cpu", **fields):
     config.model.update(learners=("ridge",), folds=3, shrinkage=0.1, outlier_share=0.0)
     config.model.ridge.update(features=(8,), penalty=(0.01,))
     config.task.extra = ("skin",)
+    note_defaults(config)  # A test need not read all of the above.
     config.update_from_flattened_dict({name.replace("__", "."): value for name, value in fields.items()})
     return config
 

@@ -67,7 +67,7 @@ def test_beats_label_a_window_by_its_median_beat(experiment):
         assert labels["sbp"] < window.signals["abp"].max() - 1
 
 
-@pytest.mark.parametrize("experiment", ["vgtl_bp", "vgtl_bp:paper_cpu", "vgtl_bp_concat", "features_bp", "ppg2abp"])
+@pytest.mark.parametrize("experiment", ["vgtl_bp:paper", "vgtl_bp:paper_cpu", "vgtl_bp_concat:paper", "features_bp:paper", "ppg2abp"])
 def test_the_papers_configs_keep_the_extremes(experiment):
     examples = kept(task_of(experiment), PERSON)
     assert examples
@@ -78,7 +78,7 @@ def test_the_papers_configs_keep_the_extremes(experiment):
 def test_the_vgtl_papers_cleaning_is_not_screened_further():
     abp = PERSON.signals["abp"].copy()
     abp[1000:1006] += 55
-    assert max(labels["sbp"] for _, labels in kept(task_of("vgtl_bp"), with_pressure(abp))) == abp.max()
+    assert max(labels["sbp"] for _, labels in kept(task_of("vgtl_bp:paper"), with_pressure(abp))) == abp.max()
 
 
 @pytest.mark.parametrize("experiment", SCREENED)
