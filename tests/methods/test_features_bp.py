@@ -10,6 +10,7 @@ from ts2vg import HorizontalVG, NaturalVG
 import ppgjax
 from experiments import configs
 from ppgjax.cli import main
+from ppgjax.config import note_defaults
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 from ppgjax.methods.features_bp import graph_features
@@ -18,7 +19,6 @@ from ppgjax.runs.resolve import resolve
 from ppgjax.runs.store.run_folder import Manifest
 from ppgjax.signal.beats.detector import BAND_HZ
 from ppgjax.signal.filters import bandpass
-from ppgjax.config import note_defaults
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run")
 

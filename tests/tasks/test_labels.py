@@ -67,7 +67,9 @@ def test_beats_label_a_window_by_its_median_beat(experiment):
         assert labels["sbp"] < window.signals["abp"].max() - 1
 
 
-@pytest.mark.parametrize("experiment", ["vgtl_bp:paper", "vgtl_bp:paper_cpu", "vgtl_bp_concat:paper", "features_bp:paper", "ppg2abp"])
+@pytest.mark.parametrize(
+    "experiment", ["vgtl_bp:paper", "vgtl_bp:paper_cpu", "vgtl_bp_concat:paper", "features_bp:paper", "ppg2abp"]
+)
 def test_the_papers_configs_keep_the_extremes(experiment):
     examples = kept(task_of(experiment), PERSON)
     assert examples
