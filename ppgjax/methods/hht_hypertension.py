@@ -30,7 +30,7 @@ from ppgjax.models import attribution
 from ppgjax.runs.method import Method
 from ppgjax.signal.decomposition.modes import eemd
 from ppgjax.signal.filters import bandpass
-from ppgjax.signal.hilbert import instantaneous, spectrum
+from ppgjax.signal.hilbert import compiled_instantaneous, spectrum
 from ppgjax.tasks import augmentation, encodings, fields, networks
 from ppgjax.tasks.base import Task
 from ppgjax.tasks.explainers import ImageExplainer, Traced
@@ -139,7 +139,7 @@ class HhtHypertension(Task):
         key = jax.random.key(settings.seed)
         modes = eemd(waves, key, settings.trials, noise=settings.noise, modes=settings.modes, sifts=settings.sifts)
         # A window at a time, so that neither rounding nor compilation depends on the batch.
-        pairs = [instantaneous(imfs, settings.fs) for imfs in np.asarray(modes)[:, :, :-1]]
+        pairs = [compiled_instantaneous(imfs, settings.fs) for imfs in np.asarray(modes)[:, :, :-1]]
         amplitude, frequency_hz = np.array(pairs).swapaxes(0, 1)
         amplitude *= _in_band(amplitude, frequency_hz, *settings.mode_limits)
         return {"amplitude": amplitude.astype(np.float16), "frequency_hz": frequency_hz.astype(np.float16)}

@@ -22,7 +22,8 @@ from ppgjax.runs.estimators.base import fit_statistics
 from ppgjax.runs.method import estimator_class
 from ppgjax.runs.resolve import resolve
 from ppgjax.signal import eemd, oracles
-from ppgjax.signal.decomposition.modes import _draw_noise, group_size
+from ppgjax.signal.decomposition.ensemble import draw_noise
+from ppgjax.signal.decomposition.modes import group_size
 from ppgjax.tasks.targets import Waveform
 from ppgjax.training import mesh
 from ppgjax.training.model import FROZEN, Model
@@ -56,7 +57,7 @@ def decomposition() -> Verdict:
     """Compare EEMD with its oracle on two tones, and time it."""
     t, key, trials, settings = np.arange(625) / 125, jax.random.key(0), 16, {"modes": 3, "sifts": 4}
     x = np.sin(2 * np.pi * 9 * t) / 2 + np.sin(2 * np.pi * 1.5 * t)
-    noisy = x[None] + x.std() * np.asarray(_draw_noise(key, trials, len(x), 0.2), float)
+    noisy = x[None] + x.std() * np.asarray(draw_noise(key, trials, len(x), 0.2), float)
     expected = np.mean([oracles.emd(each, **settings) for each in noisy], axis=0)
     # Enough to fill the device. Fewer would overstate an accelerator's time for each, or be sent to the CPU.
     batch = np.tile(x, (max(32, group_size(len(x), trials, jax.default_backend() == "cpu")), 1))

@@ -1,7 +1,11 @@
-"""The Hilbert spectrum (Huang et al. 1998): modes to instantaneous amplitude and frequency, and those to an image."""
+"""The Hilbert spectrum (Huang et al. 1998): modes to instantaneous amplitude and frequency, and those to an image.
+
+NumPy works on arrays on the host, so that a new length compiles nothing. XLA runs the same lines on the others.
+"""
 
 import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +14,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from ppgjax.errors import InputError
+from ppgjax.signal.placement import AnyArray, namespace
+
+LARGE_BATCH = 2**22  # An array with more values than this goes to the device, wherever it lies.
 
 
-@partial(jax.jit, static_argnames="fs")
 def instantaneous(
     modes: Float[ArrayLike, "*batch n"], fs: float | int
 ) -> tuple[Float[Array, "*batch n"], Float[Array, "*batch n"]]:
@@ -33,14 +39,9 @@ def instantaneous(
         raise InputError(f"the sampling rate is {fs}; give a positive number of Hz")
     if np.ndim(modes) == 0 or np.shape(modes)[-1] < 2:
         raise InputError(f"modes of shape {np.shape(modes)} have no frequency; give two samples or more")
-    analytic = jnp.vectorize(_analytic, signature="(n)->(n)")(jnp.asarray(modes, jnp.float32))
-    turns = jnp.diff(jnp.angle(analytic)) / (2 * math.pi)
-    turns -= jnp.round(turns)
-    turns = jnp.concatenate([turns[..., :1], turns, turns[..., -1:]], axis=-1)
-    return jnp.abs(analytic), fs * (turns[..., :-1] + turns[..., 1:]) / 2
+    return jax.device_put(_instantaneous(modes, fs)) if _suit_the_host(modes) else compiled_instantaneous(modes, fs)
 
 
-@partial(jax.jit, static_argnames=("size", "max_hz"))
 def spectrum(
     amplitude: Float[ArrayLike, "*batch modes n"],
     frequency_hz: Float[ArrayLike, "*batch modes n"],
@@ -64,65 +65,101 @@ def spectrum(
     >>> spectrum(np.ones((1, 10)), np.full((1, 10), 2.5), (4, 2), max_hz=4).tolist()
     [[0.0, 0.0], [0.0, 0.0], [1.0, 1.0], [0.0, 0.0]]
     """
-    rows, columns = size
     if min(size) < 1 or not 0 < max_hz < math.inf:
         raise InputError(f"cannot draw a spectrum of size {size} up to {max_hz} Hz; give positive numbers")
-    weight, hz = (_stretch(jnp.asarray(x, jnp.float32), columns) for x in (amplitude, frequency_hz))
-    weight *= (hz >= 0) & (hz <= max_hz)
-    row = jnp.clip(hz * (rows / max_hz) - 0.5, 0, rows - 1)
-    return jnp.vectorize(lambda w, r: _draw(w, r, size), signature="(m,n),(m,n)->(r,c)")(weight, row)
+    if _suit_the_host(amplitude, frequency_hz):
+        return jax.device_put(_spectrum(amplitude, frequency_hz, size, max_hz))
+    return _compiled_spectrum(amplitude, frequency_hz, size, max_hz)
 
 
-def _analytic(x: Float[Array, " n"]) -> Array:
-    """The analytic signal of a mode."""
-    margin = len(x) // 2
-    extended = _continued(x, margin)
-    quadrature = jnp.fft.irfft(-1j * jnp.fft.rfft(extended).at[0].set(0), len(extended))
-    return jax.lax.complex(x, quadrature[margin : margin + len(x)])
+def _suit_the_host(*arrays: Any) -> bool:
+    return namespace(*arrays) is np and np.size(arrays[0]) <= LARGE_BATCH
 
 
-def _continued(x: Float[Array, " n"], margin: int) -> Float[Array, " longer"]:
-    """The mode with `margin` more samples at each end: its mirror images about its first and last extrema, faded out.
+def _instantaneous(modes: Any, fs: float) -> tuple[AnyArray, AnyArray]:
+    xp = namespace(modes)
+    analytic = _analytic(xp.asarray(modes, np.float32))
+    turns = xp.diff(xp.angle(analytic)) / (2 * math.pi)
+    turns -= xp.round(turns)
+    turns = xp.concatenate([turns[..., :1], turns, turns[..., -1:]], axis=-1)
+    return xp.abs(analytic), float(fs) * (turns[..., :-1] + turns[..., 1:]) / 2
+
+
+def _analytic(x: Float[AnyArray, "*batch n"]) -> AnyArray:
+    """The analytic signal of each mode."""
+    xp, n = namespace(x), x.shape[-1]
+    margin = n // 2
+    extended = _continued(x.reshape(-1, n), margin)
+    turned = -1j * xp.fft.rfft(extended)
+    quadrature = xp.fft.irfft(xp.pad(turned[:, 1:], ((0, 0), (1, 0))), n + 2 * margin)
+    return x + 1j * quadrature[:, margin : margin + n].reshape(x.shape)
+
+
+def _continued(x: Float[AnyArray, "modes n"], margin: int) -> Float[AnyArray, "modes longer"]:
+    """Each mode with `margin` more samples at each end: its mirror images about its first and last extrema, faded out.
 
     Cutting it off, or mirroring it about an end sample, leaves a lopsided swing, whose transform falls off so slowly
     that the frequency ripples all along the mode.
     """
-    rises = jnp.diff(x) > 0
-    turns = jnp.pad(rises[1:] != rises[:-1], 1)
-    first, last = jnp.argmax(turns), len(x) - 1 - jnp.argmax(turns[::-1])
-    steps = np.arange(1, margin + 1)
+    xp, end = namespace(x), x.shape[1] - 1
+    rises = xp.diff(x) > 0
+    turns = xp.pad(rises[:, 1:] != rises[:, :-1], ((0, 0), (1, 1)))
+    first, last = turns.argmax(1, keepdims=True), end - turns[:, ::-1].argmax(1, keepdims=True)
+    steps = np.arange(1, margin + 1)[None]
     fade = np.cos(np.pi / 2 * steps / (margin + 1), dtype=np.float32) ** 2
-    before, after = (jnp.take(x, at, mode="clip") for at in (2 * first + steps, 2 * last - (len(x) - 1) - steps))
-    return jnp.concatenate([(before * fade)[::-1], x, after * fade])
+    before, after = (xp.take_along_axis(x, at.clip(0, end), 1) for at in (2 * first + steps, 2 * last - end - steps))
+    return xp.concatenate([(before * fade)[:, ::-1], x, after * fade], axis=1)
 
 
-def _stretch(x: Float[Array, "*batch n"], length: int) -> Float[Array, "*batch samples"]:
+def _spectrum(amplitude: Any, frequency_hz: Any, size: tuple[int, int], max_hz: float) -> AnyArray:
+    xp, (rows, columns) = namespace(amplitude, frequency_hz), size
+    weight, hz = xp.broadcast_arrays(*(_stretch(xp.asarray(x, np.float32), columns) for x in (amplitude, frequency_hz)))
+    weight = weight * ((hz >= 0) & (hz <= max_hz))
+    row = xp.clip(hz * float(rows / max_hz) - 0.5, 0, rows - 1)
+    if not row.size:
+        return xp.zeros((*row.shape[:-2], *size), np.float32)
+    return xp.vectorize(lambda w, r: _draw(w, r, size), signature="(m,n),(m,n)->(r,c)")(weight, row)
+
+
+# A stored run's inputs come from this one, since NumPy rounds differently.
+compiled_instantaneous = jax.jit(_instantaneous, static_argnames="fs")
+_compiled_spectrum = jax.jit(_spectrum, static_argnames=("size", "max_hz"))
+
+
+def _stretch(x: Float[AnyArray, "*batch n"], length: int) -> Float[AnyArray, "*batch samples"]:
     """With fewer than `length` samples, interpolate at the centres of that many equal stretches of time."""
     n = x.shape[-1]
     if n >= length:
         return x
     position = np.clip((np.arange(length) + 0.5) * n / length - 0.5, 0, n - 1)
     before, after = x[..., np.floor(position).astype(int)], x[..., np.ceil(position).astype(int)]
-    return before + (after - before) * jnp.broadcast_to(jnp.asarray(position % 1, x.dtype), before.shape)
+    return before + (after - before) * namespace(x).broadcast_to((position % 1).astype(x.dtype), before.shape)
 
 
-def _draw(weight: Float[Array, "modes n"], row: Float[Array, "modes n"], size: tuple[int, int]) -> Array:
+def _draw(weight: Float[AnyArray, "modes n"], row: Float[AnyArray, "modes n"], size: tuple[int, int]) -> AnyArray:
     """One image, from each sample's weight and its row, which may be fractional."""
     rows, columns = size
     column = ((np.arange(row.shape[1]) + 0.5) * columns / row.shape[1]).astype(np.int32)
     scattered, dense = (partial(add_up, column=column, rows=rows) for add_up in (_scattered_sums, _dense_sums))
-    sums = jax.lax.platform_dependent(weight, row, cpu=scattered, default=dense)
-    return sums / np.bincount(column)[None]
+    if namespace(row) is np:
+        sums = scattered(weight, row)
+    else:
+        sums = jax.lax.platform_dependent(weight, row, cpu=scattered, default=dense)
+    return sums / np.bincount(column)[None].astype(np.float32)
 
 
-def _scattered_sums(weight: Array, row: Array, column: np.ndarray, rows: int) -> Float[Array, "rows columns"]:
+def _scattered_sums(weight: AnyArray, row: AnyArray, column: np.ndarray, rows: int) -> Float[AnyArray, "rows columns"]:
     """Add each sample to its two pixels. A CPU does so in a fixed order, and over ten times faster than densely."""
-    columns = int(column[-1]) + 1
-    below, share = jnp.floor(row).astype(jnp.int32), row - jnp.floor(row)
+    xp, columns = namespace(row), int(column[-1]) + 1
+    pixel, share = xp.nan_to_num(row).astype(np.int32) * columns + column[None], row - xp.floor(row)
     # Both shares go to the lower row in one scatter, as a complex number; the upper share is moved up afterwards.
-    shares = jax.lax.complex(weight * (1 - share), weight * share)
-    sums = jnp.zeros(rows * columns, shares.dtype).at[below * columns + column[None]].add(shares).reshape(rows, columns)
-    return sums.real + jnp.pad(sums.imag[:-1], ((1, 0), (0, 0)))
+    shares, sums = weight * (1 - share) + 1j * (weight * share), xp.zeros(rows * columns, np.complex64)
+    if xp is np:
+        np.add.at(sums, pixel.ravel(), shares.ravel())
+    else:
+        sums = sums.at[pixel].add(shares)
+    sums = sums.reshape(rows, columns)
+    return sums.real + xp.pad(sums.imag[:-1], ((1, 0), (0, 0)))
 
 
 def _dense_sums(weight: Array, row: Array, column: np.ndarray, rows: int) -> Float[Array, "rows columns"]:

@@ -1,4 +1,4 @@
-"""Each new shape costs a compilation, so most tests share N and the settings in `ensemble`."""
+"""Each number of trials costs a compilation, so most tests share the settings in `ensemble`."""
 
 import re
 import subprocess
@@ -11,9 +11,10 @@ import PyEMD
 import pytest
 
 from ppgjax import InputError
-from ppgjax.signal import eemd, emd, oracles
+from ppgjax.signal import eemd, emd, hilbert, oracles
 from ppgjax.signal.decomposition import modes as decomposition
 from ppgjax.signal.decomposition import sifting
+from ppgjax.signal.decomposition.ensemble import draw_noise
 from ppgjax.signal.filters import bandpass
 
 N, FS = 625, 125.0
@@ -75,7 +76,7 @@ def test_modes_add_up(decompose):
 
 def test_ensemble_is_the_mean_of_its_trials_in_any_number_of_blocks(monkeypatch):
     x = MIXTURE - MIXTURE[0]
-    draws = np.asarray(decomposition._draw_noise(KEY, TRIALS, N, 0.2))
+    draws = np.asarray(draw_noise(KEY, TRIALS, N, 0.2))
     assert draws.std() == pytest.approx(0.2, rel=0.02)
     np.testing.assert_allclose(draws.mean(0), 0, atol=1e-4)
     expected = emd(x + x.std() * draws).mean(0)
@@ -84,6 +85,23 @@ def test_ensemble_is_the_mean_of_its_trials_in_any_number_of_blocks(monkeypatch)
     monkeypatch.setattr(decomposition, "CPU_LANES", 24)
     # Another shape is rounded differently, and sifting magnifies that.
     np.testing.assert_allclose(ensemble(x), whole, atol=3e-3)
+
+
+def test_the_noise_is_that_of_jax_in_any_number_of_pieces():
+    normal = np.asarray(jax.random.normal(KEY, (TRIALS, 2500)))
+    expected = (normal - normal.mean(0)) * 0.2 * np.sqrt(TRIALS / (TRIALS - 1))
+    np.testing.assert_allclose(draw_noise(KEY, TRIALS, 2500, 0.2), expected, rtol=2**-11, atol=1e-6)
+
+
+def test_a_new_length_compiles_nothing(caplog):
+    def image(n):
+        modes = ensemble(np.resize(MIXTURE, n))
+        return hilbert.spectrum(*hilbert.instantaneous(modes[:-1], FS), (32, 32))
+
+    image(N)
+    with jax.log_compiles():
+        assert [image(n).shape for n in (7, 333, 1024, 2701)] == [(32, 32)] * 4
+    assert "ompil" not in caplog.text
 
 
 def test_the_key_decides():
@@ -174,7 +192,7 @@ def test_lowers_for_accelerators(platform):
 
 def test_an_accelerator_gives_the_modes_of_the_oracle(as_accelerator, monkeypatch):
     """No other test has signals of 90 samples, so the program is traced here, with the accelerator's branches."""
-    monkeypatch.setattr(decomposition, "CPU_WINS_LANES", 2)
+    monkeypatch.setattr(decomposition, "SMALL_CALL_LANES", 2)
     monkeypatch.setattr(decomposition, "ACCELERATOR_LANES", 8)
     x = np.random.default_rng(0).normal(size=(11, 90))
     with as_accelerator():
@@ -192,7 +210,7 @@ def test_beside_an_accelerator_a_small_call_gives_exactly_what_a_cpu_gives(as_ac
 def test_an_accelerator_sifts_no_more_lanes_than_the_batch_needs(as_accelerator, count, most):
     with as_accelerator():
         program = str(jax.make_jaxpr(lambda x: eemd(x, KEY, 100))(jax.ShapeDtypeStruct((count, N), np.float32)))
-    lanes = max(map(int, re.findall(rf"f32\[{N},(\d+)\]", program)))
+    lanes = max(map(int, re.findall(rf"f32\[{(N + 1) // 2},2,(\d+)\]", program)))
     assert 100 * most <= lanes < 100 * most + 8
 
 

@@ -80,13 +80,19 @@ def test_lowers_for_accelerators(platform):
 
 
 @pytest.mark.parametrize("size", [(48, 48), (5, 700), (1, 1)])
-def test_an_accelerator_draws_the_same_image(size, as_accelerator):
+def test_the_host_a_cpu_and_an_accelerator_draw_the_same_image(size, as_accelerator):
     rng = np.random.default_rng(0)
     amplitude, frequency_hz = rng.random((2, 3, N), np.float32), rng.uniform(-1, 14, (2, 3, N)).astype(np.float32)
     expected = spectrum(amplitude, frequency_hz, size)
-    with as_accelerator():
-        image = jax.jit(lambda *x: spectrum.__wrapped__(*x, size))(amplitude, frequency_hz)
-    np.testing.assert_allclose(image, expected, atol=1e-5)
+    on_cpu = jax.jit(lambda *x: spectrum(*x, size))(amplitude, frequency_hz)
+    with as_accelerator():  # A batch of another shape is traced anew.
+        image = jax.jit(lambda *x: spectrum(*x, size))(amplitude[0], frequency_hz[0])
+    np.testing.assert_allclose(on_cpu, expected, atol=1e-4)
+    np.testing.assert_allclose(image, on_cpu[0], atol=1e-5)
+
+
+def test_jit_changes_only_the_rounding():
+    np.testing.assert_allclose(jax.jit(lambda x: instantaneous(x, FS))(CHIRP), instantaneous(CHIRP, FS), atol=1e-3)
 
 
 def test_refuses():

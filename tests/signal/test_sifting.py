@@ -4,9 +4,15 @@ import pytest
 from scipy.interpolate import CubicSpline
 from scipy.signal import find_peaks
 
-from ppgjax.signal.decomposition.sifting import sift
+from ppgjax.signal.decomposition.sifting import finish_mode, sift, start_sifting
 
-jitted_sift = jax.jit(sift, static_argnums=1)
+
+def first_mode(x, sifts):
+    """In pieces so short that every envelope crosses several."""
+    pieces, progress = start_sifting(x, 16)
+    for _ in range(sifts):
+        pieces, progress = sift(pieces, progress)
+    return np.concatenate([jax.jit(finish_mode)(piece, progress)[2] for piece in pieces])[: len(x)]
 
 
 def upper_envelope(x):
@@ -36,15 +42,15 @@ def lanes(n):
     ).astype(np.float32)
 
 
-@pytest.mark.parametrize(("n", "sifts"), [(200, 1), (201, 3)])
+@pytest.mark.parametrize(("n", "sifts"), [(200, 1), (201, 3), (208, 1), (209, 1)])
 def test_matches_scipy_splines(n, sifts):
     x = lanes(n)
     expected = np.column_stack([slow_sift(lane, sifts) for lane in x.T.astype(float)])
-    np.testing.assert_allclose(jitted_sift(x, sifts), expected, atol=2e-5)
+    np.testing.assert_allclose(first_mode(x, sifts), expected, atol=2e-5)
 
 
 def test_rounding_makes_no_extrema():
     t = np.linspace(0, 1, 200)
     jitter = 2e-7 * (-1.0) ** np.arange(200)
     x = np.column_stack([level + jitter + 1e-5 * t for level in np.linspace(-1, 1, 9)]).astype(np.float32)
-    assert not jitted_sift(x, 1).any()
+    assert not first_mode(x, 1).any()

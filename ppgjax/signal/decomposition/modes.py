@@ -4,7 +4,6 @@ import contextlib
 import math
 import numbers
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -16,7 +15,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from ppgjax.errors import InputError
-from ppgjax.signal.decomposition.sifting import MAX_SAMPLES, sift
+from ppgjax.signal.decomposition.ensemble import VECTOR_LANES, draw_noise, mean_modes
+from ppgjax.signal.decomposition.sifting import MAX_SAMPLES
+from ppgjax.signal.placement import is_on_device, namespace
 
 # Lanes (noisy copies of signals) that are sifted side by side. A CPU wants them in its cache; an accelerator wants
 # many, to pay for the kernels that it launches at each step of a sweep.
@@ -25,11 +26,10 @@ ACCELERATOR_LANES = 2**15
 # Long signals get fewer lanes, so that lanes × samples stays within this.
 CPU_SAMPLES = 2**21
 ACCELERATOR_SAMPLES = 2**24
-# An accelerator runs a sweep's steps one after another however few the lanes, so a CPU should be quicker up to about
-# this many. It is an estimate: 625 samples take 50,000 steps, about a second at 20 µs each, in which a core sifts 3,000
-# lanes.
-CPU_WINS_LANES = 2**12
-VECTOR_LANES = 8
+# A call with more lanes than this is compiled whole, for the default device. A smaller one runs on the CPU, in pieces.
+# For an accelerator the limit is an estimate: however few the lanes, 625 samples take it 50,000 steps of about 20 µs,
+# in which time a core sifts 3,000 lanes.
+SMALL_CALL_LANES = 2**12
 MAX_THREADS = 8
 
 
@@ -102,31 +102,35 @@ def _decompose(x: Any, key: Any, trials: int, noise: float, modes: int | None, s
     signals = x.reshape(-1, n)
     offsets = signals[:, :1]
     centred = (signals - offsets).astype(np.float32)
-    draws = np.zeros((1, n), np.float32) if key is None else _draw_noise(key, int(trials), n, float(noise))
-    result = _in_groups(partial(_ensemble, modes=int(modes), sifts=int(sifts)), centred, draws)
+    if key is None:
+        draws = np.zeros((1, n), np.float32)
+    else:
+        draws = draw_noise(key, int(trials), n, float(noise), on_device=is_on_device(x))
+    result = _in_groups(centred, draws, int(modes), int(sifts))
     is_residue = np.arange(modes)[None, :, None] == modes - 1
     result += offsets.astype(np.float32)[:, None] * is_residue
-    return jnp.asarray(result.reshape(*batch, modes, n))
+    return jax.device_put(result.reshape(*batch, modes, n))
 
 
 def _checked(x: Any) -> Any:
-    """Concrete input as float64 on the host, known to be finite. Traced input as floats."""
-    traced = isinstance(x, jax.core.Tracer)
-    x = x if traced else np.ma.asarray(x)
+    """The signal as floats, known to be finite unless it is traced. On the host they are float64."""
+    on_device = is_on_device(x)
+    x = x if on_device else np.ma.asarray(x)
     if not any(jnp.issubdtype(x.dtype, kind) for kind in (jnp.floating, jnp.integer)):
         raise InputError(f"the signal holds {x.dtype} values; give real numbers")
     if x.ndim == 0 or x.shape[-1] == 0:
         raise InputError(f"the signal has shape {x.shape}; give an array with samples along its last axis")
     if x.shape[-1] > MAX_SAMPLES:
         raise InputError(f"the signal has {x.shape[-1]} samples; cut it into pieces of {MAX_SAMPLES} or fewer")
-    if traced:
-        return x.astype(jnp.promote_types(x.dtype, jnp.float32))
-    x = np.asarray(x.astype(np.float64).filled(np.nan))
-    if not np.isfinite(x).all():
+    x = x.astype(jnp.promote_types(x.dtype, jnp.float32)) if on_device else np.asarray(x.astype(float).filled(np.nan))
+    if isinstance(x, jax.core.Tracer):
+        return x
+    xp = namespace(x)
+    if not xp.isfinite(x).all():
         where = np.argwhere(~np.isfinite(x))[0].tolist()
         raise InputError(f"the signal holds NaN or infinity, first at index {where}; fill the gap or cut around it")
-    spans = np.ptp(x, axis=-1)
-    if np.any(np.abs(x) > 1e35) or np.any((spans > 0) & (spans < 1e-32)):
+    spans = xp.ptp(x, axis=-1)
+    if xp.any(xp.abs(x) > 1e35) or xp.any((spans > 0) & (spans < 1e-32)):
         raise InputError("the signal is too large or too small for float32; rescale it")
     return x
 
@@ -134,21 +138,6 @@ def _checked(x: Any) -> Any:
 def _check_count(count: int, name: str) -> None:
     if not isinstance(count, numbers.Integral) or count < 1:
         raise InputError(f"{name} is {count!r}; give a whole number of 1 or more (under jit, a static one)")
-
-
-@partial(jax.jit, static_argnums=(1, 2, 3))
-def _draw_noise(key: Array, trials: int, n: int, deviation: float) -> Float[Array, "trials n"]:
-    draws = jax.random.normal(key, (trials, n), jnp.float32)
-    # Subtracting the mean shrinks the variance by (trials - 1) / trials, which the square root undoes.
-    return _short((draws - draws.mean(0, keepdims=True)) * (deviation * math.sqrt(trials / max(trials - 1, 1))))
-
-
-def _short(x: Array) -> Array:
-    """Round to 12 bits, so that the product of two such numbers is exact however XLA fuses it.
-
-    Sifting magnifies a change in the last bit, and the same call would give other modes under a caller's jit.
-    """
-    return jax.lax.reduce_precision(x, exponent_bits=8, mantissa_bits=11)
 
 
 def _lanes(n: int, on_cpu: bool) -> int:
@@ -162,70 +151,42 @@ def group_size(n: int, trials: int, on_cpu: bool) -> int:
     return max(_lanes(n, on_cpu) // trials, 1)
 
 
-def _cpu_for(lanes: int) -> Any:
-    """The CPU, if this many lanes are too few to be worth an accelerator. Otherwise None, the default device."""
-    if lanes <= CPU_WINS_LANES and jax.default_backend() != "cpu":
-        with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out.
-            return jax.local_devices(backend="cpu")[0]
+def _cpu() -> Any:
+    """The CPU, or None if JAX_PLATFORMS leaves it out."""
+    with contextlib.suppress(RuntimeError):
+        return jax.local_devices(backend="cpu")[0]
     return None
 
 
-def _in_groups(decompose: Callable, signals: Any, draws: Any) -> Any:
+def _in_groups(signals: Any, draws: Any, modes: int, sifts: int) -> Any:
     """Decompose a group of signals at a time, so that the working memory does not grow with the batch."""
     count, n = signals.shape
-    traced = isinstance(signals, jax.core.Tracer) or isinstance(draws, jax.core.Tracer)
-    cpu = None if traced else _cpu_for(count * len(draws))
+    xp = namespace(signals, draws)
+    cpu = _cpu() if xp is np and count * len(draws) <= SMALL_CALL_LANES else None
     on_cpu = cpu is not None or jax.default_backend() == "cpu"
     # A CPU's groups are small, and have one size so that the batch cannot change the rounding. An accelerator's are
     # large, so a smaller batch is only padded to a power of two, which keeps the compiled programs few.
     size = group_size(n, len(draws), on_cpu)
     if not on_cpu:
         size = min(size, 2 ** math.ceil(math.log2(count)))
-    xp = jnp if traced else np
     groups = xp.pad(signals, ((0, -count % size), (0, 0))).reshape(-1, size, n)
-    run = partial(decompose, lanes=_lanes(n, on_cpu))
-    if traced:
-        results = jax.lax.map(lambda group: run(group, draws), groups)
-    else:
-        draws = np.asarray(draws)  # On the host, so that the group alone decides the device.
+    lanes = _lanes(n, on_cpu)
+
+    def decompose(group: np.ndarray) -> np.ndarray:
+        if cpu is None:
+            return np.asarray(_compiled(group[None], draws, lanes, modes, sifts))[0]
+        with jax.default_device(cpu):
+            return mean_modes(group, draws, lanes, modes, sifts)
+
+    if xp is np:
         # A sweep keeps one core busy, so threads use the others. On an accelerator they would only multiply the memory.
-        threads = min(os.cpu_count() or 1, MAX_THREADS) if on_cpu else 1
-        with ThreadPoolExecutor(threads) as pool:
-            results = np.stack(list(pool.map(lambda group: np.asarray(run(jax.device_put(group, cpu), draws)), groups)))
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS) if on_cpu else 1) as pool:
+            results = np.stack(list(pool.map(decompose, groups)))
+    else:
+        results = _compiled(groups, draws, lanes, modes, sifts)
     return results.reshape(-1, *results.shape[2:])[:count]
 
 
 @partial(jax.jit, static_argnames=("lanes", "modes", "sifts"))
-def _ensemble(
-    signals: Float[ArrayLike, "group n"], draws: Float[ArrayLike, "trials n"], lanes: int, modes: int, sifts: int
-) -> Float[Array, "group modes n"]:
-    """Mean modes of noisy copies of signals that start at zero, taking as many trials at a time as fit the lanes."""
-    signals, draws = jnp.asarray(signals), jnp.asarray(draws)
-    trials, n = draws.shape
-    # Dividing by a power of two is exact.
-    scale = jax.lax.reduce_precision(jnp.abs(signals).max(1, keepdims=True), exponent_bits=8, mantissa_bits=0)
-    unit = (signals / jnp.where(scale == 0, 1, scale)).T[:, :, None]
-    deviation = _short(unit.std(0, keepdims=True))
-    width = min(trials, lanes)
-    blocks = jnp.pad(draws, ((0, -trials % width), (0, 0))).reshape(-1, width, n)
-    # Trials that only fill the last block are flat, and so have no modes.
-    real = (jnp.arange(len(blocks) * width) < trials).reshape(-1, 1, 1, width)
-
-    def add(total: Array, block: tuple) -> tuple:
-        copies = jnp.where(block[1], unit + deviation * block[0].T[:, None], 0)
-        return total + _summed_modes(copies, modes - 1, sifts), None
-
-    total, _ = jax.lax.scan(add, jnp.zeros((modes - 1, n, len(signals)), jnp.float32), (blocks, real))
-    imfs = total.transpose(2, 0, 1) / trials * scale[:, None]
-    return jnp.concatenate([imfs, (signals - imfs.sum(1))[:, None]], axis=1)
-
-
-def _summed_modes(copies: Float[Array, "n group trials"], count: int, sifts: int) -> Float[Array, "count n group"]:
-    n, group, trials = copies.shape
-
-    def peel(rest: Array, _: None) -> tuple:
-        imf = sift(rest, sifts)
-        return rest - imf, imf[:, : group * trials].reshape(copies.shape).sum(2)
-
-    lanes = jnp.pad(copies.reshape(n, -1), ((0, 0), (0, -group * trials % VECTOR_LANES)))
-    return jax.lax.scan(peel, lanes, length=count)[1]
+def _compiled(groups: Any, draws: Any, lanes: int, modes: int, sifts: int) -> Array:
+    return jax.lax.map(lambda group: mean_modes(group, draws, lanes, modes, sifts), groups)

@@ -4,16 +4,23 @@ Every signal has its own extrema, so collecting them would take scatters and gat
 signals lie side by side in lanes and the spline's tridiagonal system is solved in two sweeps over time, each lane
 acting only where it meets an extremum. The forward sweep eliminates; the backward sweep substitutes and evaluates.
 Two neighbouring samples cannot both be maxima, or both minima, so a sweep takes two samples a step.
+
+A sweep goes through a signal a piece at a time, and takes its length as an argument. So with pieces of a fixed size,
+one compilation serves every length.
 """
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
+
+from ppgjax.signal.placement import AnyArray, namespace
 
 # For signals of about ±1, a smaller reversal is float32 rounding and would litter slow modes with false extrema.
 MIN_REVERSAL = 2.0**-18
@@ -25,6 +32,8 @@ SIDES = (1.0, -1.0)
 MAX_SAMPLES = 2**24
 
 T = TypeVar("T")
+Pairs = Float[Array, "pairs 2 lanes"]  # A piece of a signal in each lane.
+Progress = Float[Array, "fields lanes"]  # A `_Sweep` as one array, which is quicker to pass to a kernel.
 
 
 class _Run(NamedTuple):
@@ -51,23 +60,85 @@ class _Knot(NamedTuple):
     bend: Array
 
 
-def sift(x: Float[Array, "n lanes"], sifts: int) -> Float[Array, "n lanes"]:
-    """The fastest mode of each lane: what is left after taking off the mean of its envelopes `sifts` times.
+class _Sweep(NamedTuple):
+    """What a sweep hands on from one piece of the signal to the next. The lists have an entry for each side."""
+
+    run: _Run
+    knots: list[_OpenKnot]  # The last knot that the forward sweep has met.
+    spans: list[tuple[_Knot, _Knot]]  # The two knots that the backward sweep is between.
+    oscillates: Array  # 1 in the lanes that have both a maximum and a minimum, and 0 in the others.
+    has_oscillated: Array  # The same, but in any sift of this mode so far.
+
+
+_SWEEP_FIELDS = len(_Run._fields) + len(SIDES) * (len(_OpenKnot._fields) + 2 * len(_Knot._fields)) + 2
+
+
+class Piece(NamedTuple):
+    """A stretch of time of every lane."""
+
+    rest: Pairs  # What the modes so far have left of the signal.
+    mode: Pairs  # The next mode, as far as it has been sifted.
+    tables: list[_OpenKnot]  # For each side, the last knot at or before the start of each pair.
+    place: Int[Array, " 2"]  # The piece's first sample, and the length of the whole signal.
+
+
+def start_sifting(x: Float[AnyArray, "n lanes"], samples: int) -> tuple[list[Piece], Progress]:
+    """Cut signals of four or more samples into pieces of an even number of `samples`."""
+    n, lanes = x.shape
+    padded = namespace(x).pad(x, ((0, -n % samples), (0, 0))).reshape(-1, samples // 2, 2, lanes)
+    pieces = [_new_piece(pairs, np.array([i * samples, n], np.int32)) for i, pairs in enumerate(padded)]
+    return pieces, jax.device_put(np.zeros((_SWEEP_FIELDS, lanes), np.float32))
+
+
+def sift(pieces: list[Piece], progress: Progress) -> tuple[list[Piece], Progress]:
+    """Take the mean of its envelopes off each lane's mode. The arrays that are passed in are used up.
 
     An envelope has a knot at each extremum (the last sample of a flat one) and at each end of the signal. An end knot
     is level with the nearest extremum, or with the end sample if that lies farther out, and the slope there is zero.
-    A lane that lacks a maximum or a minimum is sifted no further; if it does so from the start, its mode is zero.
-
-    Returns the modes, in the shape and unit of `x`.
+    A lane that lacks a maximum or a minimum is left as it is.
     """
-    n, lanes = x.shape
-    if n < 4:  # No room for a maximum and a minimum; and XLA aborts on a kernel whose sweeps have one step.
-        return jnp.zeros_like(x)
-    pairs = jnp.pad(x, ((0, n % 2), (0, 0))).reshape(-1, 2, lanes)
+    pieces = list(pieces)
+    for i, piece in enumerate(pieces):
+        progress, tables = _forward(piece.mode, piece.tables, progress, piece.place)
+        pieces[i] = piece._replace(tables=tables)
+    for i, piece in reversed(list(enumerate(pieces))):
+        progress, mode = _backward(piece.mode, piece.tables, progress, piece.place)
+        pieces[i] = piece._replace(mode=mode)
+    return pieces, progress
+
+
+def finish_mode(piece: Piece, progress: Progress) -> tuple[Piece, Progress, Float[Array, "samples lanes"]]:
+    """Take the sifted mode off a piece, to start on the next. It is zero in the lanes that never oscillated."""
+    mode = jnp.where(_unpacked(progress).has_oscillated[None, None] > 0, piece.mode, 0)
+    rest = piece.rest - mode
+    return piece._replace(rest=rest, mode=rest), jnp.zeros_like(progress), mode.reshape(-1, mode.shape[-1])
+
+
+@jax.jit
+def _new_piece(pairs: Pairs, place: Array) -> Piece:
     # Every sift writes over the same tables; clearing new ones each time is slower.
-    tables = [_OpenKnot(*jnp.zeros((4, len(pairs), lanes), x.dtype)) for _ in SIDES]
-    pairs, found = _as_one_kernel(partial(_sifted, n=n, sifts=sifts), pairs, tables)
-    return jnp.where(found[None], pairs.reshape(-1, lanes)[:n], 0)
+    tables = [_OpenKnot(*jnp.zeros((4, len(pairs), pairs.shape[-1]), pairs.dtype)) for _ in SIDES]
+    return Piece(pairs, jnp.copy(pairs), tables, place)
+
+
+@partial(jax.jit, donate_argnames=("tables", "progress"))
+def _forward(pairs: Pairs, tables: list[_OpenKnot], progress: Progress, place: Array) -> tuple:
+    after, tables = _as_one_kernel(_sweep_forward, pairs, tables, _unpacked(progress), *place)
+    return jnp.stack(jax.tree.leaves(after)), tables
+
+
+@partial(jax.jit, donate_argnames=("pairs", "progress"))
+def _backward(pairs: Pairs, tables: list[_OpenKnot], progress: Progress, place: Array) -> tuple:
+    after, pairs = _as_one_kernel(_sweep_backward, pairs, tables, _unpacked(progress), *place)
+    return jnp.stack(jax.tree.leaves(after)), pairs
+
+
+def _unpacked(progress: Progress) -> _Sweep:
+    rows = iter(progress)
+    run = _Run(*islice(rows, 2))
+    knots = [_OpenKnot(*islice(rows, 4)) for _ in SIDES]
+    spans = [(_Knot(*islice(rows, 3)), _Knot(*islice(rows, 3))) for _ in SIDES]
+    return _Sweep(run, knots, spans, *rows)
 
 
 def _as_one_kernel(function: Callable[..., T], *arrays: Any) -> T:
@@ -86,27 +157,12 @@ def _as_one_kernel(function: Callable[..., T], *arrays: Any) -> T:
     return jax.lax.platform_dependent(*arrays, cpu=marked, default=function)
 
 
-def _sifted(pairs: Array, tables: list[_OpenKnot], n: int, sifts: int) -> tuple[Array, Array]:
-    """The samples after all sifts, and which lanes were sifted at all."""
-
-    def step(_: Any, state: tuple) -> tuple:
-        pairs, tables, found = state
-        last, tables = _sweep_forward(pairs, tables, n)
-        final = pairs[-1, (n - 1) % 2]
-        ends = [_close(knot, n - 1, side * final) for side, knot in zip(SIDES, last, strict=True)]
-        oscillates = (last[0].time > 0) & (last[1].time > 0)
-        return _sweep_backward(pairs, tables, ends, oscillates), tables, found | oscillates
-
-    pairs, _, found = jax.lax.fori_loop(0, sifts, step, (pairs, tables, jnp.zeros(pairs.shape[-1], bool)))
-    return pairs, found
-
-
-def _sweep_forward(pairs: Array, tables: list[_OpenKnot], n: int) -> tuple[list[_OpenKnot], list[_OpenKnot]]:
-    """For each side, the last knot of all, and a table of the last knot at or before the start of each pair."""
+def _sweep_forward(pairs: Pairs, tables: list[_OpenKnot], before: _Sweep, start: Array, n: Array) -> tuple:
+    """Fill the tables of the piece that begins at sample `start`, and close both splines as if it were the last."""
 
     def step(index: Array, state: tuple) -> tuple:
         run, knots, tables = state
-        pair, time = _row(pairs, index), (2 * index).astype(pairs.dtype)
+        pair, time = _row(pairs, index), (start + 2 * index).astype(pairs.dtype)
         middle, turn_before = _follow(run, pair[0])
         # When n is odd, the very last sample is padding.
         after, turn_here = _follow(middle, jnp.where(time < n - 1, pair[1], pair[0]))
@@ -118,27 +174,40 @@ def _sweep_forward(pairs: Array, tables: list[_OpenKnot], n: int) -> tuple[list[
             advanced.append(_select(early | (turn_here == side), new, knot))
         return after, advanced, _set_row(tables, index, advanced)
 
-    first = pairs[0, 0]
-    zero = jnp.zeros_like(first)
-    start = _Run(first, zero), [_OpenKnot(zero, side * first, zero, zero) for side in SIDES], tables
-    return jax.lax.fori_loop(0, len(pairs), step, start)[1:]
+    first, zero = pairs[0, 0], jnp.zeros_like(pairs[0, 0])
+    fresh = _Run(first, zero), [_OpenKnot(zero, side * first, zero, zero) for side in SIDES]
+    run, knots = _select(start == 0, fresh, (before.run, before.knots))
+    steps = _steps(pairs, start, n)
+    run, knots, tables = jax.lax.fori_loop(0, steps, step, (run, knots, tables))
+    final = _row(_row(pairs, steps - 1), (n - 1) % 2)
+    ends = [_close(knot, n - 1, side * final) for side, knot in zip(SIDES, knots, strict=True)]
+    oscillates = ((knots[0].time > 0) & (knots[1].time > 0)).astype(pairs.dtype)
+    has_oscillated = jnp.maximum(before.has_oscillated, oscillates)
+    return _Sweep(run, knots, [(end, end) for end in ends], oscillates, has_oscillated), tables
 
 
-def _sweep_backward(pairs: Array, tables: list[_OpenKnot], ends: list[_Knot], wanted: Array) -> Array:
-    """The samples less the mean of both splines, in the wanted lanes."""
+def _sweep_backward(pairs: Pairs, tables: list[_OpenKnot], before: _Sweep, start: Array, n: Array) -> tuple:
+    """Take the mean of both splines off the piece that begins at sample `start`."""
 
     def step(done: Array, state: tuple) -> tuple:
         spans, pairs = state
-        index = len(pairs) - 1 - done
+        index = steps - 1 - done
         (upper_span, upper), (lower_span, lower) = (
-            _substitute(knot, span, 2 * index) for knot, span in zip(_row(tables, index), spans, strict=True)
+            _substitute(knot, span, start + 2 * index) for knot, span in zip(_row(tables, index), spans, strict=True)
         )
-        mean = jnp.where(wanted[None], (upper - lower) / 2, 0)
+        mean = jnp.where(before.oscillates[None] > 0, (upper - lower) / 2, 0)
         # A slice that keeps its leading axis is updated in place, where a row would be copied out first.
         pair = jax.lax.dynamic_slice_in_dim(pairs, index, 1, allow_negative_indices=False)
         return [upper_span, lower_span], _set_row(pairs, index, pair - mean[None])
 
-    return jax.lax.fori_loop(0, len(pairs), step, ([(end, end) for end in ends], pairs))[1]
+    steps = _steps(pairs, start, n)
+    spans, pairs = jax.lax.fori_loop(0, steps, step, (before.spans, pairs))
+    return before._replace(spans=spans), pairs
+
+
+def _steps(pairs: Pairs, start: Array, n: Array) -> Array:
+    """How many of a piece's pairs hold samples."""
+    return jnp.minimum((n + 1 - start) // 2, len(pairs))
 
 
 def _follow(run: _Run, sample: Array) -> tuple[_Run, Array]:
@@ -158,7 +227,7 @@ def _eliminate(left: _OpenKnot, time: Array, value: Array) -> _OpenKnot:
     return _OpenKnot(time, value, width * (2 - share), secant + share * (secant - left.bias))
 
 
-def _close(last: _OpenKnot, time: int, sample: Array) -> _Knot:
+def _close(last: _OpenKnot, time: Array, sample: Array) -> _Knot:
     """The knot at the far end, whose bend follows from its slope being zero."""
     end = _eliminate(last, jnp.full_like(last.time, time), jnp.maximum(last.value, sample))
     return _Knot(end.time, end.value, -end.bias / end.gain)
