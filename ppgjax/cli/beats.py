@@ -3,7 +3,6 @@
 import argparse
 import logging
 import math
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -44,7 +43,14 @@ def run(arguments: argparse.Namespace) -> None:
         from ppgjax.cli.beats_plot import save_plot  # Matplotlib takes longer to import than the rest takes to run.
 
         save_plot(arguments.plot, found, recording.fs, beats, recording.name, skips)
-    beats.to_csv(sys.stdout, index=False, float_format="%.4f", lineterminator="\n")
+    _print_csv(beats)
+
+
+def _print_csv(beats: pd.DataFrame) -> None:
+    """Format a whole row at a time. On a long recording `to_csv` would take longer than finding the landmarks."""
+    row = ",".join("%d" if name == "doubtful" else "%.4f" for name in beats)
+    rows = (row % tuple(values) for values in beats.to_numpy().tolist())
+    print(",".join(beats), "\n".join(rows).replace("nan", ""), sep="\n")
 
 
 def _report(found: Heartbeats) -> None:

@@ -57,9 +57,9 @@ def _draw_curve(axes: Axes, curve: Curve, start_s: float, beats: pd.DataFrame) -
 
 def _draw_landmarks(axes: Axes, curve: Curve, start_s: float, landmarks: pd.DataFrame) -> None:
     for index, name in enumerate(landmarks.columns):
-        points = [(time, curve.at(time - start_s)) for time in landmarks[name].dropna()]
+        times = landmarks[name].dropna().to_numpy()
         offset = (0, -13 if name in LABELLED_BELOW else 6)
-        for point in points:
+        for point in zip(times, curve.at(times - start_s), strict=True):
             axes.plot(*point, "o", color=f"C{index}", markersize=4)
             axes.annotate(
                 name.replace("_", " "), point, offset, textcoords="offset points", ha="center", color=f"C{index}"

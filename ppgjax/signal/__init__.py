@@ -1,5 +1,7 @@
 """Signal processing: arrays in, arrays out.
 
+Throughout, `fs` is a sampling rate in Hz, a PPG points up, and its gaps are NaN.
+
 Names load on first use, so that finding beats does not wait for JAX.
 """
 

@@ -15,9 +15,7 @@ _SPLINE_MARGIN = 16  # Samples added at each end, so that the spline's own edge 
 
 
 def runs(mask: Bool[np.ndarray, " n"]) -> Int[np.ndarray, "runs 2"]:
-    """Find the stretches of true values.
-
-    Returns a row for each stretch: its first sample, and the sample after its last.
+    """A row for each stretch of true values: its first sample, and the sample after its last.
 
     >>> runs(np.array([True, True, False, True])).tolist()
     [[0, 2], [3, 4]]
@@ -26,10 +24,7 @@ def runs(mask: Bool[np.ndarray, " n"]) -> Int[np.ndarray, "runs 2"]:
 
 
 def between_gaps(transform: Callable[[np.ndarray], np.ndarray], x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    """Apply a transform to each finite stretch on its own.
-
-    `x` is a signal, NaN in its gaps.
-    """
+    """Apply a transform to each finite stretch on its own."""
     result = np.full(len(x), np.nan)
     for start, stop in runs(np.isfinite(x)):
         result[start:stop] = transform(x[start:stop])
@@ -39,10 +34,7 @@ def between_gaps(transform: Callable[[np.ndarray], np.ndarray], x: Float[np.ndar
 def bandpass(
     x: Float[np.ndarray, " n"], fs: float, low_hz: float, high_hz: float, order: int = 2
 ) -> Float[np.ndarray, " n"]:
-    """Butterworth band-pass, run forwards and backwards so that it adds no delay.
-
-    `x` is a signal, NaN in its gaps.
-    """
+    """Butterworth band-pass, run forwards and backwards so that it adds no delay. Gaps stay gaps."""
     sections = _butterworth_band(fs, low_hz, min(high_hz, 0.45 * fs), order)
     padding = round(fs / low_hz)
     return between_gaps(lambda part: scipy.signal.sosfiltfilt(sections, part, padlen=min(padding, len(part) - 1)), x)
@@ -53,14 +45,15 @@ def _butterworth_band(fs: float, low_hz: float, high_hz: float, order: int) -> n
     return scipy.signal.butter(order, [low_hz, high_hz], "bandpass", fs=fs, output="sos")
 
 
-def lowpass(x: Float[np.ndarray, " n"], fs: float, hz: float) -> Float[np.ndarray, " n"]:
+def lowpass(x: Float[np.ndarray, "*batch n"], fs: float, hz: float) -> Float[np.ndarray, "*batch n"]:
     """Butterworth low-pass, run forwards and backwards. A straight line passes unchanged.
 
     >>> lowpass(np.arange(3.0), 100.0, 8.0).tolist()
     [0.0, 1.0, 2.0]
     """
-    line = np.linspace(x[0], x[-1], len(x))  # The filter would ring on a drift at both ends.
-    return line + scipy.signal.sosfiltfilt(_butterworth(fs, hz), x - line, padlen=min(round(4 * fs / hz), len(x) - 1))
+    n = x.shape[-1]
+    line = np.linspace(x[..., 0], x[..., -1], n, axis=-1)  # The filter would ring on a drift at both ends.
+    return line + scipy.signal.sosfiltfilt(_butterworth(fs, hz), x - line, padlen=min(round(4 * fs / hz), n - 1))
 
 
 @functools.lru_cache
@@ -69,11 +62,9 @@ def _butterworth(fs: float, hz: float) -> np.ndarray:
 
 
 def resample(x: Float[np.ndarray, " n"], fs: float, new_fs: float) -> Float[np.ndarray, " m"]:
-    """Resample with an anti-aliasing filter. Sample k of the result lies at k / new_fs seconds, however large k is.
+    """Resample a stretch without gaps, with an anti-aliasing filter. At the same rate it is returned untouched.
 
-    `new_fs` is the rate wanted, in Hz.
-
-    Returns the stretch at the new rate. At the same rate it is returned untouched.
+    Sample k of the result lies at k / new_fs seconds, however large k is.
     """
     ratio = new_fs / fs
     fraction = Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR)

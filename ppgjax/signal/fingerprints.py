@@ -20,12 +20,7 @@ TOLERANCE = 0.004
 
 
 def find_fingerprints(x: Float[np.ndarray, " n"], fs: float) -> Float[np.ndarray, "fingerprints columns"]:
-    """Take a fingerprint of a PPG every few seconds.
-
-    `x` is the PPG, with NaN in its gaps.
-
-    Returns a row a fingerprint: its time in seconds, and then its relative slopes.
-    """
+    """Take a fingerprint of a PPG every few seconds. A row holds its time in seconds, and then its relative slopes."""
     found = [np.empty((0, 1 + len(AROUND_S)))]
     for start, stop in runs(np.isfinite(x)).tolist():
         if stop - start > (np.ptp(AROUND_S) + 8 * SMOOTHING_S) * fs + 4:
@@ -34,14 +29,14 @@ def find_fingerprints(x: Float[np.ndarray, " n"], fs: float) -> Float[np.ndarray
 
 
 def alike(ours: Float[np.ndarray, "n slopes"], theirs: Float[np.ndarray, "m slopes"]) -> Int[np.ndarray, "2 pairs"]:
-    """Match two sets of fingerprints."""
+    """The row numbers of the pairs that match: ours first, and then theirs."""
     distances, nearest = scipy.spatial.KDTree(theirs).query(ours, 8, p=np.inf, distance_upper_bound=TOLERANCE)
     found = np.isfinite(distances)
     return np.array([np.nonzero(found)[0], nearest[found]])
 
 
 def _in_stretch(x: np.ndarray, fs: float, start: int) -> np.ndarray:
-    slope = scipy.ndimage.gaussian_filter1d(x, SMOOTHING_S * fs, order=1)
+    slope = _smooth_slope(x, SMOOTHING_S * fs)
     peaks = 1 + np.flatnonzero((slope[1:-1] > np.maximum(slope[:-2], 0)) & (slope[1:-1] >= slope[2:]))
     edge = 4 * SMOOTHING_S * fs  # Nearer to an end, the smoothing would depend on where the signal was cut.
     peaks = peaks[(peaks + AROUND_S[0] * fs > edge) & (peaks + AROUND_S[-1] * fs < len(x) - edge)]
@@ -55,3 +50,13 @@ def _in_stretch(x: np.ndarray, fs: float, start: int) -> np.ndarray:
     # Exactly periodic signals are ignored, since they identify no one.
     chosen = chosen[np.bincount(alike(shapes[chosen], shapes)[0], minlength=len(chosen)) == 1]
     return np.column_stack([(start + places) / fs, shapes])[chosen]
+
+
+def _smooth_slope(x: np.ndarray, sigma: float) -> np.ndarray:
+    """`gaussian_filter1d(x, sigma, order=1)` by Fourier transforms, which is several times faster at a high rate."""
+    radius = int(4 * sigma + 0.5)
+    impulse = scipy.signal.unit_impulse(2 * radius + 1, "mid")
+    kernel = scipy.ndimage.gaussian_filter1d(impulse, sigma, order=1, mode="constant")
+    slope = scipy.signal.oaconvolve(np.pad(x, radius, "symmetric"), kernel, "valid")
+    slope[np.abs(slope) < 1e-13 * np.ptp(x)] = 0  # Rounding would put upstrokes in a level line.
+    return slope

@@ -10,6 +10,7 @@ from ppgjax.signal.beats.detector import LOWEST_FS
 from ppgjax.signal.beats.frames import FRAME_SECONDS, HOP_SECONDS, measure_frames
 from ppgjax.signal.faults.glitches import mend
 from ppgjax.signal.faults.overflow import overflows
+from ppgjax.signal.filters import runs
 from ppgjax.signal.heartbeats import follow
 
 FLAGS = ("ok", "gap", "flat", "clipped", "pulseless")
@@ -25,26 +26,24 @@ def heart_rate(x: Float[np.ndarray, " n"], fs: float) -> float:
 
     Returns:
         Beats a minute; NaN if there is no pulse, or the rate could be wrong.
+
+    >>> round(heart_rate(np.sin(2 * np.pi * np.arange(1000) / 100), 100.0))
+    60
     """
     return follow(x, fs).rate if fs >= LOWEST_FS else float("nan")
 
 
 def clarity(x: Float[np.ndarray, " n"], fs: float) -> float:
-    """Score how plainly a pulse shows, to rank a sensor's channels.
-
-    `x` is a signal, NaN in its gaps.
-    """
+    """How plainly a pulse shows, from 0 to 1, to rank a sensor's channels."""
     frames = measure_frames(x, fs)
     return float(np.sum(frames["repetition"].clip(0.1) * frames["pulse"]) / max(len(frames), 1))
 
 
 def orientation(x: Float[np.ndarray, " n"], fs: float) -> int:
-    """Tell which way up a PPG is.
+    """Which way up a PPG is: 1 if upright, -1 if upside down, and 0 if that is unclear.
 
     Blood arrives faster than it drains, so the slope of an upright PPG is skewed to the positive side. A sensor with
     a strong high-pass filter records something like that slope, and then the signal itself is skewed.
-
-    `x` is a PPG, NaN in its gaps.
     """
     frames = measure_frames(mend(x, fs)[0], fs)
     if not _are_enough(frames["pulse"]):
@@ -58,11 +57,8 @@ def orientation(x: Float[np.ndarray, " n"], fs: float) -> int:
 def flags(x: Float[np.ndarray, " n"], fs: float, spans: Int[np.ndarray, "windows 2"]) -> list[str]:
     """Call each window "ok", "gap", "flat", "clipped" or "pulseless".
 
-    Args:
-        x: A whole PPG, NaN in its gaps. The pulse is judged on the seconds around a window, so short ones will do.
-        spans: Start and stop of each window, in samples.
-
-    Returns a flag for each window. One in which the signal overflows its range is "clipped" too.
+    `spans` holds their starts and stops in the samples of the whole PPG. The pulse is judged on the seconds around a
+    window, so short ones will do. A window in which the signal overflows its range is "clipped" too.
     """
     verdicts = np.where(_has_pulse(measure_frames(x, fs), spans, fs), "ok", "pulseless").astype(object)
     wraps = overflows(x, fs)
@@ -74,11 +70,7 @@ def flags(x: Float[np.ndarray, " n"], fs: float, spans: Int[np.ndarray, "windows
 
 
 def sensor_faults(windows: Float[np.ndarray, "windows n"], fs: float) -> np.ndarray:
-    """Judge each window by its own samples alone, without looking for a pulse.
-
-    Args:
-        windows: Pieces of a PPG, NaN in their gaps.
-    """
+    """Call each window "ok", "gap", "flat" or "clipped" by its own samples alone, without looking for a pulse."""
     has_gap = ~np.isfinite(windows).all(axis=1)
     windows = np.where(has_gap[:, None], 0.0, windows)
     is_clipped = _is_clipped(windows, fs) | _is_clipped(-windows, fs)
@@ -103,18 +95,23 @@ def _batches(x: np.ndarray, spans: np.ndarray) -> Iterator[tuple[np.ndarray, np.
 def _is_flat(windows: Float[np.ndarray, "windows n"], fs: float) -> Bool[np.ndarray, " windows"]:
     """One value throughout, or for longer than the slowest pulse rests."""
     width = min(windows.shape[1] - 1, round(0.8 * fs))
-    changes = np.cumsum(np.diff(windows, prepend=windows[:, :1]) != 0, axis=1)
-    return np.any(changes[:, width:] == changes[:, : changes.shape[1] - width], axis=1)
+    repeats = np.zeros(windows.shape, bool)  # The first column stays False, so that no run joins two windows.
+    repeats[:, 1:] = windows[:, 1:] == windows[:, :-1]
+    starts, stops = runs(repeats.ravel()).T
+    return np.isin(np.arange(len(windows)), starts[stops - starts >= width] // windows.shape[1]) | (width == 0)
 
 
 def _is_clipped(windows: Float[np.ndarray, "windows n"], fs: float) -> Bool[np.ndarray, " windows"]:
     """Whether a window stays long at its maximum but seldom just below it. A natural, rounded peak stays at both."""
-    depth = windows.max(axis=1, keepdims=True) - windows
+    ceiling = windows.max(axis=1, keepdims=True)
+    at_ceiling = np.count_nonzero(windows == ceiling, axis=1)
+    stays = at_ceiling >= max(0.12 * windows.shape[1], 0.1 * fs, 3)
+    depth = ceiling[stays] - windows[stays]
     next_level = np.where(depth > 0, depth, np.inf).min(axis=1, keepdims=True)
     margin = np.maximum(0.05 * depth.max(axis=1, keepdims=True), 2.5 * next_level)
-    at_ceiling = np.sum(depth == 0, axis=1)
-    just_below = np.sum(depth <= margin, axis=1) - at_ceiling
-    return (at_ceiling >= max(0.12 * windows.shape[1], 0.1 * fs, 3)) & (at_ceiling > 1.5 * just_below)
+    just_below = np.zeros(len(windows), int)
+    just_below[stays] = np.sum((depth > 0) & (depth <= margin), axis=1)
+    return stays & (at_ceiling > 1.5 * just_below)
 
 
 def _has_pulse(frames: np.ndarray, spans: np.ndarray, fs: float) -> Bool[np.ndarray, " windows"]:

@@ -22,8 +22,7 @@ from ppgjax.methods.features_bp.ensemble.members import Rows
 from ppgjax.methods.features_bp.ensemble.summary import summarise
 from ppgjax.runs.stacking import BaseModels
 from ppgjax.signal.beats.detector import BAND_HZ
-from ppgjax.signal.features import FEATURES, measure
-from ppgjax.signal.features.measurement import personal_quantities
+from ppgjax.signal.features import FEATURES, measure, personal_quantities
 from ppgjax.signal.filters import bandpass
 from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.labels import channels_for, plausible, read_number

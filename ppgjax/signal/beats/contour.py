@@ -1,15 +1,17 @@
 """The smoothed pulse and its derivatives, with the local maxima and minima of each."""
 
+import functools
 import math
-from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from jaxtyping import Float, Int
 
+from ppgjax.signal.beats.spans import argmax_in, joined
 from ppgjax.signal.filters import resample
+
+Seconds = Float[np.ndarray, " beats"]
 
 WORKING_FS = 200.0  # Slower signals are interpolated to this rate or a little more.
 NORMAL_QUARTILE = 0.6745  # The median absolute value of Gaussian noise, in standard deviations.
@@ -18,76 +20,77 @@ SMOOTHING_S = 0.019  # A Gaussian's standard deviation: close to a 50 ms moving 
 FAST_BEAT_S = 0.5  # In shorter beats the waves crowd together, so the smoothing shrinks in proportion.
 
 
-@dataclass(frozen=True)
 class Events:
-    """The local maxima, or the local minima, of a curve.
+    """The local maxima of a curve, placed between samples by a parabola through the three highest.
 
-    A search returns NaN if it finds nothing, or if either of its limits is NaN. So one search's result can be the next
-    one's limit without a check.
-
-    Attributes:
-        times: The time of each in seconds, in rising order.
-        heights: The curve's value at each, negated for minima.
-    """
-
-    times: list[float]
-    heights: list[float]
-
-    def first(self, start: float, stop: float) -> float:
-        """Return the time of the first event strictly between `start` and `stop`, or NaN. All are in seconds."""
-        indices = self._between(start, stop)
-        return self.times[indices[0]] if indices else math.nan
-
-    def last(self, start: float, stop: float) -> float:
-        """Return the time of the last event strictly between `start` and `stop`, or NaN. All are in seconds."""
-        indices = self._between(start, stop)
-        return self.times[indices[-1]] if indices else math.nan
-
-    def greatest(self, start: float, stop: float) -> float:
-        """Return the time of the highest event strictly between `start` and `stop`, or NaN. All are in seconds."""
-        indices = self._between(start, stop)
-        return self.times[max(indices, key=self.heights.__getitem__)] if indices else math.nan
-
-    def _between(self, start: float, stop: float) -> range:
-        return range(bisect_right(self.times, start), bisect_left(self.times, stop)) if start < stop else range(0)
-
-
-class Curve:
-    """An evenly sampled curve and its turning points.
-
-    Attributes:
-        crests: The local maxima.
-        troughs: The local minima. Their `greatest` is the deepest.
+    A search looks strictly between a start and a stop, for every beat at once. It gives NaN if it finds nothing, or if
+    either limit is NaN. So one search's result can be the next one's limit without a check.
     """
 
     def __init__(self, values: Float[np.ndarray, " n"], fs: float) -> None:
+        tops = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+        rise, fall = values[tops] - values[tops - 1], values[tops] - values[tops + 1]
+        self.times, self.heights = (tops + (rise - fall) / (2 * (rise + fall))) / fs, values[tops]
+
+    def first(self, start: Seconds, stop: Seconds) -> Seconds:
+        """The time of the first event."""
+        found, first, _ = self._between(start, stop)
+        return _where_found(found, self.times[first])
+
+    def last(self, start: Seconds, stop: Seconds) -> Seconds:
+        """The time of the last event."""
+        found, _, after = self._between(start, stop)
+        return _where_found(found, self.times[after - 1])
+
+    def greatest(self, start: Seconds, stop: Seconds) -> Seconds:
+        """The time of the highest event."""
+        found, first, after = self._between(start, stop)
+        return _where_found(found, self.times[argmax_in(self.heights, first, after)])
+
+    def _between(self, start: Seconds, stop: Seconds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which searches find any event and, for those, the index of the first event and that after the last."""
+        first, after = self.times.searchsorted(start, "right"), self.times.searchsorted(stop)
+        found = (start < stop) & (first < after)
+        return found, first[found], after[found]
+
+
+class Curve:
+    """An evenly sampled curve and its turning points."""
+
+    def __init__(self, values: Float[np.ndarray, " n"], fs: float) -> None:
         self.values, self.fs = values, fs
-        self.crests, self.troughs = _crests(values, fs), _crests(-values, fs)
 
-    def at(self, seconds: float) -> float:
-        """Return the value of the sample nearest to a time, or NaN if the time is NaN."""
-        return math.nan if math.isnan(seconds) else self.values.item(round(seconds * self.fs))
+    @functools.cached_property
+    def crests(self) -> Events:
+        """The local maxima."""
+        return Events(self.values, self.fs)
 
-    def last_below(self, level: float, start: float, stop: float) -> float:
-        """Find where the curve last rises through a level.
+    @functools.cached_property
+    def troughs(self) -> Events:
+        """The local minima. Their `greatest` is the deepest."""
+        return Events(-self.values, self.fs)
 
-        `start` is the start of the search, in seconds. `stop` is its end, in seconds.
+    def at(self, seconds: Seconds) -> Float[np.ndarray, " beats"]:
+        """The value of the sample nearest to each time, or NaN if the time is NaN."""
+        known = ~np.isnan(seconds)
+        return _where_found(known, self.values[self._samples(seconds[known])])
 
-        Returns the time in seconds, interpolated between samples. NaN if the curve never falls to the level, or ends
-        below it.
-        """
-        if not start < stop:
-            return math.nan
-        first = max(round(start * self.fs), 0)
-        excess = self.values[first : round(stop * self.fs) + 1] - level
-        below = np.flatnonzero(excess <= 0)
-        if not len(below) or below[-1] == len(excess) - 1:
-            return math.nan
-        before, after = excess[below[-1] : below[-1] + 2]
-        return float(first + below[-1] + before / (before - after)) / self.fs
+    def last_below(self, level: Float[np.ndarray, " beats"], start: Seconds, stop: Seconds) -> Seconds:
+        """When the curve last rises through a level. NaN if it never falls to the level, or ends below it."""
+        searched = start < stop
+        level, first, last = level[searched], self._samples(start[searched]).clip(0), self._samples(stop[searched])
+        samples, firsts = joined(first, last + 1)
+        is_below = self.values[samples] <= np.repeat(level, last + 1 - first)
+        below = np.maximum.reduceat(np.where(is_below, samples, -1), firsts)
+        rises = (below >= 0) & (below < last)
+        before, after = (self.values[below[rises] + step] - level[rises] for step in (0, 1))
+        return _where_found(searched, _where_found(rises, (below[rises] + before / (before - after)) / self.fs))
+
+    def _samples(self, seconds: np.ndarray) -> np.ndarray:
+        return np.rint(seconds * self.fs).astype(int)
 
     def derivative(self) -> "Curve":
-        """Return the curve's slope per second, by central differences."""
+        """The curve's slope per second, by central differences."""
         return Curve(np.gradient(self.values, 1 / self.fs), self.fs)
 
 
@@ -111,20 +114,15 @@ class Contours(NamedTuple):
     apg_noise: float
 
 
-def _crests(values: np.ndarray, fs: float) -> Events:
-    """Local maxima, placed between samples by a parabola through the three highest."""
-    tops = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
-    rise, fall = values[tops] - values[tops - 1], values[tops] - values[tops + 1]
-    return Events(((tops + (rise - fall) / (2 * (rise + fall))) / fs).tolist(), values[tops].tolist())
+def _where_found(found: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The values in the places that are marked, and NaN in the others."""
+    result = np.full(len(found), np.nan)
+    result[found] = values
+    return result
 
 
 def contours(x: Float[np.ndarray, " n"], fs: float, beats: Int[np.ndarray, "beats 3"]) -> Contours:
-    """Smooth a stretch of PPG, remove its baseline, and differentiate it.
-
-    `beats` is one or more beats in it, in samples, as `find_beats` gives them.
-
-    Returns the curves, sampled at 200 Hz or more.
-    """
+    """Smooth a stretch of PPG that has one or more beats, remove its baseline, and differentiate it."""
     factor = math.ceil(WORKING_FS / fs)
     rate = float(fs * factor)
     beat_s = float(np.median(beats[:, 2] - beats[:, 0])) / fs
@@ -135,11 +133,15 @@ def contours(x: Float[np.ndarray, " n"], fs: float, beats: Int[np.ndarray, "beat
     pulse = Curve(smooth - _baseline(smooth, onsets, round(beat_s * rate)), rate)
     slope = pulse.derivative()
     apg = slope.derivative()
-    # The filter's impulse response tells how much white noise reaches the pulse and its second derivative.
-    response = _lowpass(scipy.signal.unit_impulse(round(2 * rate), "mid"), rate * shrink)
-    gains = math.sqrt(factor) * np.array([np.linalg.norm(response), np.linalg.norm(np.diff(response, 2)) * rate**2])
-    pulse_noise, apg_noise = (_white_noise(x) * gains).tolist()
+    pulse_noise, apg_noise = (_white_noise(x) * (math.sqrt(factor) * _noise_gains(rate, shrink))).tolist()
     return Contours(pulse, slope, apg, apg.derivative(), pulse_noise, apg_noise)
+
+
+@functools.lru_cache
+def _noise_gains(fs: float, shrink: float) -> np.ndarray:
+    """How much white noise reaches the pulse and its second derivative, from the filter's impulse response."""
+    response = _lowpass(scipy.signal.unit_impulse(round(2 * fs), "mid"), fs * shrink)
+    return np.array([np.linalg.norm(response), np.linalg.norm(np.diff(response, 2)) * fs**2])
 
 
 def _white_noise(x: np.ndarray) -> float:
@@ -150,9 +152,13 @@ def _white_noise(x: np.ndarray) -> float:
 
 def _lowpass(x: np.ndarray, fs: float) -> np.ndarray:
     """Smooth much as Goda, Charlton and Behar (2024) do to find landmarks. The waves' heights depend on this."""
-    sections = scipy.signal.cheby2(4, 20, STOP_HZ, fs=fs, output="sos")
-    passed = scipy.signal.sosfiltfilt(sections, x, padtype="even", padlen=min(round(fs), len(x) - 1))
+    passed = scipy.signal.sosfiltfilt(_chebyshev(fs), x, padtype="even", padlen=min(round(fs), len(x) - 1))
     return scipy.ndimage.gaussian_filter1d(passed, SMOOTHING_S * fs, mode="mirror", truncate=6)
+
+
+@functools.lru_cache
+def _chebyshev(fs: float) -> np.ndarray:
+    return scipy.signal.cheby2(4, 20, STOP_HZ, fs=fs, output="sos")
 
 
 def _baseline(x: np.ndarray, onsets: np.ndarray, width: int) -> np.ndarray:

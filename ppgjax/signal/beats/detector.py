@@ -14,6 +14,7 @@ import scipy
 from jaxtyping import Bool, Float, Int
 
 from ppgjax.errors import InputError
+from ppgjax.signal.beats.spans import argmax_in
 from ppgjax.signal.filters import bandpass, resample, runs
 
 BAND_HZ = (0.4, 8.0)
@@ -61,19 +62,15 @@ class Trace(NamedTuple):
         whole = (onsets >= 0) & (ends > rises + self.factor)
         timely = (ends - onsets >= SHORTEST_BEAT_S * self.fs) & (ends - onsets <= LONGEST_BEAT_S * self.fs)
         plausible = running_median(np.diff(self.upstrokes)) >= SHORTEST_USUAL_BEAT_S * self.fs
-        halves = zip(rises, np.maximum(rises, (rises + ends) // 2), strict=True)
-        peaks = [rise + self.pulse[rise : half + 1].argmax() for rise, half in halves]
+        peaks = argmax_in(self.pulse, rises, np.maximum(rises, (rises + ends) // 2) + 1)
         beats = np.rint(np.column_stack([onsets, peaks, ends]) / self.factor).astype(np.int64)
         return self.start + beats, whole & timely & plausible
 
     def similarity(self, own_only: bool = False) -> Float[np.ndarray, " beats"]:
         """Compare the slope from 0.15 s before each upstroke to 0.45 s after it with that around the next.
 
-        Args:
-            own_only: Whether to stop short of the following upstroke, so that an irregular rhythm does not lower the
-                score.
-
-        Returns the cosine similarity, from -1 to 1, for each upstroke but the last.
+        The result is a cosine similarity, from -1 to 1, for each upstroke but the last. `own_only` stops short of the
+        following upstroke, so that an irregular rhythm does not lower it.
         """
         lags = np.rint(np.arange(-0.15, 0.45, 0.02) * self.fs).astype(int)
         samples = self.upstrokes[:, None] + lags
@@ -111,13 +108,7 @@ def find_beats(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, "beats 
 
 
 def traces(x: Float[np.ndarray, " n"], fs: float) -> Iterator[Trace]:
-    """Filter a PPG and find its upstrokes, one stretch at a time.
-
-    `x` is the PPG, pointing up, with NaN in its gaps.
-
-    Raises:
-        InputError: If the sampling rate is under 10 Hz.
-    """
+    """Filter a PPG and find its upstrokes, one stretch at a time."""
     if not LOWEST_FS <= fs < np.inf:
         raise InputError(f"beats cannot be found at {fs:g} Hz; give a signal sampled at {LOWEST_FS:g} Hz or more")
     x = np.asarray(x, dtype=np.float64)
@@ -126,12 +117,7 @@ def traces(x: Float[np.ndarray, " n"], fs: float) -> Iterator[Trace]:
 
 
 def live_stretches(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, "stretches 2"]:
-    """Find the stretches that could hold a beat: over 0.4 s long, without gaps, and never constant for 2 s.
-
-    `x` is the PPG, pointing up, with NaN in its gaps.
-
-    Returns the start and the (exclusive) stop of each stretch, in samples.
-    """
+    """Start and stop of the stretches that could hold a beat: over 0.4 s, without gaps, and never constant for 2 s."""
     live = np.isfinite(x)
     repeats = runs(x[1:] == x[:-1])
     for start, stop in repeats[np.diff(repeats)[:, 0] >= min(2 * fs, len(x) - 1)]:
@@ -201,21 +187,18 @@ def _fill_rhythm(rises: np.ndarray, share: np.ndarray, strong: np.ndarray) -> np
 
 def _feet(slope: np.ndarray, upstrokes: np.ndarray) -> np.ndarray:
     """The sample at which each upstroke starts to rise, or -1 if none is found since the previous upstroke."""
-    feet, flattest = np.full(len(upstrokes), -1), np.diff(slope, prepend=np.inf) <= 0
-    for index, (start, rise) in enumerate(zip([0, *upstrokes[:-1]], upstrokes, strict=True)):
-        # On a rising baseline the slope never falls to zero, so a higher limit applies where it stops falling.
-        limit = np.where(flattest[start:rise], SLOPING_FOOT, FOOT) * slope[rise]
-        level = np.flatnonzero(slope[start:rise] <= limit)
-        if len(level):
-            feet[index] = start + level[-1]
-    return feet
+    before, lengths = slope[: upstrokes[-1]], np.diff(upstrokes, prepend=0)
+    # On a rising baseline the slope never falls to zero, so a higher limit applies where it stops falling.
+    shares = np.where(np.diff(before, prepend=np.inf) <= 0, SLOPING_FOOT, FOOT)
+    level = np.append(-1, np.flatnonzero(before <= shares * np.repeat(slope[upstrokes], lengths)))
+    feet = level[np.searchsorted(level, upstrokes) - 1]
+    return np.where(feet >= upstrokes - lengths, feet, -1)
 
 
 def running_median(values: np.ndarray) -> np.ndarray:
-    """Smooth a series with the median of the nine nearest values.
-
-    Returns an array of the same length. Near an end, the window moves inwards instead of shrinking.
-    """
-    width = min(NEIGHBOURS, len(values))
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(values, width), axis=1)
-    return np.pad(medians, (width // 2, (width - 1) // 2), mode="edge")
+    """The median of the nine values nearest to each. Near an end, the window moves inwards instead of shrinking."""
+    if len(values) <= NEIGHBOURS:
+        return np.full(len(values), np.median(values))
+    medians, half = scipy.ndimage.median_filter(values.astype(float), NEIGHBOURS), NEIGHBOURS // 2
+    medians[:half], medians[-half:] = medians[half], medians[-half - 1]
+    return medians

@@ -36,9 +36,7 @@ _TINY = 1e-300
 
 
 def measure_frames(x: Float[np.ndarray, " n"], fs: float) -> np.ndarray:
-    """Measure a PPG in frames of six seconds, one second apart.
-
-    `x` is the PPG, either way up, with NaN in its gaps.
+    """Measure a PPG, either way up, in frames of six seconds, one second apart.
 
     Returns a structured array with a row for each frame, in order of time. `centre` is its middle, in samples. `bpm` is
     the rate at which it repeats, and `repetition` its autocorrelation at that period, from 0 to 1. `lean` is its
@@ -60,9 +58,12 @@ def _pieces(x: np.ndarray, fs: float) -> Iterator[tuple[int, np.ndarray]]:
     for first, last in zip(firsts, lasts, strict=True):
         edges = np.linspace(first, last, int((last - first) / fs / PIECE_SECONDS) + 2).astype(int)
         for start, stop in itertools.pairwise(edges):
-            known = np.flatnonzero(np.isfinite(x[start:stop]))
-            if len(known) >= SHORTEST_SECONDS * fs:
-                yield int(start), np.interp(np.arange(stop - start), known, x[start + known])
+            piece = x[start:stop].astype(np.float64)
+            known = np.isfinite(piece)
+            if np.count_nonzero(known) >= SHORTEST_SECONDS * fs:
+                if not known.all():
+                    piece[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), piece[known])
+                yield int(start), piece
 
 
 def _measure(piece: np.ndarray, fs: float, start: int) -> np.ndarray:
@@ -78,9 +79,10 @@ def _measure(piece: np.ndarray, fs: float, start: int) -> np.ndarray:
 
     frames = np.empty(len(firsts), _FRAME)
     frames["centre"] = start + (firsts + width / 2) * factor
-    frames["bpm"], repetition = _rhythm(band, rate)
+    slope = np.diff(band)
+    frames["bpm"], repetition = _rhythm(band, slope, rate)
     # Ordinary pulses are mildly skewed either way, so the signal's own skew is squared: only a strong one counts.
-    slope_skew, skew = _skew(np.diff(band)), _skew(band)
+    slope_skew, skew = _skew(slope), _skew(band)
     frames["lean"] = slope_skew + skew * np.abs(skew)
     over_drift, over_noise = _contrasts(raw, rate)
     # Decimation lets a trace of mains hum through, and that trace repeats perfectly.
@@ -113,7 +115,7 @@ def _is_steady(rows: np.ndarray, fs: float) -> np.ndarray:
 def _skew(rows: np.ndarray) -> np.ndarray:
     centred = rows - rows.mean(axis=1, keepdims=True)
     squares = centred * centred
-    return np.mean(squares * centred, axis=1) / (squares.mean(axis=1) ** 1.5 + _TINY)
+    return np.vecdot(squares, centred) / rows.shape[1] / (squares.mean(axis=1) ** 1.5 + _TINY)
 
 
 def _contrasts(raw: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
@@ -129,11 +131,11 @@ def _contrasts(raw: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
     return pulse.sum(axis=1) / (drift + _TINY), pulse.mean(axis=1) / (noise.mean(axis=1) + _TINY)
 
 
-def _rhythm(band: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
+def _rhythm(band: np.ndarray, slope: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
     """Rate in bpm, and the correlation of each frame with itself one beat later."""
     longest = min(round(60 / PULSE_RANGE_BPM[0] * fs) + 1, int(0.7 * band.shape[1]))
     # The slope weighs breathing and movement less than the signal itself does.
-    match = (_autocorrelation(band, longest + 1) + _autocorrelation(np.diff(band), longest + 1)) / 2
+    match = (_autocorrelation(band, longest + 1) + _autocorrelation(slope, longest + 1)) / 2
     before, here, after = match[:, :-2], match[:, 1:-1], match[:, 2:]
     is_peak = (here > before) & (here >= after)
     shift = np.divide(after - before, 2 * (2 * here - before - after), np.zeros_like(here), where=is_peak)
@@ -146,7 +148,14 @@ def _rhythm(band: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
 
 def _autocorrelation(rows: np.ndarray, lags: int) -> np.ndarray:
     """Normalised by the energy of the parts that overlap, so that a periodic row scores 1 at its period."""
-    size = scipy.fft.next_fast_len(rows.shape[1] + lags)
-    products = scipy.fft.irfft(np.abs(scipy.fft.rfft(rows, size)) ** 2, size)[:, :lags]
-    heads, tails = (np.cumsum(y**2, axis=1)[:, ::-1][:, :lags] for y in (rows, rows[:, ::-1]))
+    size = scipy.fft.next_fast_len(rows.shape[1] + lags, real=True)
+    spectrum = scipy.fft.rfft(rows, size)
+    products = scipy.fft.irfft(spectrum * spectrum.conj(), size)[:, :lags]
+    heads, tails = (_energies(y, lags) for y in (rows, rows[:, ::-1]))
     return products / (np.sqrt(heads * tails) + 1e-9 * heads[:, :1] + _TINY)
+
+
+def _energies(rows: np.ndarray, lags: int) -> np.ndarray:
+    """The energy of each row without its last 0, 1, 2 ... samples."""
+    common = rows[:, : rows.shape[1] - lags]
+    return (np.vecdot(common, common)[:, None] + np.cumsum(rows[:, -lags:] ** 2, axis=1))[:, ::-1]

@@ -1,16 +1,16 @@
 """The landmarks of each beat, on the pulse and on its first two derivatives."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from ppgjax.signal.beats.contour import Contours, Curve, contours
+from ppgjax.signal.beats.contour import Contours, Curve, Seconds, contours
 from ppgjax.signal.beats.detector import FOOT, SHORTEST_BEAT_S, find_beats, live_stretches, running_median
 
 Beats = Int[np.ndarray, "beats 3"]
+Landmarks = dict[str, np.ndarray]  # A value for each beat, by the name of its column.
 
 TIMES = ("onset", "peak", "notch", "diastolic_peak", "u", "v", "w", "a", "b", "c", "d", "e")
 COLUMNS = (*TIMES, "b_a", "c_a", "d_a", "e_a", "ageing_index", "end")
@@ -44,9 +44,8 @@ def find_landmarks(x: Float[np.ndarray, " n"], fs: float, beats: Beats | None = 
     """
     tables = [np.empty((0, len(COLUMNS)))]
     for start_s, beats_s, curves in traced_stretches(x, fs, beats):
-        periods = running_median(beats_s[:, 2] - beats_s[:, 0])
-        rows = [_beat(curves, *beat) for beat in np.column_stack([beats_s, periods]).tolist()]
-        tables.append(np.array([[row[name] for name in COLUMNS] for row in rows]))
+        marks = landmarks_in(curves, beats_s)
+        tables.append(np.column_stack([marks[name] for name in COLUMNS]))
         tables[-1][:, np.isin(COLUMNS, (*TIMES, "end"))] += start_s
     return pd.DataFrame(np.concatenate(tables), columns=list(COLUMNS))
 
@@ -55,9 +54,6 @@ def traced_stretches(
     x: Float[np.ndarray, " n"], fs: float, beats: Beats | None = None
 ) -> Iterator[tuple[float, np.ndarray, Contours]]:
     """Smooth and differentiate each stretch of a PPG that has beats.
-
-    `x` is the PPG, pointing up, with NaN in its gaps. `beats` holds the beats in samples, as `find_beats` gives them.
-    None calls `find_beats`.
 
     Yields a stretch's start in seconds, its beats in seconds from that start, and its contours.
     """
@@ -69,78 +65,86 @@ def traced_stretches(
             yield start / fs, own / fs, contours(x[start:stop], fs, own)
 
 
-def _beat(curves: Contours, onset: float, peak: float, end: float, period: float) -> dict[str, float]:
-    """The landmarks of one beat, from the detector's rough times and the usual length of the beats around it."""
-    pulse, slope, apg = curves.pulse, curves.slope, curves.apg
+def landmarks_in(curves: Contours, beats_s: Float[np.ndarray, "beats 3"]) -> Landmarks:
+    """The landmarks of all beats of a stretch, from the detector's rough times. Both count seconds from its start."""
+    pulse, slope = curves.pulse, curves.slope
+    onset, peak, end = beats_s.T
+    period = running_median(end - onset)
     u = slope.crests.greatest(onset, peak)
     onset, end = _foot(slope, onset), _foot(slope, end)
     waves = _waves(curves, onset, u, end, period)
-    turn = _dip(curves, waves["a"], end, period) if math.isnan(waves["e"]) else waves["e"]
-    systole_end = end if math.isnan(turn) else turn
-    crest = pulse.crests.greatest(onset, systole_end)
-    peak = peak if math.isnan(crest) else crest
+    turn = or_else(waves["e"], _dip(curves, waves["a"], end, period))
+    systole_end = or_else(turn, end)
+    peak = or_else(pulse.crests.greatest(onset, systole_end), peak)
     times = {"onset": onset, "peak": peak, "u": u, "v": slope.troughs.greatest(peak, systole_end), "end": end}
-    return times | waves | _diastole(curves, peak, waves["a"], turn, end) | _ratios(apg, waves)
+    return times | waves | _diastole(curves, peak, waves["a"], turn, end) | _ratios(curves.apg, waves)
 
 
-def _dip(curves: Contours, a: float, end: float, period: float) -> float:
+def or_else(times: Seconds, fallback: Seconds) -> Seconds:
+    """The times, with the fallback's where they are NaN."""
+    return np.where(np.isnan(times), fallback, times)
+
+
+def _dip(curves: Contours, a: Seconds, end: Seconds, period: Seconds) -> Seconds:
     """The time of a deep trough where e is expected, or NaN. It replaces an e that a high-pass has merged into c."""
     pulse = curves.pulse
-    earliest, latest = (a + share * _systole_s(period) for share in E_WINDOW)
-    dip = pulse.troughs.greatest(earliest, min(latest, end - 0.1 * period))
+    dip = pulse.troughs.greatest(*_e_window(a, end, period))
     rise = pulse.at(pulse.crests.first(dip, end)) - pulse.at(dip)
-    least = max(LEAST_WAVE * pulse.at(pulse.crests.greatest(a, dip)), 3 * ABOVE_NOISE * curves.pulse_noise)
-    return dip if rise >= least else math.nan
+    least = np.maximum(LEAST_WAVE * pulse.at(pulse.crests.greatest(a, dip)), 3 * ABOVE_NOISE * curves.pulse_noise)
+    return np.where(rise >= least, dip, np.nan)
 
 
-def _foot(slope: Curve, rough: float) -> float:
+def _foot(slope: Curve, rough: Seconds) -> Seconds:
     """Refine a rough onset to where its upstroke starts to rise. On a rising baseline it is kept as it is."""
     steepest = slope.crests.greatest(rough, rough + SHORTEST_BEAT_S)
-    foot = slope.last_below(FOOT * slope.at(steepest), rough - SHORTEST_BEAT_S / 4, steepest)
-    return rough if math.isnan(foot) else foot
+    return or_else(slope.last_below(FOOT * slope.at(steepest), rough - SHORTEST_BEAT_S / 4, steepest), rough)
 
 
-def _waves(curves: Contours, onset: float, u: float, end: float, period: float) -> dict[str, float]:
+def _waves(curves: Contours, onset: Seconds, u: Seconds, end: Seconds, period: Seconds) -> Landmarks:
     """The times of the waves a to e. Since c can be taller than e, e is looked for around the end of systole."""
     apg = curves.apg
     a = apg.crests.greatest(onset, u)
     b = apg.troughs.first(u, end)
-    earliest, latest = (a + share * _systole_s(period) for share in E_WINDOW)
-    # The margin keeps out the next beat's a wave, which is level with its onset when the rate is high.
-    e = apg.crests.greatest(max(earliest, b), min(latest, end - 0.1 * period))
-    if apg.at(e) < ABOVE_NOISE * curves.apg_noise:
-        e = math.nan
+    earliest, latest = _e_window(a, end, period)
+    e = apg.crests.greatest(np.fmax(earliest, b), latest)
+    e[apg.at(e) < ABOVE_NOISE * curves.apg_noise] = np.nan
     d = apg.troughs.greatest(b, e)
-    c = apg.crests.greatest(b, d)
-    if math.isnan(d):  # Where c and d have merged, what is left of them is a shoulder on the rise from b to e.
-        c = d = curves.jerk.troughs.greatest(b, e)
-    return {"a": a, "b": b, "c": c, "d": d, "e": e}
+    # Where c and d have merged, what is left of them is a shoulder on the rise from b to e.
+    shoulder = curves.jerk.troughs.greatest(b, e)
+    c = np.where(np.isnan(d), shoulder, apg.crests.greatest(b, d))
+    return {"a": a, "b": b, "c": c, "d": or_else(d, shoulder), "e": e}
 
 
-def _systole_s(period: float) -> float:
-    """The expected length of systole. Like the QT interval it grows with the root of the period, down to 50 bpm."""
-    return 0.36 * math.sqrt(min(period, 1.2))
+def _e_window(a: Seconds, end: Seconds, period: Seconds) -> tuple[Seconds, Seconds]:
+    """The earliest and the latest time of e."""
+    # Like the QT interval, the expected length of systole grows with the root of the period, down to 50 bpm.
+    systole = 0.36 * np.sqrt(np.minimum(period, 1.2))
+    earliest, latest = (a + share * systole for share in E_WINDOW)
+    # The margin keeps out the next beat's a wave, which is level with its onset when the rate is high.
+    return earliest, np.minimum(latest, end - 0.1 * period)
 
 
-def _diastole(curves: Contours, peak: float, a: float, e: float, end: float) -> dict[str, float]:
+def _diastole(curves: Contours, peak: Seconds, a: Seconds, e: Seconds, end: Seconds) -> Landmarks:
     """The notch, the diastolic peak and w, if a dicrotic wave starts at e, or at the dip that stands in for it."""
     pulse, slope, apg = curves.pulse, curves.slope, curves.apg
-    stop = min(e + DICROTIC_S, end)
+    stop = np.minimum(e + DICROTIC_S, end)
     w, f = slope.crests.first(e, stop), apg.troughs.first(e, stop)
     dip = pulse.troughs.last(peak, w)
     crest = pulse.crests.first(w, end)
-    least_rise = max(LEAST_DIASTOLIC_RISE * pulse.at(peak), 2 * ABOVE_NOISE * curves.pulse_noise)
-    if dip > e - DICROTIC_S / 4 and pulse.at(crest) - pulse.at(dip) >= least_rise:
-        return {"notch": dip, "diastolic_peak": crest, "w": w}
+    least_rise = np.maximum(LEAST_DIASTOLIC_RISE * pulse.at(peak), 2 * ABOVE_NOISE * curves.pulse_noise)
+    has_dip = (dip > e - DICROTIC_S / 4) & (pulse.at(crest) - pulse.at(dip) >= least_rise)
     # Most older people have no dip, only a bend from the steep fall to the slow one.
-    bend_end = w if w < f or math.isnan(f) else f
-    sharp = apg.at(e) - apg.at(bend_end) >= max(LEAST_WAVE * apg.at(a), apg.at(e) / 2)
-    if sharp and pulse.at(bend_end) >= LEAST_WAVE * pulse.at(peak):
-        return {"notch": (e + bend_end) / 2, "diastolic_peak": math.nan, "w": w}
-    return dict.fromkeys(("notch", "diastolic_peak", "w"), math.nan)
+    bend_end = np.fmin(w, f)
+    is_sharp = apg.at(e) - apg.at(bend_end) >= np.maximum(LEAST_WAVE * apg.at(a), apg.at(e) / 2)
+    has_bend = is_sharp & (pulse.at(bend_end) >= LEAST_WAVE * pulse.at(peak))
+    return {
+        "notch": np.where(has_dip, dip, np.where(has_bend, (e + bend_end) / 2, np.nan)),
+        "diastolic_peak": np.where(has_dip, crest, np.nan),
+        "w": np.where(has_dip | has_bend, w, np.nan),
+    }
 
 
-def _ratios(apg: Curve, waves: dict[str, float]) -> dict[str, float]:
+def _ratios(apg: Curve, waves: Landmarks) -> Landmarks:
     a = apg.at(waves["a"])
-    b, c, d, e = (apg.at(waves[wave]) / a if a > 0 else math.nan for wave in "bcde")
+    b, c, d, e = (apg.at(waves[wave]) / np.where(a > 0, a, np.nan) for wave in "bcde")
     return {"b_a": b, "c_a": c, "d_a": d, "e_a": e, "ageing_index": b - c - d - e}

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from jaxtyping import Bool, Float
 
-from ppgjax.signal.filters import between_gaps, runs
+from ppgjax.signal.filters import runs
 
 STEP_S = 0.01  # Changes are taken over this time or one sample, so that noise does not hide them at a high rate.
 BLOCK_S = 4.0
@@ -16,10 +16,9 @@ JOINED_S = 0.1  # The two edges of a spike, and its ringing, are one glitch.
 def mend(
     x: Float[np.ndarray, " n"], fs: float, usual: float = USUAL
 ) -> tuple[Float[np.ndarray, " n"], Bool[np.ndarray, " n"]]:
-    """Bridge a signal's spikes and close its steps. Gaps stay gaps.
+    """Bridge a PPG's spikes and close its steps, and mark their samples. Gaps stay gaps.
 
-    `x` is a PPG, NaN in its gaps. `usual` is the quantile that changes are compared with. A lower one finds longer
-    glitches, but also sharp pulses.
+    `usual` is the quantile that changes are compared with. A lower one finds longer glitches, but also sharp pulses.
 
     >>> x = np.sin(np.arange(500) / 16)
     >>> mended, faulty = mend(x + 3 * (np.arange(500) >= 250), 100.0)
@@ -27,13 +26,16 @@ def mend(
     ([[249, 251]], True)
     """
     x = np.asarray(x, dtype=np.float64)
-    faulty = between_gaps(lambda part: _glitches(part, fs, usual), x) > 0
-    mended, shifts = x.copy(), np.zeros(len(x))
+    mended, faulty = x.copy(), np.zeros(len(x), bool)
+    for start, stop in runs(np.isfinite(x)).tolist():
+        faulty[start:stop] = _glitches(x[start:stop], fs, usual)
+    shifts = np.zeros(len(x))
     reach = max(round(STEP_S * fs), 1)
     for start, stop in runs(faulty).tolist():
         mended[start:stop] = np.linspace(x[start], x[stop - 1], stop - start)
         shifts[start + 1 : stop] = _step(x, start, stop - 1, reach, round(fs)) / max(stop - start - 1, 1)
-    return mended - np.cumsum(shifts), faulty
+    mended -= np.cumsum(shifts, out=shifts)
+    return mended, faulty
 
 
 def _glitches(x: np.ndarray, fs: float, quantile: float) -> np.ndarray:
@@ -46,18 +48,23 @@ def _glitches(x: np.ndarray, fs: float, quantile: float) -> np.ndarray:
     usual = _usual(size, fs, quantile)
     unsettled = (size > UNSETTLED * usual) & (usual > 0)
     sudden = unsettled & ((size > SUDDEN * usual) | (bend > SHARP * _usual(bend, fs, quantile)))
+    if not sudden.any():
+        return sudden
     width = round(JOINED_S * fs) | 1
-    parts, _ = scipy.ndimage.label(scipy.ndimage.grey_closing(unsettled, width, mode="constant") | unsettled)
-    glitches = np.isin(parts, parts[sudden])
+    parts, count = scipy.ndimage.label(scipy.ndimage.grey_closing(unsettled, width, mode="constant") | unsettled)
+    glitches = np.isin(np.arange(count + 1), parts[sudden])[parts]
     return glitches | np.append(glitches[1:], False)
 
 
 def _usual(sizes: np.ndarray, fs: float, quantile: float) -> np.ndarray:
     """For each sample, the usual size around it; in a pause, that of the whole signal."""
-    blocks = np.array_split(sizes, max(int(len(sizes) / fs / BLOCK_S), 1))
-    levels = np.array([np.partition(block, rank := int(quantile * len(block)))[rank] for block in blocks])
+    count = max(int(len(sizes) / fs / BLOCK_S), 1)
+    length, longer = divmod(len(sizes), count)  # The first blocks share out what is left over.
+    blocks = sizes[: longer * (length + 1)].reshape(-1, length + 1), sizes[longer * (length + 1) :].reshape(-1, length)
+    ranks = [int(quantile * rows.shape[1]) for rows in blocks]
+    levels = np.concatenate([np.partition(rows, rank)[:, rank] for rows, rank in zip(blocks, ranks, strict=True)])
     levels = np.maximum(scipy.ndimage.maximum_filter1d(levels, 3), np.median(levels))
-    return np.repeat(levels, [len(block) for block in blocks])
+    return np.repeat(levels, length + (np.arange(count) < longer))
 
 
 def _step(x: np.ndarray, first: int, last: int, reach: int, second: int) -> float:

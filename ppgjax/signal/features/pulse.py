@@ -1,12 +1,10 @@
 """Heights, times, widths and areas of each beat, read at its landmarks."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from jaxtyping import Float
 
 from ppgjax.signal.beats.contour import Contours, Curve
-from ppgjax.signal.beats.landmarks import Beats, find_landmarks, traced_stretches
+from ppgjax.signal.beats.landmarks import Beats, landmarks_in, or_else, traced_stretches
 from ppgjax.signal.features.catalogue import HARMONICS
 
 PerBeat = Float[np.ndarray, " beats"]
@@ -23,34 +21,25 @@ LEAST_HARMONIC = 1e-3  # The phase of a weaker one is noise.
 def beat_quantities(x: Float[np.ndarray, " n"], fs: float, found: Beats) -> Quantities:
     """Measure each whole beat.
 
-    `x` is a PPG whose pulses point up, with NaN in its gaps.
-
     Returns:
         Arrays with a row for each beat, by the paper's symbols, or nothing if there is no beat. Times are in seconds
         and heights in the signal's unit. `shape` is the beat itself, from onset to end.
     """
-    stretches = [_quantities(*stretch) for stretch in _stretches(x, fs, found)]
+    traced = traced_stretches(x, fs, found)
+    stretches = [_quantities(landmarks_in(curves, beats), curves, start) for start, beats, curves in traced]
     if not stretches:
         return {}
     beats = {name: np.concatenate([each[name] for each in stretches]) for name in stretches[0]}
-    levels = {name: np.interp(beats[f"{name}_time"] * fs, np.arange(len(x)), x) for name in ("foot", "top")}
+    levels = {
+        name: np.interp(beats[f"{name}_time"] * fs, np.arange(len(x), dtype=float), x) for name in ("foot", "top")
+    }
     return beats | levels
-
-
-def _stretches(x: np.ndarray, fs: float, found: np.ndarray) -> Iterator[tuple[Quantities, Contours, float]]:
-    """Landmarks on their stretch's clock, its contours, and its start."""
-    table, first = find_landmarks(x, fs, found), 0
-    for start, beats, curves in traced_stretches(x, fs, found):
-        own = dict(zip(table.columns, table.to_numpy()[first : first + len(beats)].T, strict=True))
-        first += len(beats)
-        marks = {name: column if name in RATIOS else column - start for name, column in own.items()}
-        yield marks, curves, start
 
 
 def _quantities(marks: Quantities, curves: Contours, start: float) -> Quantities:
     onset, tpi = marks["onset"], marks["end"] - marks["onset"]
     # Most older people have no diastolic peak; what is left of it is the point where the fall is slowest.
-    diastolic = np.where(np.isnan(marks["diastolic_peak"]), marks["w"], marks["diastolic_peak"])
+    diastolic = or_else(marks["diastolic_peak"], marks["w"])
     t1, t2, t3 = marks["peak"] - onset, marks["notch"] - onset, diastolic - onset
     x, z, y = _heights(curves.pulse, onset, tpi, np.column_stack([t1, t2, t3]) / tpi[:, None]).T
     shapes = _heights(curves.pulse, onset, tpi, np.tile(PHASES, (len(onset), 1)))
@@ -72,7 +61,7 @@ def _quantities(marks: Quantities, curves: Contours, start: float) -> Quantities
 
 
 def _at(curve: Curve, seconds: np.ndarray) -> np.ndarray:
-    return np.interp(seconds * curve.fs, np.arange(len(curve.values)), curve.values)
+    return np.interp(seconds * curve.fs, np.arange(len(curve.values), dtype=float), curve.values)
 
 
 def _adjoining(marks: Quantities) -> np.ndarray:
@@ -87,7 +76,8 @@ def _heights(pulse: Curve, onset: PerBeat, tpi: PerBeat, phases: Shapes) -> Shap
 
 def _share_above(shapes: Shapes, levels: PerBeat) -> PerBeat:
     """Unlike the span between two crossings, this does not jump when a dicrotic wave just reaches the level."""
-    low, high = np.sort([shapes[:, :-1], shapes[:, 1:]], axis=0) - levels[:, None]
+    excess = shapes - levels[:, None]
+    low, high = np.minimum(excess[:, :-1], excess[:, 1:]), np.maximum(excess[:, :-1], excess[:, 1:])
     return np.divide(high, high - low, out=(high > 0).astype(float), where=high > low).clip(0, 1).mean(axis=1)
 
 
@@ -119,12 +109,10 @@ def _harmonics(shapes: Shapes) -> Quantities:
 def _peak_intervals(pulse: Curve, peaks: PerBeat, tpi: PerBeat) -> PerBeat:
     """From each peak to the next, or else from the one before. A short clip often shows a peak of a cut beat."""
 
-    def neighbour(peak: float, step: float) -> float:
-        reach = SEARCH * abs(step)
-        found = pulse.crests.greatest(max(peak + step - reach, EDGE_S), min(peak + step + reach, last))
-        return abs(found - peak) if pulse.at(found) > pulse.at(peak) / 2 else np.nan
+    def to_neighbour(step: PerBeat) -> PerBeat:
+        expected, reach = peaks + step, SEARCH * np.abs(step)
+        found = pulse.crests.greatest(np.maximum(expected - reach, EDGE_S), np.minimum(expected + reach, last))
+        return np.where(pulse.at(found) > pulse.at(peaks) / 2, np.abs(found - peaks), np.nan)
 
     last = (len(pulse.values) - 1) / pulse.fs - EDGE_S
-    beats = list(zip(peaks.tolist(), tpi.tolist(), strict=True))
-    after, before = np.array([[neighbour(peak, way * length) for peak, length in beats] for way in (1, -1)])
-    return np.asarray(np.where(np.isnan(after), before, after))
+    return or_else(to_neighbour(tpi), to_neighbour(-tpi))

@@ -14,12 +14,9 @@ LEAST_SWAY_MS = 1.0
 
 
 def rhythm_quantities(times: Float[np.ndarray, " beats"], follows: Bool[np.ndarray, " beats"]) -> dict[str, float]:
-    """Measure the heart-rate variability.
+    """The measures that there are enough beats for: intervals in ms, shares, and the breathing rate a minute.
 
-    Args:
-        times: When each beat occurs, in seconds.
-
-    Returns the measures that there are enough beats for: intervals in ms, shares, and the breathing rate a minute.
+    `times` is in seconds. `follows` says whether each beat comes directly after the one before.
 
     >>> round(rhythm_quantities(np.array([0.0, 0.8, 5.0]), np.array([False, True, False]))["ibi"])
     800

@@ -8,12 +8,9 @@ ENTROPY_BINS = 16
 
 
 def sample_quantities(x: Float[np.ndarray, " n"]) -> dict[str, float]:
-    """Describe the samples. As in the paper's equations, the moments are divided by n, and the variance by n − 1.
+    """The samples' location and spread in the signal's unit and, unless it is flat, their shape.
 
-    `x` is a signal, with NaN in its gaps.
-
-    Returns its location and spread in the signal's unit and, unless it is flat, its skewness, kurtosis and entropy
-    (bits).
+    As in the paper's equations, the moments are divided by n, and the variance by n − 1.
 
     >>> sample_quantities(np.array([1.0, 2.0, np.nan, 3.0]))["sd"]
     1.0
@@ -28,10 +25,15 @@ def sample_quantities(x: Float[np.ndarray, " n"]) -> dict[str, float]:
     return quantities | (_shape(centred / sd) if np.ptp(x) else {})
 
 
+def entropy(weights: np.ndarray) -> float:
+    """The entropy in nats of a distribution in proportion to the weights."""
+    return float(scipy.special.entr(weights / weights.sum()).sum())
+
+
 def _shape(standardised: np.ndarray) -> dict[str, float]:
-    counts = np.histogram(standardised, ENTROPY_BINS)[0]
+    squares = standardised**2
     return {
-        "skewness": float(np.mean(standardised**3)),
-        "kurtosis": float(np.mean(standardised**4) - 3),
-        "shannon_entropy": float(scipy.stats.entropy(counts, base=2)),
+        "skewness": float(np.mean(squares * standardised)),
+        "kurtosis": float(np.mean(squares**2) - 3),
+        "shannon_entropy": entropy(np.histogram(standardised, ENTROPY_BINS)[0]) / np.log(2),
     }

@@ -1,12 +1,18 @@
 """Peaks, areas and entropy of the amplitude spectrum."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 from jaxtyping import Float
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ppgjax.signal.beats.detector import live_stretches
+from ppgjax.signal.features.samples import entropy
 
 SEGMENT_S, SHORTEST_S = 8.0, 1.5
+SEGMENTS_AT_ONCE = 64
 STEP_HZ = 0.02
 LOWEST_PULSE_HZ, TOP_HZ = 0.5, 10.0  # One upper limit for every sampling rate makes devices comparable.
 LEAST_PEAK = 0.03  # A share of the tallest; the Hann window's side lobes reach 0.027.
@@ -15,13 +21,7 @@ AROUND_FMAX_HZ = 0.5
 
 
 def spectral_quantities(x: Float[np.ndarray, " n"], fs: float) -> dict[str, float]:
-    """Describe the amplitude spectrum.
-
-    `x` is a signal, with NaN in its gaps.
-
-    Returns the peaks' frequencies (Hz) and heights (the signal's unit), two areas and the entropy. It is empty if the
-    signal is flat or too short.
-    """
+    """The peaks' frequencies (Hz) and heights (the signal's unit), two areas and the entropy; none if it is flat."""
     stretches = [x[start:stop] for start, stop in live_stretches(x, fs)]
     width = min(round(SEGMENT_S * fs), max(map(len, stretches), default=0))
     if width < SHORTEST_S * fs:
@@ -32,25 +32,36 @@ def spectral_quantities(x: Float[np.ndarray, " n"], fs: float) -> dict[str, floa
     return _peaks(hz, amplitude) | {
         "area_0_2": _area(hz, amplitude, 0.0, 2.0),
         "area_2_5": _area(hz, amplitude, 2.0, 5.0),
-        "spectral_entropy": float(scipy.stats.entropy(amplitude**2) / np.log(len(hz))),
+        "spectral_entropy": float(entropy(amplitude**2) / np.log(len(hz))),
     }
 
 
 def _spectrum(stretches: list[np.ndarray], fs: float, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Welch's average, scaled so that a sine's peak is its amplitude. One long transform would split each peak."""
-    window = scipy.signal.get_window("hann", width)
-    points = round(min(TOP_HZ, fs / 2) / STEP_HZ) + 1
-    hz = STEP_HZ * np.arange(points)
-    transform = scipy.signal.ZoomFFT(width, [0, hz[-1]], points, fs=fs, endpoint=True)
-    segments = (stretch[start : start + width] for stretch in stretches for start in _starts(len(stretch), width))
-    power = [np.abs(transform(_tapered(segment, window))) ** 2 for segment in segments]
-    return hz, 2 * np.sqrt(np.mean(power, axis=0)) / window.sum()
+    hz, window, transform = _transform(fs, width)
+    power, count = np.zeros(len(hz)), 0
+    for stretch in stretches:
+        starts = _starts(len(stretch), width)
+        for some in np.array_split(starts, 1 + len(starts) // SEGMENTS_AT_ONCE):
+            power += np.sum(np.abs(transform(_tapered(sliding_window_view(stretch, width)[some], window))) ** 2, axis=0)
+        count += len(starts)
+    return hz, 2 * np.sqrt(power / count) / window.sum()
 
 
-def _tapered(segment: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """The line is fitted under the window: an unweighted one would tilt with the cut beats at the ends."""
-    ramp = np.linspace(-1, 1, len(segment))
-    return window * (segment - np.polyval(np.polyfit(ramp, segment, 1, w=np.sqrt(window)), ramp))
+@functools.lru_cache(8)
+def _transform(fs: float, width: int) -> tuple[np.ndarray, np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """The frequencies, the window, and a Fourier transform at those frequencies."""
+    hz = STEP_HZ * np.arange(round(min(TOP_HZ, fs / 2) / STEP_HZ) + 1)
+    transform = scipy.signal.ZoomFFT(width, [0, hz[-1]], len(hz), fs=fs, endpoint=True)
+    return hz, scipy.signal.get_window("hann", width), transform
+
+
+def _tapered(segments: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Each less its line, which is fitted under the window: an unweighted one would tilt with the cut beats."""
+    ramp = np.linspace(-1, 1, len(window))
+    ramp -= np.average(ramp, weights=window)
+    centred = segments - np.vecdot(segments, window / window.sum())[:, None]
+    return window * (centred - np.vecdot(centred, window * ramp)[:, None] / np.sum(window * ramp**2) * ramp)
 
 
 def _starts(length: int, width: int) -> np.ndarray:
