@@ -54,11 +54,9 @@ def _matched(x: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def frame_rate(times: Float[np.ndarray, " n"]) -> float:
-    """Estimate a video's frame rate, ignoring dropped frames.
+    """A video's frame rate in Hz, from its frames' times in seconds. Dropped frames are ignored.
 
-    `times` is the frames' times in seconds, in rising order.
-
-    Returns the rate in Hz. Times are often rounded to milliseconds, so it averages the intervals near the median.
+    Times are often rounded to milliseconds, so the intervals near the median are averaged.
 
     >>> frame_rate(np.array([0, 33, 67, 100, 200, 233, 267, 300]) / 1000)
     30.0
@@ -69,21 +67,16 @@ def frame_rate(times: Float[np.ndarray, " n"]) -> float:
 
 
 def stitched(colours: Colours, is_new: Bool[np.ndarray, " n"]) -> Colours:
-    """Remove the jumps in colour that come from choosing a new patch of skin.
-
-    Returns the colours, rescaled from each such frame on so that they continue without a jump.
-    """
+    """Rescale the colours from each frame that `is_new`, so that a new patch of skin makes no jump."""
     logs = np.log(colours)
     jumps = np.diff(logs, axis=0, prepend=logs[:1]) * is_new[:, None]
     return np.exp(logs - np.cumsum(jumps, axis=0))
 
 
 def evenly(times: Float[np.ndarray, " frames"], colours: Float[np.ndarray, "frames 3"], fs: float, n: int) -> Colours:
-    """Interpolate the frames' colours to evenly spaced times.
+    """Interpolate the frames' colours from their times in seconds to `n` evenly spaced ones.
 
-    `times` is the frames' times in seconds, in rising order. `fs` is the new rate in Hz.
-
-    Returns the colours. They are NaN in gaps of over 0.3 s, and in stretches between gaps that last under 2 s.
+    They are NaN in gaps of over 0.3 s, and in stretches between gaps that last under 2 s.
     """
     even, result = np.arange(n) / fs, np.full((n, 3), np.nan)
     for part in np.split(np.arange(len(times)), 1 + np.flatnonzero(np.diff(times) > LONGEST_BRIDGE_SECONDS)):
@@ -96,13 +89,7 @@ def evenly(times: Float[np.ndarray, " frames"], colours: Float[np.ndarray, "fram
 
 
 def pulse(colours: Colours, fs: float, method: str) -> Float[np.ndarray, " n"]:
-    """Turn skin colours into a pulse wave.
-
-    Args:
-        colours: Evenly sampled red, green and blue, with NaN in the gaps.
-
-    Returns the pulse, in percent of the skin's brightness, with NaN in the same gaps.
-    """
+    """Turn evenly sampled skin colours into a pulse wave, in percent of the skin's brightness. Gaps stay gaps."""
     result = np.full(len(colours), np.nan)
     for start, stop in runs(np.isfinite(colours).all(axis=1)):
         result[start:stop] = 100 * _overlap_add(colours[start:stop], fs, METHODS[method])
@@ -133,10 +120,7 @@ def clearest(pulses: dict[str, np.ndarray], fs: float) -> str:
 
 
 def agree(ppg: Float[np.ndarray, " n"], other: Float[np.ndarray, " n"], fs: float) -> bool:
-    """Check whether two pulses show the same heart rate.
-
-    Returns whether the median distance between their spectral peaks, over windows of 10 s, is at most 0.1 Hz.
-    """
+    """Whether two pulses show one heart rate: their spectral peaks lie within 0.1 Hz in most windows of 10 s."""
     first, second = (hz[power.argmax(axis=1)] for hz, power in (_spectra(ppg, fs), _spectra(other, fs)))
     return bool(np.median(np.abs(first - second)) <= PEAK_HALF_WIDTH_HZ / 2)
 
@@ -153,6 +137,10 @@ def snr_db(ppg: Float[np.ndarray, " n"], fs: float) -> float:
 
     Returns:
         The ratio in decibels, as the median over windows of 10 s.
+
+    >>> seconds = np.arange(600) / 30
+    >>> round(snr_db(np.sin(2 * np.pi * 1.2 * seconds) + 0.1 * np.sin(2 * np.pi * 3.3 * seconds), 30.0))
+    20
     """
     hz, power = _spectra(ppg, fs)
     rate = hz[power.argmax(axis=1), None]

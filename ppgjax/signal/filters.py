@@ -1,4 +1,4 @@
-"""Zero-phase filters and resampling that leave gaps as gaps."""
+"""Zero-phase filters and resampling along the last axis."""
 
 import functools
 import math
@@ -23,6 +23,18 @@ def runs(mask: Bool[np.ndarray, " n"]) -> Int[np.ndarray, "runs 2"]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def longest_runs(masks: Bool[np.ndarray, "rows n"]) -> Int[np.ndarray, " rows"]:
+    """The length of the longest stretch of true values in each row.
+
+    >>> longest_runs(np.array([[True, False, True], [True, True, False], [False, False, False]])).tolist()
+    [1, 2, 0]
+    """
+    starts, stops = runs(np.pad(masks, ((0, 0), (0, 1))).ravel()).T  # The padding ends a run with its row.
+    longest = np.zeros(len(masks), int)
+    np.maximum.at(longest, starts // (masks.shape[1] + 1), stops - starts)
+    return longest
+
+
 def between_gaps(transform: Callable[[np.ndarray], np.ndarray], x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     """Apply a transform to each finite stretch on its own."""
     result = np.full(len(x), np.nan)
@@ -32,12 +44,15 @@ def between_gaps(transform: Callable[[np.ndarray], np.ndarray], x: Float[np.ndar
 
 
 def bandpass(
-    x: Float[np.ndarray, " n"], fs: float, low_hz: float, high_hz: float, order: int = 2
-) -> Float[np.ndarray, " n"]:
-    """Butterworth band-pass, run forwards and backwards so that it adds no delay. Gaps stay gaps."""
+    x: Float[np.ndarray, "*batch n"], fs: float, low_hz: float, high_hz: float, order: int = 2
+) -> Float[np.ndarray, "*batch n"]:
+    """Butterworth band-pass, run forwards and backwards so that it adds no delay. One signal may have gaps."""
     sections = _butterworth_band(fs, low_hz, min(high_hz, 0.45 * fs), order)
-    padding = round(fs / low_hz)
-    return between_gaps(lambda part: scipy.signal.sosfiltfilt(sections, part, padlen=min(padding, len(part) - 1)), x)
+
+    def filtered(part: np.ndarray) -> np.ndarray:
+        return scipy.signal.sosfiltfilt(sections, part, padlen=min(round(fs / low_hz), part.shape[-1] - 1))
+
+    return between_gaps(filtered, x) if x.ndim == 1 else filtered(x)
 
 
 @functools.lru_cache
@@ -52,7 +67,9 @@ def lowpass(x: Float[np.ndarray, "*batch n"], fs: float, hz: float) -> Float[np.
     [0.0, 1.0, 2.0]
     """
     n = x.shape[-1]
-    line = np.linspace(x[..., 0], x[..., -1], n, axis=-1)  # The filter would ring on a drift at both ends.
+    first, last = x[..., :1], x[..., -1:]
+    line = np.arange(n) * ((last - first) / max(n - 1, 1)) + first  # The filter would ring on a drift at both ends.
+    line[..., -1:] = last
     return line + scipy.signal.sosfiltfilt(_butterworth(fs, hz), x - line, padlen=min(round(4 * fs / hz), n - 1))
 
 
@@ -61,7 +78,7 @@ def _butterworth(fs: float, hz: float) -> np.ndarray:
     return scipy.signal.butter(4, hz, fs=fs, output="sos")
 
 
-def resample(x: Float[np.ndarray, " n"], fs: float, new_fs: float) -> Float[np.ndarray, " m"]:
+def resample(x: Float[np.ndarray, "*batch n"], fs: float, new_fs: float) -> Float[np.ndarray, "*batch m"]:
     """Resample a stretch without gaps, with an anti-aliasing filter. At the same rate it is returned untouched.
 
     Sample k of the result lies at k / new_fs seconds, however large k is.
@@ -73,18 +90,18 @@ def resample(x: Float[np.ndarray, " n"], fs: float, new_fs: float) -> Float[np.n
     # No small fraction equals a ratio such as 125 / 124.945, and a rounded one would let time drift. So come within
     # a few percent of the new rate with a fraction, and then interpolate at the exact times.
     rough = Fraction(ratio).limit_denominator(math.ceil(20 / min(ratio, 1)))
-    places = np.arange(max(int(len(x) * ratio), 1)) * (float(rough) / ratio)
-    return _interpolate(_resample_by(x, rough), places)
+    places = np.arange(max(int(x.shape[-1] * ratio), 1)) * (float(rough) / ratio)
+    return np.apply_along_axis(_interpolate, -1, _resample_by(x, rough), places)
 
 
 def _resample_by(x: np.ndarray, ratio: Fraction) -> np.ndarray:
     if ratio == 1:
         return x
     # The filter's phases differ slightly in gain, which would turn a large offset into ripple.
-    offset = x.mean()
-    padding = "antireflect" if len(x) > 1 else "edge"
+    offset = x.mean(axis=-1, keepdims=True)
+    padding = "antireflect" if x.shape[-1] > 1 else "edge"
     up, down = ratio.as_integer_ratio()
-    return scipy.signal.resample_poly(x - offset, up, down, window=_lowpass(max(up, down)), padtype=padding) + offset
+    return scipy.signal.resample_poly(x - offset, up, down, -1, _lowpass(max(up, down)), padtype=padding) + offset
 
 
 def _interpolate(x: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ppgjax.signal.beats.detector import LEAST_SIMILARITY, NEIGHBOURS, Trace, running_median, traces
+from ppgjax.signal.beats.corrections import once_a_period, revised
+from ppgjax.signal.beats.detector import LEAST_SIMILARITY, Trace, traces
 from ppgjax.signal.beats.frames import HOP_SECONDS, REPEATING, measure_frames
-from ppgjax.signal.beats.upstrokes import revised
+from ppgjax.signal.beats.spans import NEIGHBOURS, running_median
 from ppgjax.signal.faults.glitches import mend
 
 ALIKE, IDENTICAL = 0.8, 0.98  # Cosine similarities between successive beats.
@@ -78,7 +79,7 @@ def follow(x: Float[np.ndarray, " n"], fs: float) -> Heartbeats:
 
 def _follow(ppg: np.ndarray, faulty: np.ndarray, fs: float) -> Heartbeats:
     frames = measure_frames(ppg, fs)
-    beats = np.concatenate([np.empty(0, _BEAT), *(_judged(revised(trace), frames) for trace in traces(ppg, fs))])
+    beats = np.concatenate([np.empty(0, _BEAT), *(_beats_of(trace, frames) for trace in traces(ppg, fs))])
     certain = beats[beats["certain"]]
     signal_s = np.isfinite(ppg).sum() / fs
     needed_s = max(min(LEAST_SHARE * (signal_s - 1), ENOUGH_S), 0)
@@ -96,7 +97,19 @@ def _follow(ppg: np.ndarray, faulty: np.ndarray, fs: float) -> Heartbeats:
     return Heartbeats(ppg, beats["samples"], doubtful, rate)
 
 
-def _judged(trace: Trace, frames: np.ndarray) -> np.ndarray:
+def _beats_of(trace: Trace, frames: np.ndarray) -> np.ndarray:
+    """The beats of a stretch. If they are irregular though its frames repeat, the pulse may rise in steps."""
+    beats = _judged(revised(trace), frames)
+    own = frames[slice(*np.searchsorted(frames["centre"], [trace.start, trace.start + len(trace.raw) / trace.factor]))]
+    if not len(own) or np.median(own["repetition"]) <= REPEATING:
+        return beats
+    period_s = 60 / float(np.median(own["bpm"]))
+    is_off = beats["odd"] | beats["uncounted"] | (np.abs(beats["seconds"] / period_s - 1) > 0.2)
+    stepped = once_a_period(trace, period_s) if is_off.mean() > NOISY else None
+    return beats if stepped is None else _judged(stepped, frames, rises_in_steps=True)
+
+
+def _judged(trace: Trace, frames: np.ndarray, rises_in_steps: bool = False) -> np.ndarray:
     """Classify the beats of a stretch. Noise can have similar upstrokes, so the frames must confirm a pulse too."""
     beats = np.empty(len(trace.upstrokes) - 1, _BEAT)
     beats["samples"], beats["whole"] = trace.beats()
@@ -108,7 +121,9 @@ def _judged(trace: Trace, frames: np.ndarray) -> np.ndarray:
     is_confirmed = (running_median(similarity) >= ALIKE) & _in_certain_frames(beats["samples"][:, 1], frames)
     beats["certain"] = is_steady | is_confirmed
     beats["odd"] = np.maximum(similarity, np.append(0, similarity[:-1])) < ALIKE
-    beats["uncounted"] = (beats["seconds"] > LONG_BEAT * running_median(beats["seconds"])) | _rises_twice(trace)
+    beats["uncounted"] = beats["seconds"] > LONG_BEAT * running_median(beats["seconds"])
+    if not rises_in_steps:
+        beats["uncounted"] |= _rises_twice(trace)
     beats["uncounted"][1:] |= ~beats["whole"][1:]  # Too fast or too slow; the first may only lack its onset.
     return beats
 

@@ -8,9 +8,7 @@ from jaxtyping import Float
 def moving_mean(
     values: Float[np.ndarray, "n columns"], seconds: Float[np.ndarray, " n"], span: float
 ) -> Float[np.ndarray, "n columns"]:
-    """Average each row with its neighbours in time.
-
-    `span` is the width of the centred window, in seconds.
+    """Average each row with its neighbours in a centred window of `span` seconds.
 
     >>> moving_mean(np.array([[1.0], [3.0], [8.0]]), np.array([0.0, 1.0, 9.0]), span=4.0).tolist()
     [[2.0], [2.0], [8.0]]
@@ -24,8 +22,7 @@ def moving_mean(
 def pool_by_record(estimates: pd.DataFrame, places: pd.DataFrame, span: float) -> pd.DataFrame:
     """Apply `moving_mean` to each recording's estimates separately.
 
-    `places` is the `record` and the `start` in seconds of the same rows, which may be in any order. `span` is the width
-    of the centred window, in seconds.
+    `places` has the `record` and the `start` in seconds of the same rows, which may be in any order.
     """
     values, seconds = estimates.to_numpy(float, copy=True), places.start.to_numpy(float)
     for rows in places.groupby("record").indices.values():

@@ -10,7 +10,7 @@ from ppgjax.signal.beats.detector import LOWEST_FS
 from ppgjax.signal.beats.frames import FRAME_SECONDS, HOP_SECONDS, measure_frames
 from ppgjax.signal.faults.glitches import mend
 from ppgjax.signal.faults.overflow import overflows
-from ppgjax.signal.filters import runs
+from ppgjax.signal.filters import longest_runs
 from ppgjax.signal.heartbeats import follow
 
 FLAGS = ("ok", "gap", "flat", "clipped", "pulseless")
@@ -94,11 +94,7 @@ def _batches(x: np.ndarray, spans: np.ndarray) -> Iterator[tuple[np.ndarray, np.
 
 def _is_flat(windows: Float[np.ndarray, "windows n"], fs: float) -> Bool[np.ndarray, " windows"]:
     """One value throughout, or for longer than the slowest pulse rests."""
-    width = min(windows.shape[1] - 1, round(0.8 * fs))
-    repeats = np.zeros(windows.shape, bool)  # The first column stays False, so that no run joins two windows.
-    repeats[:, 1:] = windows[:, 1:] == windows[:, :-1]
-    starts, stops = runs(repeats.ravel()).T
-    return np.isin(np.arange(len(windows)), starts[stops - starts >= width] // windows.shape[1]) | (width == 0)
+    return longest_runs(windows[:, 1:] == windows[:, :-1]) >= min(windows.shape[1] - 1, round(0.8 * fs))
 
 
 def _is_clipped(windows: Float[np.ndarray, "windows n"], fs: float) -> Bool[np.ndarray, " windows"]:

@@ -198,3 +198,10 @@ def test_gaps_and_scraps_have_a_reason():
     verdicts = label_spans(judge_beats(abp, ppg, 125.0), np.array(spans)).verdict
     assert verdicts.tolist() == ["ok", "gap", "no arterial pulse", "ok", "no arterial pulse"]
     assert label_spans(judge_beats(abp[:0], ppg[:0], 125.0), np.empty((0, 2))).sbp.shape == (0,)
+
+
+@pytest.mark.parametrize(("fs", "mains_hz"), [(125.0, 50.0), (100.0, 60.0), (500.0, 59.9)])
+def test_steady_hum_is_dropped_unless_it_is_too_faint_to_move_the_labels(fs, mains_hz):
+    t, abp, ppg = make(LINES[0]._replace(fs=fs))
+    faint, strong = (screen(abp + mmhg * np.sin(2 * np.pi * mains_hz * t), ppg, fs)[1].verdict for mmhg in (1, 4))
+    assert (set(faint), set(strong)) == ({"ok"}, {"knock or noise"})

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from ppgjax.errors import InputError
-from ppgjax.signal.beats.detector import find_beats
+from ppgjax.signal.beats.detector import find_beats, find_beats_by_window
 
 
 def pulses(peaks, seconds, fs, period=0.8, heights=1.0, dicrotic=0.4):
@@ -110,3 +110,15 @@ def test_any_signal_gives_ordered_samples_inside_it(x, fs):
 def test_an_unusable_rate_is_refused(fs):
     with pytest.raises(InputError, match="10 Hz or more"):
         find_beats(STEADY, fs)
+
+
+@pytest.mark.parametrize(("fs", "seconds"), [(25.0, 6), (125.0, 2), (125.0, 10)])
+def test_windows_together_get_the_beats_that_each_gets_alone(fs, seconds):
+    rng, t = np.random.default_rng(seconds), np.arange(round(seconds * fs)) / fs
+    phase = rng.uniform(0.6, 2.5, (12, 1)) * t[None] + rng.random((12, 1))
+    heights = np.where(np.floor(phase) % 5 == 3, 0.25, 1)  # Weak beats, which only the rhythm lets in.
+    windows = heights * np.sin(np.pi * phase) ** 4 + rng.normal(size=phase.shape) * np.geomspace(1e-3, 1, 12)[:, None]
+    windows[2, 20], windows[3], windows[4, : round(2.2 * fs)] = np.nan, 1.0, 0.0
+    alone = [[row, *beat] for row, x in enumerate(windows) for beat in find_beats(x, fs).tolist()]
+    assert len(alone) > 2
+    assert find_beats_by_window(windows, fs).tolist() == alone

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from ppgjax.signal.filters import bandpass, resample
+from ppgjax.signal.filters import bandpass, lowpass, resample
 
 
 def tone(hz, fs, seconds=20):
@@ -50,3 +50,11 @@ def test_bandpass_has_no_delay_and_keeps_gaps():
     filtered = bandpass(x, 125.0, 0.4, 8.0)
     np.testing.assert_array_equal(np.isnan(filtered), np.isnan(x))
     np.testing.assert_allclose(filtered[800:2200], tone(2, 125)[800:2200], atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("function", "settings"), [(resample, (100.0,)), (resample, (124.945,)), (lowpass, (8.0,)), (bandpass, (0.5, 8.0))]
+)
+def test_each_row_of_a_batch_is_filtered_as_if_alone(function, settings):
+    rows = np.random.default_rng(0).normal(size=(3, 200)).cumsum(axis=1)
+    np.testing.assert_array_equal(function(rows, 125.0, *settings), [function(x, 125.0, *settings) for x in rows])

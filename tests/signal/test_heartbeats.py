@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 
 from benchmarks.beat_reference import Reference, counts, disputed
 from ppgjax.data.simulator import Person, record
-from ppgjax.signal import find_beats, quality
+from ppgjax.signal import camera, find_beats, quality
 from ppgjax.signal.faults.glitches import mend
 from ppgjax.signal.features import measure
 from ppgjax.signal.filters import resample
@@ -85,6 +85,22 @@ def test_an_irregular_rhythm_with_faint_early_beats_is_counted(seed):
 @pytest.mark.parametrize("bpm", [20, 24, 28, 36, 45, 230, 260, 285, 350])
 def test_an_extreme_rate_is_right_or_out_of_range(bpm):
     assert follow(stretched(bpm), FS).rate == pytest.approx(bpm if 25 < bpm < 270 else np.nan, rel=0.03, nan_ok=True)
+
+
+@pytest.mark.parametrize("bpm", [45, 55, 75])
+@pytest.mark.parametrize(("second", "lag", "third"), [(0.22, 2.9, 0.1), (0.5, 3.3, 0.0), (0.2, 0.0, 0.2)])
+def test_a_camera_pulse_that_rises_in_two_steps_has_one_beat_for_both(bpm, second, lag, third):
+    phase = 2 * np.pi * bpm / 60 * np.arange(300) / 30
+    blood = np.sin(phase) + second * np.sin(2 * phase + lag) - third * np.sin(3 * phase)
+    skin = 150 * (1 - 0.004 * blood[:, None] + np.random.default_rng(bpm).normal(0, 1e-4, (300, 3)))
+    found = follow(camera.pulse(skin, 30.0, "green"), 30.0)
+    assert found.rate == pytest.approx(bpm, abs=1.5)
+    assert bpm / 6 - 2.5 < len(found.beats) < bpm / 6
+
+
+def test_an_early_beat_after_every_other_is_no_step():
+    x = bumps(T, 0.35, 1.4) + 0.8 * bumps(T - 0.5, 0.35, 1.4)
+    assert follow(x, FS).rate == pytest.approx(120 / 1.4, rel=0.03)
 
 
 @pytest.mark.parametrize("hz", [2, 3, 5])

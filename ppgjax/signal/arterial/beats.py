@@ -1,7 +1,7 @@
 """Finding the beats of an arterial pressure trace, and measuring each one.
 
-Unlike `signal.beats`, this leaves nothing out. The trace is cut from foot to foot, so a flush or a closed line
-becomes an odd "beat" that `signal.arterial_rules` can name.
+Unlike the PPG's detector, this leaves nothing out. The trace is cut from foot to foot, so a flush or a closed line
+becomes an odd "beat" that `rules` can name.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,8 @@ SHORTEST_BEAT_SECONDS = 0.25
 DICROTIC_SECONDS = 0.55  # The dicrotic wave rises within this time of its beat's upstroke.
 WEAKEST_UPSTROKE = 0.3  # A share of the usual upstroke's strength.
 STRONGEST_DICROTIC = 0.6  # A share of the strength of the upstroke before.
+MAINS_HZ = np.array([50.0, 60.0])
+PULSE_TOP_HZ = 19.0  # Hum that the sampling folds below this cannot be told from the pulse.
 
 
 class Beats(NamedTuple):
@@ -37,6 +39,7 @@ class Beats(NamedTuple):
         steepest_fall: The most mmHg lost in `FALL_SECONDS`.
         total_fall: The sum of all falls, in mmHg. A smooth beat falls by its pulse pressure, a noisy one by more.
         roughness: The most mmHg by which a sample departs from the smoothed trace.
+        hum: The amplitude of mains hum in the diastole before it, in mmHg.
     """
 
     start: np.ndarray
@@ -51,6 +54,7 @@ class Beats(NamedTuple):
     steepest_fall: np.ndarray
     total_fall: np.ndarray
     roughness: np.ndarray
+    hum: np.ndarray
 
 
 def find_upstrokes(
@@ -58,8 +62,7 @@ def find_upstrokes(
 ) -> tuple[Int[np.ndarray, " beats"], Float[np.ndarray, " beats"]]:
     """The middle of each beat's upstroke, in a pressure or a PPG, and its strength.
 
-    Returns:
-        Sample numbers in order, and strengths as shares of the usual one nearby, at most 1. Noise has upstrokes too.
+    A strength is a share of the usual one nearby, and at most 1. Noise has upstrokes too.
     """
     rise = _change(_smooth(x, fs, 2 * SMOOTHING_SECONDS), fs, RISE_SECONDS)
     found = scipy.signal.find_peaks(rise, height=1e-9 * np.ptp(x), distance=max(SHORTEST_BEAT_SECONDS * fs, 1))[0]
@@ -79,9 +82,7 @@ def find_upstrokes(
 def measure_beats(abp: Float[np.ndarray, " n"], fs: float, joins: Int[np.ndarray, " joins"]) -> Beats:
     """Cut a trace at each beat's foot and at each join, and measure the pieces.
 
-    Args:
-        abp: Arterial pressure in mmHg, without gaps.
-        joins: Samples inside the trace at which it jumps because a new block starts.
+    `abp` is in mmHg and has no gaps. `joins` holds the samples at which it jumps because a new block starts.
     """
     breaks = np.concatenate([[0], joins, [len(abp)]]).astype(int)
     reach = max(round(FOOT_SECONDS * fs), 1)
@@ -100,8 +101,10 @@ def measure_beats(abp: Float[np.ndarray, " n"], fs: float, joins: Int[np.ndarray
 
     smooth = _smooth(abp, fs, SMOOTHING_SECONDS)
     change = _change(smooth, fs, FALL_SECONDS)
-    falls = np.maximum(-np.diff(smooth, append=smooth[-1]), 0)
-    roughness = np.abs(abp - smooth)
+    # These work in place, since a long trace spends more time on new memory than on arithmetic.
+    falls = np.zeros_like(smooth)
+    np.subtract(smooth[:-1], smooth[1:], out=falls[:-1]).clip(0, out=falls[:-1])
+    roughness = np.abs(np.subtract(abp, smooth, out=smooth), out=smooth)
     blurred = round((SMOOTHING_SECONDS + FALL_SECONDS) * fs)
     for join in joins:  # The jump at a join is no fault of the line.
         near = slice(max(join - blurred, 0), join + blurred)
@@ -120,7 +123,16 @@ def measure_beats(abp: Float[np.ndarray, " n"], fs: float, joins: Int[np.ndarray
         steepest_fall=-np.minimum.reduceat(change, start),
         total_fall=np.add.reduceat(falls, start),
         roughness=np.maximum.reduceat(roughness, start),
+        hum=_hum(abp.take(start[:, None] - np.arange(reach)[None, :], mode="clip"), fs),
     )
+
+
+def _hum(pieces: Float[np.ndarray, "pieces n"], fs: float) -> Float[np.ndarray, " pieces"]:
+    """The amplitude of each piece at the stronger of the mains frequencies that this sampling rate can show."""
+    hz = MAINS_HZ[np.abs(MAINS_HZ - fs * np.rint(MAINS_HZ / fs)) > PULSE_TOP_HZ]
+    window = scipy.signal.get_window("hann", pieces.shape[1])
+    waves = np.exp(2j * np.pi * np.outer(np.arange(len(window)) / fs, hz)) * (2 * window / window.sum())[:, None]
+    return np.abs((pieces - pieces.mean(axis=1, keepdims=True)) @ waves).max(axis=1, initial=0)
 
 
 def _smooth(x: np.ndarray, fs: float, seconds: float) -> np.ndarray:
@@ -131,5 +143,9 @@ def _smooth(x: np.ndarray, fs: float, seconds: float) -> np.ndarray:
 def _change(x: np.ndarray, fs: float, seconds: float) -> np.ndarray:
     """How much the signal gains in the `seconds` around each sample."""
     lag = max(round(seconds * fs), 1)
-    padded = np.pad(x, (lag // 2, lag - lag // 2), mode="edge")
-    return (padded[lag:] - padded[:-lag]) * (seconds * fs / lag)
+    change, before, after = np.empty_like(x), lag // 2, lag - lag // 2
+    np.subtract(x[lag:], x[:-lag], out=change[before : max(len(x) - after, 0)])
+    ends = np.r_[0:before, len(x) - after : len(x)].clip(0, len(x) - 1)
+    change[ends] = x.take(ends + after, mode="clip") - x.take(ends - before, mode="clip")
+    change *= seconds * fs / lag
+    return change

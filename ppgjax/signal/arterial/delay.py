@@ -12,31 +12,24 @@ TIED_CORRELATION = 0.005  # Delays whose correlations differ by less than this f
 
 
 def lag(ppg: Float[np.ndarray, " n"], abp: Float[np.ndarray, " n"], fs: float, longest: float) -> float:
-    """How far the PPG's slope trails the pressure's in one episode. The answer may be whole beats too short or long.
-
-    `longest` is the longest delay to consider, in seconds.
-
-    Returns seconds, from 0 to `longest`.
-    """
+    """Seconds, up to `longest`, by which the PPG's slope trails the pressure's. It may be whole beats out."""
     match = scipy.signal.correlate(np.diff(ppg), np.diff(abp))[len(abp) - 2 :]
     return float(match[: round(longest * fs) + 1].argmax() / fs)
 
 
 def common_lag(
-    ppg: Float[np.ndarray, "episodes n"], abp: Float[np.ndarray, "episodes n"], fs: float, longest: float
+    ppg: Float[np.ndarray, "segments n"], abp: Float[np.ndarray, "segments n"], fs: float, longest: float
 ) -> float:
-    """The delay at which the slopes of the PPG and the pressure correlate best over all episodes of one recording.
+    """The delay at which the slopes of the PPG and the pressure correlate best over all segments of one recording.
 
-    Every episode counts equally, so a flush or a dead line in some of them does little harm. A rhythm that is exactly
+    Every segment counts equally, so a flush or a dead line in some of them does little harm. A rhythm that is exactly
     regular fits as well a beat later, and then the shortest delay is taken.
 
-    `longest` is the longest delay to consider, in seconds. At most two thirds of an episode are tried.
-
-    Returns seconds, from 0 to `longest`.
+    The delay is in seconds, up to `longest` and to two thirds of a segment.
     """
     most = min(round(longest * fs), 2 * ppg.shape[1] // 3)
     pressure_slopes = np.diff(abp)[:, : abp.shape[1] - 1 - most]
-    ppg_slopes = sliding_window_view(np.diff(ppg), pressure_slopes.shape[1], axis=1)  # Episodes, delays, samples.
+    ppg_slopes = sliding_window_view(np.diff(ppg), pressure_slopes.shape[1], axis=1)  # Segments, delays, samples.
     products = np.einsum("eds,es->ed", ppg_slopes, pressure_slopes)
     energies = np.einsum("eds,eds->ed", ppg_slopes, ppg_slopes) * np.square(pressure_slopes).sum(axis=1, keepdims=True)
     correlation = np.mean(products / np.sqrt(energies).clip(1e-30), axis=0)
@@ -44,12 +37,10 @@ def common_lag(
     return float(np.argmax(is_peak & (correlation >= correlation.max() - TIED_CORRELATION)) / fs)
 
 
-def consensus(lags: Float[np.ndarray, " episodes"]) -> float:
-    """The lag that most episodes agree on. Those that are a beat out scatter with the heart rate.
+def consensus(lags: Float[np.ndarray, " segments"]) -> float:
+    """The lag that most segments agree on. Those that are a beat out scatter with the heart rate.
 
-    `lags` holds each episode's lag, in seconds.
-
-    Returns the median, in seconds, of the largest group of lags that lie close together.
+    It is the median of the largest group of lags that lie close together. All are in seconds.
 
     >>> consensus(np.array([0.1, 0.2, 0.35, 0.5, 0.95, 0.96, 0.97]))
     0.96
@@ -63,7 +54,7 @@ def consensus(lags: Float[np.ndarray, " episodes"]) -> float:
 def continued(ppg: Float[np.ndarray, " n"], fs: float, samples: int) -> Float[np.ndarray, " longer"]:
     """Extend a pulse wave past its end, by finding an earlier stretch like its end and repeating what followed that.
 
-    `samples` says how many samples to add. If the wave is too short to hold that many, its last value is repeated.
+    If the wave is too short to hold that many `samples`, its last value is repeated.
     """
     matched = min(round(MATCHED_SECONDS * fs), len(ppg) - samples - 1)
     if not samples or matched < 1:
@@ -77,7 +68,7 @@ def continued(ppg: Float[np.ndarray, " n"], fs: float, samples: int) -> Float[np
 def delayed(abp: Float[np.ndarray, " n"], fs: float, samples: int) -> Float[np.ndarray, " n"]:
     """Move a pulse wave later in time. Its start, which was never recorded, is filled in from the beats that follow.
 
-    Returns a wave of the same length. What is filled in stays within the range of the first beats.
+    What is filled in stays within the range of the first beats.
     """
     first_beats = abp[: round(LONGEST_BEAT_SECONDS * fs)]
     before = continued(abp[::-1], fs, samples)[len(abp) :][::-1]

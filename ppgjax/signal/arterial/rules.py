@@ -3,7 +3,7 @@
 The limits on pressure, the slowest rate and the step in DBP are those of Sun, Reisner and Mark 2006. Their index also
 rejects every pulse pressure under 20 mmHg and every irregular beat, which would drop real shock and arrhythmia. Here a
 narrow pulse is rejected only if it is also rounded, and an irregular beat may differ more from the last. The rules
-for damping, clipping, knocks and the PPG are our own.
+for damping, clipping, knocks, hum and the PPG are our own.
 """
 
 import numpy as np
@@ -21,6 +21,7 @@ LARGEST_STEP_MMHG = 20.0
 NEIGHBOURS = 9  # The beats over which "usual" is judged.
 REFERENCE_BEATS = 300  # Damping is judged against the sharpest of at least this many beats on each side.
 LEAST_PULSE_MMHG = 8.0
+LARGEST_HUM_MMHG = 2.0  # Hum raises SBP and lowers DBP by its amplitude.
 DELAY_LIMITS_SECONDS = (-0.3, 1.4)  # How far the PPG may trail the pressure.
 DELAY_STEP_SECONDS = 0.02
 MATCH_SECONDS = 0.06  # How far a PPG upstroke may lie from where it is expected.
@@ -49,8 +50,6 @@ def is_clipped(beats: Beats, abp: Float[np.ndarray, " n"], fs: float) -> Bool[np
 
     A cut top stays long at one level and passes quickly through the band just below. A round top lingers in both.
     The level must also be the same from beat to beat.
-
-    `abp` is the pressure that they were measured in, in mmHg.
     """
     length, pulse = beats.stop - beats.start, _pulse(beats)
     steps = np.abs(np.diff(abp))
@@ -117,14 +116,14 @@ def _of_sharpest_beats(measures: np.ndarray, sharpness: np.ndarray, is_candidate
 
 
 def is_noisy(beats: Beats) -> Bool[np.ndarray, " beats"]:
-    """Whether each beat falls faster or more often than blood drains, as when the line is knocked or overflows."""
+    """Whether each beat falls faster or more often than blood drains, as when the line is knocked or hums."""
     pulse = np.maximum(_usual(beats, _pulse(beats), 70), beats.is_whole * _pulse(beats))
     # Each limit is a multiple of the usual value or of the pulse pressure, and a few mmHg more for a sensor's noise.
     is_unusual = beats.steepest_fall > 1.5 * _usual(beats, beats.steepest_fall, 60) + 4
     is_sudden = beats.steepest_fall > 0.75 * pulse
     is_restless = beats.total_fall > 2.2 * pulse + 10
     is_rough = beats.roughness > np.minimum(0.2 * pulse + 2, 2 * _usual(beats, beats.roughness) + 5)
-    return is_unusual | is_sudden | is_restless | is_rough
+    return is_unusual | is_sudden | is_restless | is_rough | (_usual(beats, beats.hum) > LARGEST_HUM_MMHG)
 
 
 def has_jumped(beats: Beats) -> Bool[np.ndarray, " beats"]:
@@ -159,8 +158,8 @@ def ppg_agreement(
     """
     pulses, strengths = find_upstrokes(ppg, fs)
     is_near_pulse = np.zeros(len(ppg), bool)
-    is_near_pulse[pulses] = True
-    is_near_pulse = scipy.ndimage.maximum_filter1d(is_near_pulse, 2 * round(MATCH_SECONDS * fs) + 1)
+    reach = round(MATCH_SECONDS * fs)
+    is_near_pulse.put(pulses[:, None] + np.arange(-reach, reach + 1)[None, :], True, mode="clip")
 
     # The last beats before an end or a join may reach the PPG only after it, so they count neither way.
     delays = np.rint(np.arange(*DELAY_LIMITS_SECONDS, DELAY_STEP_SECONDS) * fs).astype(int)

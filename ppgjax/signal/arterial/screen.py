@@ -73,10 +73,8 @@ def judge_beats(
 ) -> np.ndarray:
     """Find, measure and judge every beat of an arterial trace.
 
-    Args:
-        abp: Arterial pressure in mmHg, NaN in its gaps.
-        ppg: The PPG at the same samples, pulses up, NaN in its gaps. It may trail the pressure by up to 1.3 s.
-        joins: Samples at which a new block starts, so that the signals jump.
+    The result has a `BEAT` for each. The PPG may trail the pressure by up to 1.3 s. `joins` holds the samples at which
+    a new block starts, so that the signals jump.
     """
     abp, ppg, inner = np.asarray(abp, float), np.asarray(ppg, float), np.array(joins, int)
     judged, done = [], 0
@@ -99,11 +97,7 @@ def label_spans(beats: np.ndarray, spans: Float[np.ndarray, "spans 2"]) -> SpanL
 
     A span is "ok" if every beat that it touches is, and the PPG shows at least half of them. Its beats are the whole
     ones that the PPG shows and that lie at least half inside it or, if none does, that it touches.
-
-    Args:
-        spans: Start and stop of each span, in seconds from the trace's first sample.
-
-    Returns a verdict and three pressures in mmHg for each span.
+    `spans` holds starts and stops in seconds, and `beats` comes from `judge_beats`.
     """
     spans = np.asarray(spans, float).reshape(-1, 2)
     starts, stops = spans[:, :1], spans[:, 1:]

@@ -14,11 +14,9 @@ LEAST_OVERLAP_S = 0.25
 
 
 def acceleration(ppg: Float[np.ndarray, " n"], fs: float, smoothing_s: float) -> Float[np.ndarray, " n"]:
-    """Smooth a PPG and take its second derivative.
+    """A PPG's second derivative per s², after Gaussian smoothing with a standard deviation of `smoothing_s`.
 
-    `smoothing_s` is the standard deviation of the Gaussian smoothing, in seconds.
-
-    Returns the APG, in the signal's units per s². It is NaN near the ends, where the smoothing would reach outside.
+    It is NaN near the ends, where the smoothing would reach outside.
 
     >>> acceleration(np.arange(9.0) ** 2, 1.0, 0.5).round(6).tolist()
     [nan, nan, nan, 2.0, 2.0, 2.0, nan, nan, nan]
@@ -28,9 +26,7 @@ def acceleration(ppg: Float[np.ndarray, " n"], fs: float, smoothing_s: float) ->
 
 
 def vascular_type(ageing_index: float) -> str | None:
-    """Classify arteries by their ageing index.
-
-    Returns a letter from A, the most elastic, to F, the stiffest. None if the index is NaN.
+    """A letter from A, for the most elastic arteries, to F, for the stiffest. None if the index is NaN.
 
     >>> vascular_type(-1.1)
     'B'

@@ -14,7 +14,7 @@ import scipy
 from jaxtyping import Float
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ppgjax.signal.beats.detector import running_median
+from ppgjax.signal.beats.spans import running_median
 from ppgjax.signal.filters import bandpass, runs
 
 FRAME_SECONDS = 6.0

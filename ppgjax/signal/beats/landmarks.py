@@ -7,7 +7,9 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from ppgjax.signal.beats.contour import Contours, Curve, Seconds, contours
-from ppgjax.signal.beats.detector import FOOT, SHORTEST_BEAT_S, find_beats, live_stretches, running_median
+from ppgjax.signal.beats.detector import FOOT, find_beats, live_stretches
+from ppgjax.signal.beats.spans import running_median
+from ppgjax.signal.beats.upstrokes import SHORTEST_BEAT_S
 
 Beats = Int[np.ndarray, "beats 3"]
 Landmarks = dict[str, np.ndarray]  # A value for each beat, by the name of its column.

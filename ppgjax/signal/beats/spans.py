@@ -1,9 +1,11 @@
-"""Searching many spans of an array at once, such as one in each beat."""
+"""Working on many spans of an array at once, such as one in each beat."""
 
 import numpy as np
 from jaxtyping import Float, Int
 
 Indices = Int[np.ndarray, " spans"]
+
+NEIGHBOURS = 9  # The width of running medians, in beats or in seconds.
 
 
 def joined(starts: Indices, stops: Indices) -> tuple[Int[np.ndarray, " indices"], Indices]:
@@ -27,3 +29,20 @@ def argmax_in(values: Float[np.ndarray, " n"], starts: Indices, stops: Indices) 
     inside = values[indices]
     greatest = np.flatnonzero(inside == np.repeat(np.maximum.reduceat(inside, firsts), stops - starts))
     return indices[greatest[np.searchsorted(greatest, firsts)]]
+
+
+def running_median(values: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
+    """The median of the nine values nearest to each. Near an end, the span moves inwards instead of shrinking.
+
+    If `groups` numbers the values in rising order, each group is smoothed alone.
+
+    >>> running_median(np.array([1, 5, 2, 7, 9]), np.array([0, 0, 0, 1, 1])).tolist()
+    [2.0, 2.0, 2.0, 8.0, 8.0]
+    """
+    places, steps = np.arange(len(values)), np.arange(NEIGHBOURS)[None]
+    groups = np.zeros(len(values), int) if groups is None else groups
+    first, stop = groups.searchsorted(groups), groups.searchsorted(groups, "right")
+    count = np.minimum(stop - first, NEIGHBOURS)
+    start = np.minimum(np.maximum(places - NEIGHBOURS // 2, first), stop - count)
+    near = np.sort(np.where(steps < count[:, None], values.take(start[:, None] + steps, mode="clip"), np.inf))
+    return (near[places, (count - 1) // 2] + near[places, count // 2]) / 2

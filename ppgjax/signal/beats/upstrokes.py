@@ -1,67 +1,77 @@
-"""Corrections to the detector's upstrokes, which need several beats to know the rhythm."""
+"""Which peaks in a PPG's slope start a beat.
+
+Steep ones are accepted first, and give the rhythm. A weak one is accepted only where that rhythm is missing a beat.
+"""
+
+import math
 
 import numpy as np
 import scipy
+from jaxtyping import Bool, Float, Int
 
-from ppgjax.signal.beats.detector import DICROTIC, LONGEST_BEAT_S, NEIGHBOURS, SHORTEST_BEAT_S, Trace, running_median
+from ppgjax.signal.beats.spans import NEIGHBOURS, running_median
 
-# An upstroke's width is the time for which it has at least half of its greatest slope.
-SLOW_RISE_S = 0.15  # A wider upstroke is a slow one.
-DICROTIC_WIDTHS = 6.0  # Its dicrotic wave comes within this many widths.
-ALTERNATING = 0.39  # Dicrotic waves taken for beats are half of all upstrokes, less those that noise hides.
-# These two are multiples of the short intervals nearby.
-LONG_INTERVAL = 1.3  # A longer interval is searched for a missed beat.
-EARLIEST = 0.5  # A missed beat lies at least this far from both ends of the interval.
-CLEAN = 0.85  # Where successive beats have a lower cosine similarity, a faint rise is more likely noise.
-# These two are fractions of the usual upstroke's slope.
-FAINT = 0.02  # The least slope of a missed beat.
-UNEXPECTED = 0.15  # How far it must exceed the slope that other beats have at that point.
+Windows = Float[np.ndarray, "windows n"]
+
+SHORTEST_BEAT_S = 0.2  # 240 bpm, and a fifth more for a varying rhythm.
+DICROTIC_DELAY_S = 0.45  # The dicrotic wave rises within this time of its beat's upstroke.
+STRONG, WEAK = 0.4, 0.12  # The least slopes of strong and weak upstrokes, as fractions of the usual upstroke's.
+DICROTIC = 0.7  # A dicrotic wave has under this fraction of the slope, or of the height, of the upstroke before.
 
 
-def revised(trace: Trace) -> Trace:
-    """Remove a slow pulse's late dicrotic waves from the upstrokes, and add an irregular one's faint, early beats.
-
-    Returns the stretch with corrected upstrokes. With four or fewer, it is unchanged.
-    """
-    if len(trace.upstrokes) <= 4:
-        return trace
-    trace = trace._replace(upstrokes=_without_dicrotic_waves(trace))
-    return trace._replace(upstrokes=_with_early_beats(trace)) if len(trace.upstrokes) > NEIGHBOURS else trace
-
-
-def _without_dicrotic_waves(trace: Trace) -> np.ndarray:
-    """Drop dicrotic waves that were taken for beats. In a slow pulse they come later than the detector expects."""
-    upstrokes = trace.upstrokes
-    padded = np.pad(trace.slope, 1)  # So that an upstroke which the edge cuts short has a width too.
-    # Each peak's prominence is given as its full height, so that widths are measured at half of that.
-    left_bases, right_bases = np.zeros(len(upstrokes), np.intp), np.full(len(upstrokes), len(padded) - 1)
-    widths = scipy.signal.peak_widths(padded, upstrokes + 1, 0.5, (padded[upstrokes + 1], left_bases, right_bases))[0]
-    # Heights come from the raw signal, since the filter would make the two waves of a very slow pulse equally high.
-    reach = np.rint(widths).astype(int)
-    heights = trace.raw.take(upstrokes + reach, mode="clip") - trace.raw.take(upstrokes - reach, mode="clip")
-    is_dicrotic = (np.diff(upstrokes) < DICROTIC_WIDTHS * widths[:-1]) & (heights[1:] < DICROTIC * heights[:-1])
-    is_dicrotic &= widths[:-1] > SLOW_RISE_S * trace.fs
-    # An early beat comes now and then, but a dicrotic wave follows every beat, and so is every other upstroke.
-    is_usual = scipy.ndimage.uniform_filter1d(is_dicrotic.astype(float), 2 * NEIGHBOURS) > ALTERNATING
-    return upstrokes[np.append(True, ~(is_dicrotic & is_usual))]
+def find_upstrokes(
+    pulse: Windows, slope: Windows, fs: float, floor: Float[np.ndarray, " windows"]
+) -> Int[np.ndarray, " upstrokes"]:
+    """The steepest sample of each beat, counted through all windows. A slope under `floor` is rounding or hum."""
+    # The padding keeps the windows apart, and lets an upstroke that the edge cuts short close the beat before it.
+    padded = np.pad(slope, ((0, 0), (1, math.ceil(SHORTEST_BEAT_S * fs))))
+    peaks = scipy.signal.find_peaks(padded.ravel(), floor.min(), distance=SHORTEST_BEAT_S * fs)[0]
+    windows, rises = np.divmod(peaks - 1, padded.shape[1])
+    steepness = slope[windows, rises]
+    share = steepness / np.maximum(_usual_slope(slope, fs)[windows, (rises / fs).astype(int)], floor[windows])
+    windows, rises, share = (x[(steepness >= floor[windows]) & (share >= WEAK)] for x in (windows, rises, share))
+    strong = (share >= STRONG) & ~_dicrotic(pulse, windows, rises, share, fs)
+    return _fill_rhythm(windows, windows * slope.shape[1] + rises, share, strong)
 
 
-def _with_early_beats(trace: Trace) -> np.ndarray:
-    """Add each rise in a long interval as a beat, unless nearby beats also rise that long after their upstroke."""
-    slope, upstrokes, fs = trace.slope, trace.upstrokes, trace.fs
-    lengths, is_clean = np.diff(upstrokes), running_median(trace.similarity(own_only=True)) >= CLEAN
-    short = scipy.ndimage.percentile_filter(lengths, 20, 2 * NEIGHBOURS + 1, mode="mirror")
-    usual, margin = running_median(slope[upstrokes]), round(SHORTEST_BEAT_S * fs)
-    crests = scipy.ndimage.maximum_filter1d(slope, round(0.06 * fs) | 1)
-    added = []
-    may_hide_a_beat = is_clean & (lengths > LONG_INTERVAL * short) & (lengths < 2 * LONGEST_BEAT_S * fs)
-    for index in np.flatnonzero(may_hide_a_beat).tolist():
-        start, least = upstrokes[index], max(margin, round(EARLIEST * short[index]))
-        between = slope[start + least - 1 : start + lengths[index] - least + 2]
-        near = np.arange(max(index - NEIGHBOURS, 0), min(index + NEIGHBOURS + 1, len(lengths)))
-        for lag in least - 1 + scipy.signal.find_peaks(between, FAINT * usual[index], distance=least)[0]:
-            others = upstrokes[near[(near != index) & (lengths[near] > lag + margin / 2)]]
-            expected = np.quantile(crests[others + lag] / slope[others], 0.25) if len(others) > 2 else 0.0
-            if slope[start + lag] - expected * slope[start] > UNEXPECTED * usual[index]:
-                added.append(start + lag)
-    return np.union1d(upstrokes, np.array(added, dtype=np.int64))
+def _usual_slope(slope: Windows, fs: float) -> Float[np.ndarray, "windows seconds"]:
+    """For each second, the slope of a typical upstroke nearby. A median ignores artefacts but follows gain changes."""
+    seconds = np.ceil(np.arange(0, slope.shape[1] - 1 + 1e-6, fs)).astype(int)
+    steepest = scipy.ndimage.maximum_filter1d(np.maximum.reduceat(slope, seconds, axis=1), 3)
+    return running_median(steepest.ravel(), np.arange(steepest.size) // len(seconds)).reshape(steepest.shape)
+
+
+def _dicrotic(
+    pulse: Windows, windows: np.ndarray, rises: np.ndarray, share: np.ndarray, fs: float
+) -> Bool[np.ndarray, " rises"]:
+    """Whether each rise soon follows a much steeper or higher one. The first is compared with a usual upstroke."""
+    reach, last = round(0.08 * fs), pulse.shape[1] - 1
+    is_first = np.diff(windows, prepend=-1) > 0
+
+    def previous(values: np.ndarray, first: int) -> np.ndarray:
+        return np.where(is_first, first, np.roll(values, 1))
+
+    height = pulse[windows, np.minimum(rises + reach, last)] - pulse[windows, np.maximum(rises - reach, 0)]
+    lower = (height < DICROTIC * previous(height, 0)) & (rises + reach <= last)
+    gentler = share < DICROTIC * previous(share, 1)
+    return (rises - previous(rises, 0) < DICROTIC_DELAY_S * fs) & (lower | gentler)
+
+
+def _fill_rhythm(windows: np.ndarray, rises: np.ndarray, share: np.ndarray, strong: np.ndarray) -> np.ndarray:
+    """Keep the strong rises, and add weak ones, steepest first, wherever a window's rhythm is missing a beat."""
+    anchors, is_pair = rises[strong], np.diff(windows[strong]) == 0
+    starts, stops, owners = anchors[:-1][is_pair], anchors[1:][is_pair], windows[strong][1:][is_pair]
+    weak = np.flatnonzero(~strong & np.isin(windows, owners))
+    if not len(weak):
+        return anchors
+    first, last = np.searchsorted(owners, windows[weak]), np.searchsorted(owners, windows[weak], "right") - 1
+    middles = (starts + stops) / 2
+    period = np.interp(rises[weak].clip(middles[first], middles[last]), middles, running_median(stops - starts, owners))
+    # Outside the strong beats only one side can be checked, so a dicrotic wave would pass more easily.
+    room = period * np.where((starts[first] < rises[weak]) & (rises[weak] < stops[last]), 0.6, 0.85)
+    near = (weak[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS)[None]).clip(0, len(rises) - 1)
+    crowds = (np.abs(rises[near] - rises[weak, None]) <= room[:, None]) & (windows[near] == windows[weak, None])
+    chosen, unopposed = strong.copy(), np.flatnonzero(~(crowds & strong[near]).any(axis=1))
+    for index in unopposed[np.argsort(-share[weak[unopposed]])]:
+        chosen[weak[index]] = not chosen[near[index, crowds[index]]].any()
+    return rises[chosen]

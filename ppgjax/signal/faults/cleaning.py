@@ -9,10 +9,8 @@ from jaxtyping import Float
 def sample_entropy(x: Float[np.ndarray, " n"], order: int = 2, tolerance: float = 0.2) -> float:
     """Sample entropy (Richman and Moorman 2000): how seldom two stretches that start alike go on alike.
 
-    Time and memory grow with the square of the length.
-
-    `order` is the length of the stretches, in samples. `tolerance` says how far samples may differ and still be alike,
-    in standard deviations of the signal.
+    The stretches have `order` samples, and are alike within `tolerance` standard deviations of the signal. Time and
+    memory grow with the square of the length.
 
     >>> sample_entropy(np.tile([0.0, 1.0, 2.0], 20))
     0.0

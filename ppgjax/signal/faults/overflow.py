@@ -9,12 +9,10 @@ _LEAST_JUMP = 0.6  # As a share of the range of the seconds around.
 
 
 def overflows(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, " jumps"]:
-    """Find where a signal wraps round.
+    """The samples at which a signal has just wrapped round.
 
     A wrap is a jump across the whole range in one sample, which would be an ordinary step if the two ends of the range
     were joined. It counts if a wrap the other way lies near.
-
-    `x` is a signal, NaN in its gaps.
 
     >>> counts = np.round(600 + 500 * np.sin(np.arange(100) / 16))
     >>> overflows(counts, 100.0).tolist(), overflows(counts % 1024, 100.0).tolist()

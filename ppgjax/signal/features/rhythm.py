@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from jaxtyping import Bool, Float
 
-from ppgjax.signal.beats.detector import running_median
+from ppgjax.signal.beats.spans import running_median
 
 ODD_INTERVAL = 0.3  # An interval this far from those around it comes of a missed, false or ectopic beat.
 LEAST_INTERVALS = 5
