@@ -162,7 +162,7 @@ def _scattered_sums(weight: AnyArray, row: AnyArray, column: np.ndarray, rows: i
     return sums.real + xp.pad(sums.imag[:-1], ((1, 0), (0, 0)))
 
 
-def _dense_sums(weight: Array, row: Array, column: np.ndarray, rows: int) -> Float[Array, "rows columns"]:
+def _dense_sums(weight: AnyArray, row: AnyArray, column: np.ndarray, rows: int) -> Float[Array, "rows columns"]:
     """Have each pixel add up all the samples of its column, weighted by how near its row they are.
 
     This is for accelerators: a GPU adds a scatter's terms in no fixed order, and a TPU adds them one at a time.

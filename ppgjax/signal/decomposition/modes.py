@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 from ppgjax.errors import InputError
 from ppgjax.signal.decomposition.ensemble import VECTOR_LANES, draw_noise, mean_modes
 from ppgjax.signal.decomposition.sifting import MAX_SAMPLES
-from ppgjax.signal.placement import is_on_device, namespace
+from ppgjax.signal.placement import AnyArray, is_on_device, namespace
 
 # Lanes (noisy copies of signals) that are sifted side by side. A CPU wants them in its cache; an accelerator wants
 # many, to pay for the kernels that it launches at each step of a sweep.
@@ -102,9 +102,8 @@ def _decompose(x: Any, key: Any, trials: int, noise: float, modes: int | None, s
     signals = x.reshape(-1, n)
     offsets = signals[:, :1]
     centred = (signals - offsets).astype(np.float32)
-    if key is None:
-        draws = np.zeros((1, n), np.float32)
-    else:
+    draws: AnyArray = np.zeros((1, n), np.float32)
+    if key is not None:
         draws = draw_noise(key, int(trials), n, float(noise), on_device=is_on_device(x))
     result = _in_groups(centred, draws, int(modes), int(sifts))
     is_residue = np.arange(modes)[None, :, None] == modes - 1
@@ -172,7 +171,7 @@ def _in_groups(signals: Any, draws: Any, modes: int, sifts: int) -> Any:
     groups = xp.pad(signals, ((0, -count % size), (0, 0))).reshape(-1, size, n)
     lanes = _lanes(n, on_cpu)
 
-    def decompose(group: np.ndarray) -> np.ndarray:
+    def decompose(group: np.ndarray) -> AnyArray:
         if cpu is None:
             return np.asarray(_compiled(group[None], draws, lanes, modes, sifts))[0]
         with jax.default_device(cpu):
