@@ -49,7 +49,9 @@ def seconds_of(channel: Channel, samples: np.ndarray, ppg: Channel, grid: Sampli
 
 def _times(channel: Channel, grid: Sampling) -> np.ndarray:
     """Seconds on a channel's own clock at each point of its grid."""
-    times = grid.even(channel.clock.values) if channel.clock else np.zeros(0)
+    if channel.clock is None:  # The others' clocks count from its start.
+        return channel.skips.true(np.arange(len(channel.values))) / (channel.fs or grid.fs)
+    times = grid.even(channel.clock.values)
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2 or np.any(np.diff(times[known]) < 0):
         raise InputError(f"the times of {channel} do not run on, so the signals cannot be lined up; export them again")

@@ -50,9 +50,11 @@ def _without_codes(x: np.ndarray, role: str, notes: Notes) -> np.ndarray:
 def _is_lone_minimum(x: np.ndarray) -> np.ndarray:
     """The samples at the lowest value, if it is negative and further below the others than their whole range."""
     lowest, highest = np.fmin.reduce(x), np.fmax.reduce(x)
+    if not lowest < 0:
+        return np.zeros(len(x), bool)
     is_lowest = x == lowest
     next_lowest = np.fmin.reduce(x, where=~is_lowest, initial=np.inf)
-    return is_lowest & (lowest < 0 < highest - next_lowest < next_lowest - lowest)
+    return is_lowest & (0 < highest - next_lowest < next_lowest - lowest)
 
 
 def start_up(x: np.ndarray, fs: float) -> int:
@@ -80,7 +82,8 @@ def bridged(x: np.ndarray, fs: float, longest_seconds: float) -> tuple[np.ndarra
 
     `x` is a signal, NaN in its gaps.
     """
-    is_missing = np.isnan(x)
+    if not (is_missing := np.isnan(x)).any():
+        return x, np.zeros((0, 2), int)
     gaps = runs(is_missing)
     gaps = gaps[(gaps[:, 0] > 0) & (gaps[:, 1] < len(x)) & (gaps[:, 1] - gaps[:, 0] <= 1.02 * longest_seconds * fs)]
     if not len(gaps):

@@ -45,8 +45,11 @@ def parse(text: str, separator: str, forms: Mapping[int, str], width: int, decim
         table[str(place)].cast(pa.int64()).to_numpy() / 1e6 if form in _CLOCKS else table[str(place)].to_numpy()
         for place, form in forms.items()
     ]
-    # A row with no number may be a gap, a blank line or part of a footer.
-    return None if np.isnan(columns[0]).any() and np.isnan(columns).all(axis=0).any() else columns
+    if np.isnan(columns[0]).any() and np.isnan(columns).all(axis=0).any():
+        # A marker such as NaN is a sample, but an empty row may be a gap, a blank line or part of a footer.
+        nothing = re.escape(separator) + (" " if count == 1 else ' "')
+        return None if re.search(rf"\n[{nothing}]*\n", f"\n{text}\n") else columns
+    return columns
 
 
 def _table(text: str, separator: str, count: int, types: dict[str, Any], decimal: str) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Skips, skips_for
-from ppgjax.io.readers import files, limits, names, nibp
+from ppgjax.io.readers import dates, files, limits, names, nibp
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.devices.stamps import steady_clock
 from ppgjax.io.readers.devices.vital_packets import Track, read_tracks
@@ -46,13 +46,8 @@ def read(path: Path, notes: Notes, tracks: Sequence[str] | None = None) -> list[
     if any(names.kind(track.name) == "ppg" and not len(track.sizes) for track in waves):
         raise InputError("two different signals are stored as its PPG throughout; leave this file out")
     kept = [track for track in [*waves, *(track for track in found if not track.fs)] if len(track.sizes)]
-    channels = {_channel(track, number): track for number, track in enumerate(kept, 1)}
-    _share_the_ppgs_clock(channels)
-    epoch = datetime.datetime.fromtimestamp(0, datetime.timezone(datetime.timedelta(minutes=minutes_ahead), "local"))
-    for channel in channels:
-        assert channel.clock
-        channel.clock.origin = epoch
-    return list(channels)
+    zone = datetime.timezone(datetime.timedelta(minutes=minutes_ahead), "local")
+    return _channels(kept, datetime.datetime.fromtimestamp(0, zone))
 
 
 def _overlaps(track: Track) -> np.ndarray:
@@ -94,28 +89,29 @@ def _without_overlaps(track: Track, notes: Notes) -> Track:
     return track.only(np.flatnonzero(~is_mixed))
 
 
-def _channel(track: Track, number: int) -> Channel:
-    def stamps() -> np.ndarray:
-        firsts = np.cumsum(track.sizes) - track.sizes
-        return np.repeat(track.times - firsts / track.fs, track.sizes) + np.arange(len(track.values)) / track.fs
+def _channels(tracks: list[Track], epoch: datetime.datetime) -> list[Channel]:
+    """If the PPG's device keeps exact time, its tracks lie on one grid, so that no sample is interpolated."""
+    ppg = next((track for track in tracks if track.fs and names.kind(track.name) == "ppg"), None)
+    together = [x for x in tracks if ppg and (x.device, x.fs) == (ppg.device, ppg.fs)]
+    is_exact = all(len(x.sizes) == 1 or _continues(x)[1:].mean() >= _EXACT_SHARE for x in together)
+    grid = _grid(ppg) if ppg and is_exact else None
+    first = float(grid.times[0]) if grid else 0.0  # The other tracks' clocks count from here.
+    origin, channels = dates.later(epoch, first), []
+    for number, track in enumerate(tracks, 1):
+        channel = Channel(track.name, number, track.values.view, track.unit, track.fs or None)
+        if grid and track in together:
+            channel.load, channel.skips, channel.origin = functools.partial(_on_grid, track, grid), grid.skips, origin
+        elif track.fs:
+            channel.clock = steady_clock(functools.partial(_stamps, track, first), origin)
+        else:
+            channel.clock = Channel("time stamps", 0, (track.times - first).view, "s")
+        channels.append(channel)
+    return channels
 
-    clock = steady_clock(stamps) if track.fs else Channel("time stamps", 0, lambda: track.times, "s")
-    return Channel(track.name, number, lambda: track.values, track.unit, track.fs or None, clock=clock)
 
-
-def _share_the_ppgs_clock(tracks: dict[Channel, Track]) -> None:
-    """If the PPG's device keeps exact time, lay its tracks on one grid, so that no sample is interpolated."""
-    ppg = next((track for track in tracks.values() if track.fs and names.kind(track.name) == "ppg"), None)
-    if ppg is None:
-        return
-    device = ppg.name.rpartition("/")[0]
-    together = {c: x for c, x in tracks.items() if (x.name.rpartition("/")[0], x.fs) == (device, ppg.fs)}
-    if any(len(track.sizes) > 1 and _continues(track)[1:].mean() < _EXACT_SHARE for track in together.values()):
-        return
-    grid = _grid(ppg)
-    clock = Channel("time stamps", 0, lambda: grid.times[0] + grid.skips.true(np.arange(grid.length)) / ppg.fs, "s")
-    for channel, track in together.items():
-        channel.load, channel.clock = functools.partial(_on_grid, track, grid), clock
+def _stamps(track: Track, first: float) -> np.ndarray:
+    shifts = track.times - first - (np.cumsum(track.sizes) - track.sizes) / track.fs
+    return np.repeat(shifts, track.sizes) + np.arange(len(track.values)) / track.fs
 
 
 def _continues(track: Track) -> np.ndarray:

@@ -22,7 +22,7 @@ _PACKET = struct.Struct("<BI10xH")  # Its kind, its length and, if it holds valu
 _SCALE = struct.Struct("<12xfddxI")  # A track's rate, gain, offset and device, after its limits and colour.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Track:
     """A signal, in blocks of samples or single numbers. `fs` is 0 for numbers."""
 
@@ -32,6 +32,11 @@ class Track:
     times: np.ndarray  # Of each block's first sample, in seconds since 1970.
     sizes: np.ndarray
     values: np.ndarray  # The blocks end to end, in the track's unit.
+
+    @property
+    def device(self) -> str:
+        """The first part of its name."""
+        return self.name.rpartition("/")[0]
 
     def only(self, blocks: np.ndarray) -> "Track":
         """The track with these blocks, in this order."""
@@ -143,7 +148,8 @@ def _track(content: bytearray, declared: _Declaration, places: np.ndarray, is_pa
     is_sound = (sizes > 0) & (stops <= ends) & np.isfinite(times)
     limits.check(int(sizes[is_sound].sum()), limits.MAX_SAMPLES, "samples in a channel")
     spans = zip(starts[is_sound].tolist(), stops[is_sound].tolist(), strict=True)
-    stored = np.frombuffer(b"".join([content[start:stop] for start, stop in spans]), declared.dtype)
+    view = memoryview(content)
+    stored = np.frombuffer(b"".join([view[start:stop] for start, stop in spans]), declared.dtype)
     values = stored.astype(float)
     if declared.fs and stored.dtype.kind != "f":
         values *= declared.gain
