@@ -19,7 +19,7 @@ import pandas as pd
 import ts2vg
 
 import ppgjax
-from benchmarks import dense_graphs
+from benchmarks import dense_graphs, graph_calls
 from benchmarks.tables import against, duration, markdown, publish
 from benchmarks.timing import Contenders, median_times
 from ppgjax import vg
@@ -160,6 +160,7 @@ def noise(data: Path) -> Rows:
 
 
 PARTS: dict[str, tuple[Callable[[Path], Rows], str]] = {
+    "calls": (graph_calls.rows, "300 beats of 70 to 130 samples, a call each"),
     "dense": (dense, "Windows"),
     "jit": (compiled, "The allocator"),
     "edges": (partial(edge_lists, lengths=(10_000, 100_000), penetrable=0), "Signal, samples"),

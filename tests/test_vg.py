@@ -19,7 +19,9 @@ from hypothesis import strategies as st
 
 from ppgjax import vg
 from ppgjax.errors import InputError
-from ppgjax.graphs.kernels import visibility
+from ppgjax.graphs import routes
+from ppgjax.graphs.device import visibility
+from ppgjax.graphs.host import grid
 from ppgjax.signal.counts import snap
 from tests.vg_oracles import (
     DIRECTIONS,
@@ -103,6 +105,40 @@ def test_other_types_are_exact_under_jit(dtype):
     np.testing.assert_array_equal(compiled(x), oracle(x))
 
 
+SCALINGS = {
+    "k/1023": lambda k: k / 1023,
+    "0.3k+13": lambda k: np.float32(0.3) * k + 13,
+    "volts": lambda k: k * np.float32(3.3) / 16383,
+    "tiny": lambda k: k * np.float32(1.7e-20),
+    "huge": lambda k: k * np.float32(1.7e20),
+}
+
+
+@given(counts(0, 2**14 - 1) | counts(2**14 - 9, 2**14 - 1) | counts(0, 1023))
+def test_counts_scaled_to_float32_keep_their_graph(k):
+    expected = oracle(k)
+    for name, scale in SCALINGS.items():
+        x = scale(k.astype(np.float32))
+        np.testing.assert_array_equal(compiled(x), expected, name)
+        np.testing.assert_array_equal(vg.adjacency(x), expected, name)
+
+
+def test_wider_counts_over_a_power_of_two_are_not_taken_for_coarser_ones():
+    k = np.rint(np.linspace(0, [65535, 60001, 50003, 40007], N).T)
+    for function in (compiled, vg.adjacency):
+        np.testing.assert_array_equal(function((k / 65536).astype(np.float32)), oracle(k))
+
+
+def test_python_finds_the_same_counts_as_numba():
+    x = np.concatenate([transform(walk()) for transform in TRANSFORMS.values()] + [np.sin(walk()), 0 * walk() + 0.1])
+    for float32 in (False, True):
+        found = np.empty((2, *x.shape), np.int64)
+        for loop, result in zip((grid._fill, grid._fill.function), found, strict=True):
+            with np.errstate(all="ignore"):
+                loop(x, 2.0**31, 2.0**32, 2, float32, np.empty((3, N)), result)
+        np.testing.assert_array_equal(*found)
+
+
 def test_int64_beyond_the_reach_of_float64_is_exact():
     np.testing.assert_array_equal(vg.adjacency(walk().astype(np.int64) + 2**62), oracle(walk()))
 
@@ -137,7 +173,7 @@ def test_a_bowl_sees_everything():
     np.testing.assert_array_equal(vg.degrees(vg.adjacency(x)), N - 1)
 
 
-@pytest.mark.parametrize("shape", [(130, 7), (2, 64)])
+@pytest.mark.parametrize("shape", [(130, 7), (8, 70), (2, 64)])
 def test_batches_and_windows_of_any_size_are_exact(shape):
     np.testing.assert_array_equal(vg.adjacency(walk(shape=shape) / 1023), oracle(walk(shape=shape)))
 
@@ -193,23 +229,41 @@ for kind in (AxisType.Auto, AxisType.Explicit):
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=300)
 
 
-@functools.partial(jax.jit, static_argnames="limbs")
-def accelerator_graphs(x, times, limbs):
-    """The form that GPUs and TPUs take, over three words, so that a view is carried from step to step twice."""
-    return visibility.on_accelerator(x, times, limbs).reshape(len(x), 96, 96)
+@pytest.mark.parametrize(("limit", "uneven"), [(0, False), (0, True), (2, False), (1, True)])
+def test_the_forms_for_accelerators_give_the_same_graphs(as_accelerator, limit, uneven):
+    n = 70  # Three steps, so that a view is carried on twice. No other test has traced this length.
+    times = np.cumsum(np.arange(n) % 3 + 1) if uneven else None
+    edges = jax.jit(lambda x: vg.adjacency(x, limit, times=times))
+
+    @given(counts(INT32.min, INT32.max), counts(0, 5))
+    @settings(max_examples=8)
+    def check(wide, narrow):
+        x = np.concatenate([narrow[:, :20], wide[:, :25], narrow[:, :25]], axis=1).astype(np.int32)
+        np.testing.assert_array_equal(edges(x), oracle(x, times, limit))
+
+    with as_accelerator():
+        check()
 
 
-@given(counts(INT32.min, INT32.max), counts())
-@settings(max_examples=10)
-def test_the_accelerator_form_gives_the_same_graphs(wide, narrow):
-    x = np.concatenate([narrow, wide, narrow], axis=1)[:, :96].astype(np.int32)
-    np.testing.assert_array_equal(accelerator_graphs(x, None, visibility.Limbs(2, 24)), oracle(x))
+def test_a_large_batch_goes_to_an_accelerator_unless_32_bits_would_lose_something(monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(routes, "_is_large", lambda shape: True)
+    wide = walk().astype(np.int64) + 2**40 * (np.arange(N) % 2)
+    np.testing.assert_array_equal(vg.adjacency(wide), oracle(wide))
+    monkeypatch.setattr(routes, "lists", None)
+    np.testing.assert_array_equal(vg.adjacency(2**20 * walk() / 1024), oracle(walk()))
 
 
-def test_the_accelerator_form_gives_the_same_graphs_with_uneven_times():
-    x, times = walk(shape=(ROWS, 96)).astype(np.int32) - 1900, np.cumsum(np.arange(96) % 3 + 1, dtype=np.int32)
-    graphs = accelerator_graphs(x, np.tile(times, (ROWS, 1)), visibility.Limbs(1, 8))
-    np.testing.assert_array_equal(graphs, oracle(x, times))
+def test_no_new_length_is_compiled_for(caplog):
+    with jax.log_compiles():
+        for x in (walk(shape=(71,)), jax.device_put(walk(shape=(9, 83)).astype(np.float32))):
+            natural, level = vg.adjacency(x), vg.adjacency(x, 1, "top_to_bottom", horizontal=True)
+            results = [natural, level, vg.weighted(x, "angle", graph=level), vg.rgb(natural, level, vg.weighted(x))]
+            results += [vg.edge_overlap(natural, level), vg.mutual_information(natural, level), vg.degrees(level, "in")]
+            for measure in (vg.degree_distribution, vg.clustering, vg.assortativity, vg.irreversibility, vg.motifs):
+                results.append(measure(natural))
+            assert all(isinstance(each, jax.Array) and each.dtype.itemsize <= 4 for each in results)
+    assert "Compiling" not in caplog.text
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
@@ -223,6 +277,8 @@ def test_images_lower_for_accelerators_in_a_few_wide_steps(platform):
     assert "tensor<7x2xi32>" in program  # The list of tiles, a step each.
     assert "tensor<28x2xi32>" not in program  # That of a CPU.
     assert "custom_call" not in program  # As a host callback would be.
+    penetrable = jax.export.export(jax.jit(functools.partial(vg.adjacency, penetrable=2)), platforms=[platform])
+    assert "tensor<7x32x8xi32>" in penetrable(jax.ShapeDtypeStruct((8, 224), jnp.int32)).mlir_module()
 
 
 def test_every_kind_and_measure_lowers_for_accelerators_in_32_bits():
@@ -276,11 +332,13 @@ def test_quantised_times_are_exact_under_jit(clock):
     np.testing.assert_allclose(vg.weighted(x, times=ticks, penetrable=1) * expected, slopes, rtol=1e-4)
 
 
-@pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("function", [vg.adjacency, vg.weighted])
-def test_bare_times_under_jit_earn_a_warning(clock, function):
+def test_bare_times_under_jit_are_refused_if_floats_and_warned_of_if_integers(function):
+    trace = functools.partial(jax.eval_shape, lambda x, t: function(x, times=t, horizontal=True), STEPS)
+    with pytest.raises(InputError, match=r"vg\.quantise_times"):
+        trace(CLOCKS["Unix seconds"])
     with pytest.warns(UserWarning, match="vg.quantise_times"):
-        jax.eval_shape(lambda x, t: function(x, times=t, horizontal=True), walk(), jnp.asarray(CLOCKS[clock]))
+        trace(STEPS)
 
 
 @pytest.mark.filterwarnings("error")
@@ -328,6 +386,14 @@ def test_a_given_graph_is_weighed_under_jit_with_finite_gradients():
     assert np.isfinite(jax.grad(lambda x: weigh(x, graph).sum())(x)).all()
 
 
+@pytest.mark.parametrize("directed", DIRECTIONS)
+def test_a_given_graph_is_weighed_as_its_own_would_be(directed):
+    x = walk()
+    for weight, limits in (("v_distance", {}), ("slope", {"min_weight": -1})):
+        given_graph = vg.weighted(x, weight, graph=vg.adjacency(x, directed=directed), **limits)
+        np.testing.assert_allclose(given_graph, peer(x, directed=directed, weighted=weight, **limits), rtol=1e-6)
+
+
 def test_rgb_keeps_the_order_and_scales_weights_away():
     x = walk()
     natural, level = vg.adjacency(x), vg.adjacency(x, horizontal=True)
@@ -337,6 +403,7 @@ def test_rgb_keeps_the_order_and_scales_weights_away():
     assert image.max() == 1
     expected = np.stack([natural, level, slopes / slopes.max(axis=(1, 2), keepdims=True)], axis=-1)
     np.testing.assert_allclose(image, expected, atol=1e-6)
+    np.testing.assert_allclose(jax.jit(vg.rgb)(natural, level, vg.weighted(x)), expected, atol=1e-6)
     assert not vg.rgb(natural, level, vg.weighted(0 * x))[..., 2].any()
 
 

@@ -1,8 +1,11 @@
 """Visibility graphs as edge lists."""
 
 import itertools
+import subprocess
+import sys
 
 import networkx
+import numba.core.caching
 import numpy as np
 import pytest
 import ts2vg
@@ -12,8 +15,7 @@ from hypothesis import strategies as st
 import ppgjax
 from ppgjax import vg
 from ppgjax.errors import InputError
-from ppgjax.graphs import lists
-from ppgjax.graphs.kernels import edge_lists
+from ppgjax.graphs.host import lists, loops, visibility
 from tests.vg_oracles import DIRECTIONS, ROWS, STEPS, WEIGHTS, N, as_matrices, blockers, oracle, sorted_pairs, walk
 
 
@@ -39,6 +41,20 @@ def test_the_edges_of_a_long_real_signal_are_ts2vgs(real_data, kind):
     np.testing.assert_array_equal(ours.pairs, sorted_pairs(kind().build(np.rint(x * 1023))))
     start = vg.edges(x[:1000], horizontal=kind is ts2vg.HorizontalVG)
     assert networkx.Graph(start.to_scipy()).number_of_edges() == len(start.pairs)
+
+
+def test_loops_run_where_no_folder_can_be_written_to(monkeypatch):
+    def refuse(locator):
+        raise PermissionError
+
+    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
+    monkeypatch.setattr(visibility, "_fill_pairs", loops.Loop(visibility._fill_pairs.function))
+    assert vg.edges([3, 1, 2]).pairs.tolist() == [[0, 1], [0, 2], [1, 2]]
+
+
+def test_edges_and_their_measures_do_without_jax():
+    program = "import sys; sys.modules['jax'] = None; from ppgjax import vg; print(vg.degrees(vg.edges([3, 1, 2.5])))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[2 2 2]"
 
 
 def test_a_long_concave_curve_is_a_chain():
@@ -108,8 +124,8 @@ def test_a_graph_with_far_more_edges_than_usual_is_whole():
 @pytest.mark.parametrize("guess", [True, False])
 def test_too_many_edges_are_refused(monkeypatch, guess):
     monkeypatch.setattr(lists, "BYTES_PER_EDGE", 2**20)
-    monkeypatch.setattr(edge_lists, "USUAL_EDGES", 1)
+    monkeypatch.setattr(visibility, "USUAL_EDGES", 1)
     if not guess:
-        monkeypatch.setattr(edge_lists, "_guess_edges", lambda y, t: 0)
+        monkeypatch.setattr(visibility, "_guess_edges", lambda y, t: 0)
     with pytest.raises(InputError, match="free memory"):
         vg.edges(np.arange(1000) ** 2)

@@ -70,7 +70,8 @@ def reference(graph, other):
 def test_measures_of_lists_and_of_matrices_agree_with_networkx(kind):
     first, second = vg.edges(X, **kind), vg.edges(OTHER, **kind)
     expected = [reference(first.to_networkx(k), second.to_networkx(k)) for k in range(6)]
-    for found in (measures(first, second), compiled_measures(vg.adjacency(X, **kind), vg.adjacency(OTHER, **kind))):
+    matrices = vg.adjacency(X, **kind), vg.adjacency(OTHER, **kind)
+    for found in (measures(first, second), measures(*matrices), compiled_measures(*matrices)):
         for name, values in found.items():
             wanted = np.array([each[name] for each in expected])
             assert values.shape == (2, 3, *wanted.shape[1:])

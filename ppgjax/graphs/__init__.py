@@ -1,1 +1,6 @@
-"""The inside of `ppgjax.vg`: counts, matrices, edge lists and measures."""
+"""The inside of `ppgjax.vg`.
+
+A call is checked (`checks`, `options`), its samples become whole numbers (`counts`), and `routes` sends it to the
+kernels of `host` or of `device`. The result is matrices or `edges`, of which `measures` are taken.
+Only `device` imports JAX as it loads, so that edge lists never wait for it.
+"""

@@ -1,20 +1,23 @@
 """From samples and time stamps to the whole numbers in which a graph is decided."""
 
-import warnings
-from typing import NamedTuple
+from __future__ import annotations
 
-import jax
-import jax.numpy as jnp
+import warnings
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
 import numpy as np
-from jaxtyping import Array, Int32
 
 from ppgjax.errors import InputError
-from ppgjax.graphs import grid
 from ppgjax.graphs.checks import Signals, checked, is_traced
-from ppgjax.graphs.kernels import visibility
+from ppgjax.graphs.host import grid
+from ppgjax.graphs.host.loops import as_rows
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Int32
 
 LONG_SAMPLES = 4096  # A longer series is too long for an image, so its counts need not fit the device's 32 bits.
 WIDEST_BITS = 50  # Whole numbers up to here pass through float64 with room for its rounding errors.
+TIME_BITS = 23  # What is left of an int32 for the times, once the device has cut the samples into bytes.
 
 
 class Ticks(NamedTuple):
@@ -29,15 +32,30 @@ class Ticks(NamedTuple):
     unit: Array | np.ndarray
 
 
-Times = Signals | Ticks
-CheckedTimes = Array | np.ndarray | Ticks | None
+Times: TypeAlias = "Signals | Ticks"
+CheckedTimes: TypeAlias = "Array | np.ndarray | Ticks | None"
+
+
+class Counts(NamedTuple):
+    """Samples and times as int64 from 0 up, whose cross products fit in 64 bits.
+
+    Attributes:
+        values: Of shape (series, n).
+        ticks: Of that shape, or (1, n) if the series share them.
+        largest: The largest of the values.
+    """
+
+    values: np.ndarray
+    ticks: np.ndarray
+    largest: int
 
 
 def quantise(x: Signals, *, detrend: bool = True) -> Int32[np.ndarray, "*batch n"]:
     """Whole numbers with the natural graph of `x`, to store or to pass into a compiled function. Runs on the host.
 
-    A window of sensor counts in float64, under any scale, offset and linear trend, gets its exact graph, as does one
-    of 32-bit integers. Any other is rounded, each sample by at most 2**-30 of the window's range.
+    A window of sensor counts in float64, under any scale, offset and linear trend, gets its exact graph. So does one
+    of 32-bit integers, and one of counts of up to 14 bits that were scaled to float32. Any other is rounded, each
+    sample by at most 2**-30 of the window's range.
 
     Args:
         x: Signals of shape (..., n).
@@ -50,7 +68,12 @@ def quantise(x: Signals, *, detrend: bool = True) -> Int32[np.ndarray, "*batch n
     >>> quantise(0.3 * np.array([4, 1, 2, 2, 4]) + 13)
     array([3, 0, 1, 1, 3], dtype=int32)
     """
-    return as_int32(_whole_numbers(checked(x), "the signal", bits=31, whole_bits=32, detrend=detrend))
+    x = checked(x)
+    values, largest = _whole_numbers(x, "the signal", bits=31, whole_bits=32, detrend=detrend)
+    if largest >= 2**31:  # A window that needs all 32 bits is centred on zero.
+        top = values.max(axis=-1, keepdims=True)
+        values -= np.where(top >= 2**31, (top + 1) // 2, 0)
+    return values.astype(np.int32).reshape(x.shape)
 
 
 def quantise_times(times: Signals) -> Ticks:
@@ -69,16 +92,13 @@ def quantise_times(times: Signals) -> Ticks:
     array([0, 1, 4], dtype=int32)
     """
     stamps = _rising(checked(times, "`times`"))
-    counts = _host_ticks(stamps, visibility.TIME_BITS, visibility.TIME_BITS)
+    counts = _ticks(stamps, TIME_BITS, TIME_BITS).reshape(stamps.shape)
     span = np.ptp(as_float64(stamps), axis=-1, keepdims=True)
     return Ticks(counts.astype(np.int32), span / np.maximum(counts[..., -1:], 1))
 
 
 def checked_times(times: Times | None, shape: tuple[int, ...]) -> CheckedTimes:
-    """Time stamps that suit some signals, or an `InputError`. Warns of stamps that JAX has cast to 32 bits.
-
-    Returns an array, `Ticks` or None, as was passed.
-    """
+    """Time stamps that suit signals of some shape, in the form in which they came, or an `InputError`."""
     if times is None:
         return None
     stamps = _rising(checked(times.counts if isinstance(times, Ticks) else times, "`times`"))
@@ -87,68 +107,35 @@ def checked_times(times: Times | None, shape: tuple[int, ...]) -> CheckedTimes:
     if isinstance(times, Ticks):
         return times
     if is_traced(stamps):
+        remedy = "pass in vg.quantise_times(times) and vg.quantise(x, detrend=False)"
+        if stamps.dtype.kind not in "iu":
+            raise InputError(f"`times` reached jit or vmap as {stamps.dtype}, which rounds time stamps; {remedy}")
         warnings.warn(
-            f"`times` reached jit or vmap as {stamps.dtype}, where stamps are rounded or wrap around, so the graph may "
-            "be wrong; pass in vg.quantise_times(times) and vg.quantise(x, detrend=False)",
+            f"`times` reached jit or vmap as {stamps.dtype}, and the graph is only exact if they span under "
+            f"2**{TIME_BITS}; {remedy}",
             stacklevel=3,
         )
     return stamps
 
 
-def on_host(x: Array | np.ndarray, times: CheckedTimes) -> tuple[np.ndarray, np.ndarray]:
-    """Samples and times as whole numbers whose cross products fit in 64 bits.
+def on_host(x: Array | np.ndarray, times: CheckedTimes) -> Counts:
+    """The whole numbers for the host's kernels, which have 64 bits to work in."""
+    import numba  # noqa: F401  # The kernel will load it anyway, so the counts need not be found in plain Python.
 
-    Returns two int64 arrays, from 0 up: the samples with a series in each row, and the times in one row or as many.
-    """
     n = x.shape[-1]
     long = n > LONG_SAMPLES
     if times is None:
         room = 62 - n.bit_length()
-        bits = room if long else 31
-        values = _whole_numbers(x, "the signal", bits, min(room, WIDEST_BITS), detrend=True, probe=True)
-        return values.reshape(-1, n), np.arange(n).reshape(1, n)
-    values = _whole_numbers(x, "the signal", bits=31, whole_bits=32, detrend=False, probe=True)
-    room = 63 - int(values.max(initial=0)).bit_length()
+        values, largest = _whole_numbers(x, "the signal", room if long else 31, min(room, WIDEST_BITS), detrend=True)
+        return Counts(values, np.arange(n)[None], largest)
+    values, largest = _whole_numbers(x, "the signal", bits=31, whole_bits=32, detrend=False)
+    room = 63 - largest.bit_length()
     stamps = times.counts if isinstance(times, Ticks) else times
-    ticks = _host_ticks(stamps, 31 if long else visibility.TIME_BITS, min(room, WIDEST_BITS))
-    return values.reshape(-1, n), ticks.reshape(-1, n)
-
-
-def on_device(x: Array | np.ndarray, times: CheckedTimes) -> tuple[Array | np.ndarray, Array | None, int]:
-    """Samples and times as int32, where either is traced.
-
-    Returns the samples, the times in the same shape or None, and how many bits the samples may span.
-    """
-    ticks = None if times is None else jnp.broadcast_to(_device_ticks(times), x.shape)
-    if not is_traced(x):
-        return quantise(x, detrend=times is None), ticks, 32
-    if x.dtype.itemsize > 4:
-        return _round_on_device(x - x[..., :1], bits=30), ticks, 32
-    if jnp.issubdtype(x.dtype, jnp.floating):
-        return _round_on_device(x, bits=30), ticks, 32
-    if x.dtype == jnp.uint32:
-        x = x - np.uint32(2**31)
-    return x.astype(jnp.int32), ticks, 8 * x.dtype.itemsize
-
-
-def as_int32(counts: np.ndarray) -> np.ndarray:
-    """Narrow whole numbers, centring on zero any window that needs all 32 bits.
-
-    Args:
-        counts: Int64 from 0 to under 2**32, of shape (..., n).
-    """
-    if counts.max(initial=0) >= 2**31:
-        top = counts.max(axis=-1, keepdims=True)
-        counts = counts - np.where(top >= 2**31, (top + 1) // 2, 0)
-    return counts.astype(np.int32)
+    return Counts(values, _ticks(stamps, 31 if long else TIME_BITS, min(room, WIDEST_BITS)), largest)
 
 
 def as_float64(x: Array | np.ndarray) -> np.ndarray:
-    """Samples or stamps as float64, with their differences kept.
-
-    Returns the values. 64-bit integers lose their offset: nanosecond stamps exceed float64, but their differences do
-    not.
-    """
+    """Samples or stamps as float64. 64-bit integers lose their offset, so that nanoseconds keep their differences."""
     x = np.asarray(x)
     return (_above_lowest(x) if _is_int64(x) else x).astype(np.float64, copy=False)
 
@@ -170,41 +157,34 @@ def _rising(stamps: Array | np.ndarray) -> Array | np.ndarray:
     return stamps
 
 
-def _host_ticks(stamps: Array | np.ndarray, bits: int, whole_bits: int) -> np.ndarray:
-    ticks = _whole_numbers(stamps, "`times`", bits, whole_bits, detrend=False)
+def _ticks(stamps: Array | np.ndarray, bits: int, whole_bits: int) -> np.ndarray:
+    ticks, _ = _whole_numbers(stamps, "`times`", bits, whole_bits, detrend=False)
     if (np.diff(ticks) <= 0).any():
         raise InputError(f"some time stamps are under 2**-{bits - 1} of the window apart; cut the window at its gaps")
     return ticks
 
 
-def _device_ticks(times: Array | np.ndarray | Ticks) -> Array:
-    if isinstance(times, Ticks):
-        return jnp.asarray(times.counts)
-    if is_traced(times):
-        return _round_on_device(times - times[..., :1], bits=visibility.TIME_BITS - 1)
-    return jnp.asarray(quantise_times(times).counts)
-
-
 def _whole_numbers(
-    x: Array | np.ndarray, what: str, bits: int, whole_bits: int, detrend: bool, probe: bool = False
-) -> np.ndarray:
-    """`grid.whole_numbers` in any shape. Integers are expected to be exact, so rounding them earns a warning."""
+    x: Array | np.ndarray, what: str, bits: int, whole_bits: int, detrend: bool
+) -> tuple[np.ndarray, int]:
+    """Int64 of shape (series, n), and the largest. Integers are expected to be exact, so rounding them is warned of."""
     if is_traced(x):
         raise InputError(f"{what} must be quantised on the host; do so before jit or vmap, and pass the result in")
-    rows, too_wide = np.asarray(x).reshape(-1, x.shape[-1]), False
-    if _is_int64(rows):
-        rows = _above_lowest(rows)
-        if rows.max(initial=0) >= 2**WIDEST_BITS:
-            rows = rows // np.maximum(np.gcd.reduce(rows, axis=-1, keepdims=True), 1)
-            too_wide = rows.max() >= 2**WIDEST_BITS
-    counts, rounded = grid.whole_numbers(rows.astype(np.float64, copy=False), bits, detrend, whole_bits, probe)
-    if rows.dtype.kind in "iu" and (too_wide or rounded.any()):
+    x, too_wide = np.asarray(x), False
+    if _is_int64(x):
+        x = _above_lowest(x)
+        if x.max(initial=0) >= 2**WIDEST_BITS:
+            x = x // np.maximum(np.gcd.reduce(x, axis=-1, keepdims=True), 1)
+            too_wide = x.max() >= 2**WIDEST_BITS
+    float32 = x.dtype.type is np.float32
+    counts, largest, rounded = grid.whole_numbers(as_rows(x, np.float64), bits, whole_bits, detrend, float32)
+    if x.dtype.kind in "iu" and (too_wide or rounded):
         warnings.warn(
             f"{what} holds integers that span over 2**{whole_bits} steps, and was rounded, so ties may be misjudged; "
             "round it yourself to a coarser unit, or use shorter windows",
             stacklevel=2,
         )
-    return counts.reshape(x.shape)
+    return counts, largest
 
 
 def _is_int64(x: np.ndarray) -> bool:
@@ -213,12 +193,3 @@ def _is_int64(x: np.ndarray) -> bool:
 
 def _above_lowest(x: np.ndarray) -> np.ndarray:
     return (x - x.min(axis=-1, keepdims=True)).view(np.uint64)
-
-
-def _round_on_device(x: Array | np.ndarray, bits: int) -> Array:
-    """Scale each window by a power of two, which is exact, to magnitudes of at most 2**bits, and round."""
-    x = jax.lax.stop_gradient(x).astype(float)
-    shift = bits - jnp.frexp(jnp.abs(x).max(axis=-1, keepdims=True))[1]
-    for part in (shift // 2, shift - shift // 2):  # In halves, as the whole factor may exceed float32.
-        x = x * jax.lax.bitcast_convert_type((jnp.clip(part, -126, 127).astype(jnp.int32) + 127) << 23, jnp.float32)
-    return jnp.rint(x).astype(jnp.int32)

@@ -1,17 +1,22 @@
 """Measures of graphs. Matrices give JAX arrays, also under `jit`, and `Edges` give NumPy arrays."""
 
-from typing import Any
+from __future__ import annotations
 
-import jax
+from typing import TYPE_CHECKING, Any, TypeAlias
+
 import numpy as np
-from jaxtyping import Array
 
 from ppgjax.errors import InputError, choose
-from ppgjax.graphs.edge_counts import ListTally, MatrixTally
-from ppgjax.graphs.lists import Edges
+from ppgjax.graphs import routes
+from ppgjax.graphs.checks import is_jax
+from ppgjax.graphs.edges import Edges
+from ppgjax.graphs.host.edge_counts import ListCounts
 
-Graph = Array | np.ndarray | Edges
-Result = Array | np.ndarray | np.floating
+if TYPE_CHECKING:
+    from jax import Array
+
+Graph: TypeAlias = "Array | np.ndarray | Edges"
+Result: TypeAlias = "Array | np.ndarray | np.floating"
 
 MOTIF_SIZES = range(3, 7)  # Seven samples would have 32,768 motifs.
 PRIOR_COUNT = 0.5
@@ -32,7 +37,8 @@ def degrees(graph: Graph, direction: str | None = None) -> Array | np.ndarray:
     >>> vg.degrees(vg.edges([3, 1, 2, 3])), vg.degrees(vg.edges([3, 1, 2, 3]), "in")
     (array([3, 2, 3, 2]), array([0, 1, 2, 2]))
     """
-    return _degrees(_tally(graph), direction)
+    [counts] = _counts(graph)
+    return counts.result(_degrees(counts, direction))
 
 
 def degree_distribution(graph: Graph, direction: str | None = None) -> Array | np.ndarray:
@@ -45,9 +51,9 @@ def degree_distribution(graph: Graph, direction: str | None = None) -> Array | n
     Returns:
         Shares of shape (..., n), for the degrees from 0 to n - 1.
     """
-    tally = _tally(graph)
-    n = tally.shape[-1]
-    return tally.histogram(_degrees(tally, direction), n) / n
+    [counts] = _counts(graph)
+    n = counts.shape[-1]
+    return counts.result(counts.histogram(_degrees(counts, direction), n) / n)
 
 
 def clustering(graph: Graph) -> Array | np.ndarray:
@@ -59,9 +65,9 @@ def clustering(graph: Graph) -> Array | np.ndarray:
     Returns:
         Shares of shape (..., n), which are 0 for a sample with under two neighbours.
     """
-    tally = _tally(graph)
-    k = tally.degrees()
-    return tally.triangles() / tally.xp.maximum(k * (k - 1.0) / 2, 1)
+    [counts] = _counts(graph)
+    k = counts.degrees()
+    return counts.result(counts.triangles() / counts.xp.maximum(k * (k - 1.0) / 2, 1))
 
 
 def assortativity(graph: Graph) -> Result:
@@ -73,13 +79,13 @@ def assortativity(graph: Graph) -> Result:
     Returns:
         A number from -1 to 1 for each series, or NaN if all ends have one degree.
     """
-    tally = _tally(graph)
-    xp, k = tally.xp, tally.degrees() * 1.0
+    [counts] = _counts(graph)
+    xp, k = counts.xp, counts.degrees() * 1.0
     # A sample of degree k is the end of k edges, and so counts k times.
     centred = k - (k * k).sum(axis=-1, keepdims=True) / xp.maximum(k.sum(axis=-1, keepdims=True), 1)
-    covariance, variance = (centred * tally.neighbour_sums(centred)).sum(axis=-1), (k * centred**2).sum(axis=-1)
+    covariance, variance = (centred * counts.neighbour_sums(centred)).sum(axis=-1), (k * centred**2).sum(axis=-1)
     varied = ((k > 0) & (k < k.max(axis=-1, keepdims=True))).any(axis=-1)
-    return covariance / xp.where(varied, variance, xp.nan)
+    return counts.result(covariance / xp.where(varied, variance, xp.nan))
 
 
 def irreversibility(graph: Graph) -> Result:
@@ -94,11 +100,11 @@ def irreversibility(graph: Graph) -> Result:
     Returns:
         Nats for each series. For a reversible process they fall towards 0 as the series grows.
     """
-    tally = _tally(graph)
-    forwards, backwards = (tally.histogram(k, tally.shape[-1]) for k in tally.later_and_earlier())
+    [counts] = _counts(graph)
+    forwards, backwards = (counts.histogram(k, counts.shape[-1]) for k in counts.later_and_earlier())
     p, q = forwards + PRIOR_COUNT, backwards + PRIOR_COUNT
     weights = p * (forwards + backwards > 0)
-    return (weights * tally.xp.log(p / q)).sum(axis=-1) / weights.sum(axis=-1)
+    return counts.result((weights * counts.xp.log(p / q)).sum(axis=-1) / weights.sum(axis=-1))
 
 
 def motifs(graph: Graph, size: int = 4) -> Array | np.ndarray:
@@ -118,17 +124,17 @@ def motifs(graph: Graph, size: int = 4) -> Array | np.ndarray:
     >>> vg.motifs(vg.edges([3, 1, 2, 3])).tolist()
     [0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0]
     """
-    tally = _tally(graph)
-    n = tally.shape[-1]
+    [counts] = _counts(graph)
+    n = counts.shape[-1]
     if size not in MOTIF_SIZES or size > n:
         raise InputError(f"a motif of {size} samples cannot be counted; give a size from 3 to 6, and at most {n}")
-    places, patterns, bit = n - size + 1, tally.xp.zeros((), int), 1
+    places, patterns, bit = n - size + 1, counts.xp.zeros((), int), 1
     for lag in range(2, size):
-        joined = tally.joined(lag)
+        joined = counts.joined(lag)
         for start in range(size - lag):
             patterns = patterns + bit * joined[..., start : start + places]
             bit *= 2
-    return tally.histogram(patterns, bit) / places
+    return counts.result(counts.histogram(patterns, bit) / places)
 
 
 def edge_overlap(*graphs: Graph) -> Result:
@@ -140,10 +146,12 @@ def edge_overlap(*graphs: Graph) -> Result:
     Returns:
         For each series, a number from 1 / channels (no edge is shared) to 1 (all are), or NaN if there is no edge.
     """
-    first, *others = layers = _layers(graphs)
+    if len(graphs) < 2:
+        raise InputError("the overlap needs two or more graphs; pass each channel's as an argument of its own")
+    first, *others = layers = _counts(*graphs)
     in_each = sum(layer.degrees().sum(axis=-1) / 2 for layer in layers)
     in_any = first.edges_in_any(others)
-    return in_each / first.xp.where(in_any > 0, len(layers) * in_any, np.nan)
+    return first.result(in_each / first.xp.where(in_any > 0, len(layers) * in_any, np.nan))
 
 
 def mutual_information(first: Graph, second: Graph) -> Result:
@@ -158,36 +166,38 @@ def mutual_information(first: Graph, second: Graph) -> Result:
     Returns:
         Nats for each series.
     """
-    tally, other = _layers((first, second))
-    n, a, b = tally.shape[-1], tally.degrees(), other.degrees()
-    return tally.xp.log(n / tally.alike(a) * tally.alike(a * n + b) / tally.alike(b)).mean(axis=-1)
+    counts, other = _counts(first, second)
+    n, a, b = counts.shape[-1], counts.degrees(), other.degrees()
+    return counts.result(counts.xp.log(n / counts.alike(a) * counts.alike(a * n + b) / counts.alike(b)).mean(axis=-1))
 
 
-def _degrees(tally: Any, direction: str | None) -> Any:
+def _degrees(counts: Any, direction: str | None) -> Any:
     if direction is None:
-        return tally.degrees()
+        return counts.degrees()
     side = choose({"out": 0, "in": 1}, direction, "direction of degree")
-    return tally.out_and_in()[side]
+    return counts.out_and_in()[side]
 
 
-def _tally(graph: Graph) -> Any:
-    if isinstance(graph, Edges):
-        return ListTally(graph)
+def _counts(*graphs: Graph) -> list[Any]:
+    """The counts of edges and triangles of each graph. The graphs must have one form and one shape."""
+    if listed := [ListCounts(graph) for graph in graphs if isinstance(graph, Edges)]:
+        if len(listed) < len(graphs):
+            raise InputError(
+                "some graphs are matrices and some are edge lists; make all with vg.adjacency, or vg.edges"
+            )
+        layers: list[Any] = listed
+    else:
+        layers = routes.edge_counts(*map(_checked_matrices, graphs))
+    if len(layers) > 1 and len(shapes := {layer.shape for layer in layers}) > 1:
+        raise InputError(f"the graphs are of signals of shapes {sorted(shapes)}; cut the channels alike")
+    return layers
+
+
+def _checked_matrices(graph: Any) -> Array | np.ndarray:
     # A weighted matrix will not do: a level edge has slope 0, and would be missed.
-    if not isinstance(graph, jax.Array | np.ndarray) or graph.dtype != bool:
+    if not (isinstance(graph, np.ndarray) or is_jax(graph)) or graph.dtype != bool:
         given = getattr(graph, "dtype", type(graph).__name__)
         raise InputError(f"measures need a boolean graph, not {given}; pass the result of vg.adjacency or vg.edges")
     if graph.ndim < 2 or graph.shape[-1] != graph.shape[-2]:
         raise InputError(f"a graph has shape (..., n, n), not {graph.shape}; pass the result of vg.adjacency")
-    return MatrixTally(graph)
-
-
-def _layers(graphs: tuple[Graph, ...]) -> list[Any]:
-    if len(graphs) < 2:
-        raise InputError("the overlap needs two or more graphs; pass each channel's as an argument of its own")
-    layers = [_tally(graph) for graph in graphs]
-    if len({type(layer) for layer in layers}) > 1:
-        raise InputError("some graphs are matrices and some are edge lists; make all with vg.adjacency, or vg.edges")
-    if len(shapes := {layer.shape for layer in layers}) > 1:
-        raise InputError(f"the graphs are of signals of shapes {sorted(shapes)}; cut the channels alike")
-    return layers
+    return graph

@@ -1,4 +1,4 @@
-"""The choices that `adjacency`, `weighted` and `edges` share, and what each weight means."""
+"""The choices that `adjacency`, `weighted` and `edges` share, what each weight means, and how bright it is drawn."""
 
 import math
 import numbers
@@ -27,19 +27,29 @@ FORMULAS: dict[str, Callable[[Any, Any, Any], Any]] = {
 SIGNED = ("v_distance", "h_distance")  # These change sign on an edge that points back in time.
 
 
-@dataclass(frozen=True)
+def brightness(xp: Any, graph: Any) -> Any:
+    """A channel of an image, from NumPy or `jax.numpy`: the size of each weight over the largest in its graph."""
+    if graph.dtype == bool:
+        return graph
+    size = xp.abs(xp.asarray(graph, "float32"))
+    largest = size.max(axis=(-2, -1), keepdims=True)
+    size /= xp.where(largest > 0, largest, 1)
+    return xp.minimum(size, 1)  # XLA's x / x can exceed 1.
+
+
+@dataclass(slots=True)
 class Options:
     """Which graph is wanted. `vg.edges` describes the fields. A mistake raises an `InputError`."""
 
-    horizontal: Any
-    penetrable: Any
-    directed: Any
-    weight: Any
-    min_weight: Any
-    max_weight: Any
+    horizontal: bool
+    penetrable: int
+    directed: str | None
+    weight: str | None
+    min_weight: float | None
+    max_weight: float | None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.penetrable, numbers.Integral) or self.penetrable < 0:
+        if not isinstance(self.penetrable, (int, numbers.Integral)) or self.penetrable < 0:
             raise InputError(
                 f"penetrable is {self.penetrable!r}; give how many samples may block a view, as a whole number from 0 "
                 "that is static under jit"
@@ -48,7 +58,8 @@ class Options:
             choose(dict.fromkeys(DIRECTIONS), str(self.directed), "direction")
         if self.weight is not None:
             choose(dict.fromkeys([*FORMULAS, PENETRATIONS]), str(self.weight), "edge weight")
-        self._check_limits()
+        if self.limited:
+            self._check_limits()
 
     @property
     def limited(self) -> bool:
@@ -69,7 +80,7 @@ class Options:
 
     def _check_limits(self) -> None:
         limits = [limit for limit in (self.min_weight, self.max_weight) if limit is not None]
-        if limits and self.weight is None:
+        if self.weight is None:
             raise InputError("min_weight and max_weight need a weight to limit; name one, such as weight='distance'")
         if any(not isinstance(limit, numbers.Real) or math.isnan(limit) for limit in limits):
             raise InputError(f"the limits on weight are {limits}; give plain numbers, which are static under jit")

@@ -12,7 +12,7 @@ def may_hold_edges(
 ) -> Bool[Array, "*batch blocks blocks"]:
     """Compare the steepest slope that a viewer could have to a block with its slopes to the tops of earlier blocks.
 
-    `times` is their rising times, from 0 to under 2**24. The last block may be padded with zeros.
+    Blocks have `size` samples, and the last may be padded with zeros. Times rise from 0 to under 2**24.
 
     Returns:
         At [a, b], False if block b is before block a, or if no sample of block a can see one of block b.

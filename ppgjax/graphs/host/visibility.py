@@ -1,4 +1,4 @@
-"""Visibility graphs on the host, as lists of edges. Numba compiles the loops.
+"""The visibility kernel for lists of edges, whose time grows with the edges and not with the pairs.
 
 Samples are taken from right to left, and each lists the samples that it sees on its right. When one has just seen j,
 the next that it sees is the first sample above its line of sight through j, and j sees that sample too. So it is found
@@ -11,14 +11,12 @@ All lists lie end to end in one array, `seen`. That of sample i is `seen[ends[i 
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int64, Shaped
 
-from ppgjax.graphs.kernels.loops import compiled, inlined
-
-Times = Int64[np.ndarray, "_rows n"]
+from ppgjax.graphs.host.loops import Loop, inlined
 
 USUAL_EDGES = 64  # For each sample. Room for more is only made once it is clear that they will fit in memory.
 VIEWERS_PROBED = 32
+ONE = np.uint64(1)  # Unsigned indices are quicker, and stay unsigned only among their kind.
 
 
 class Found(NamedTuple):
@@ -35,14 +33,13 @@ class _Lists(NamedTuple):
     ends: np.ndarray
 
 
-def edge_lists(y: Shaped[np.ndarray, "rows n"], t: Times | None, penetrable: int, most: int) -> Found | None:
-    """The edges of each row.
+def edge_lists(y: np.ndarray, t: np.ndarray | None, penetrable: int, most: int) -> Found | None:
+    """The edges of each row, or None if there are over `most`.
 
     Args:
-        t: Rising times, in one row or in one for each series. The range of `y` times that of `t` must be below 2**63.
+        y: Int64 of shape (rows, n), or float64 for horizontal graphs.
+        t: Rising int64, in one row or in one for each series. The range of `y` times that of `t` must be below 2**63.
             None gives horizontal graphs.
-
-    Returns the edges, or None if there are over `most`.
     """
     rows, n = y.shape
     penetrable = min(penetrable, n)
@@ -53,16 +50,11 @@ def edge_lists(y: Shaped[np.ndarray, "rows n"], t: Times | None, penetrable: int
         lists = _list_edges(y, t, penetrable, room)
     if lists is None:
         return None
-    offsets = np.append(0, lists.ends[:, 0])
-    pairs, blockers = np.empty((offsets[-1], 2), np.int64), np.empty(offsets[-1] if penetrable else 0, np.uint32)
-    _fill_pairs(*lists, pairs, blockers)
+    edges = lists.ends[-1, 0] if rows else 0
+    pairs, offsets = np.empty((edges, 2), np.int64), np.zeros(rows + 1, np.int64)
+    blockers = np.empty(edges if penetrable else 0, np.uint32)
+    _fill_pairs(*lists, pairs, offsets, blockers)
     return Found(pairs, offsets, blockers if penetrable else None)
-
-
-def fill_matrices(y: Int64[np.ndarray, "rows n"], t: Times, graphs: Bool[np.ndarray, "rows n n"]) -> None:
-    """Write plain natural graphs into matrices."""
-    n = y.shape[1]
-    _fill_matrices(y, t, np.empty(n * (n - 1) // 2, np.uint32), np.zeros(n + 1, np.int64), graphs)
 
 
 def _list_edges(y: np.ndarray, t: np.ndarray | None, penetrable: int, room: int) -> _Lists | None:
@@ -96,46 +88,44 @@ def _first_steeper(
     y: np.ndarray, t: np.ndarray, seen: np.ndarray, ends: np.ndarray, j: int, rise: int, run: int
 ) -> int:
     """The first sample above the line through sample j that has the slope rise / run, or -1 if there is none."""
-    low, high = ends[j + 1], ends[j] - 1
-    if high < low or (y[seen[high]] - y[j]) * run <= rise * (t[seen[high]] - t[j]):
+    low, high = np.uint64(ends[j + 1]), np.uint64(ends[j])
+    if low == high:
         return -1
-    middle = low  # Where the signal curves upwards, it is the very next.
+    if (y[seen[low]] - y[j]) * run > rise * (t[seen[low]] - t[j]):  # Where the signal curves upwards, it is the next.
+        return seen[low]
+    high -= ONE
+    if (y[seen[high]] - y[j]) * run <= rise * (t[seen[high]] - t[j]):
+        return -1
+    low += ONE
     while low < high:
+        middle = (low + high) >> ONE
         if (y[seen[middle]] - y[j]) * run > rise * (t[seen[middle]] - t[j]):
             high = middle
         else:
-            low = middle + 1
-        middle = (low + high) >> 1
+            low = middle + ONE
     return seen[low]
 
 
-@compiled
-def _look_right(y: np.ndarray, t: np.ndarray, seen: np.ndarray, ends: np.ndarray) -> bool:
-    """Write the plain natural lists of one series, from `seen[ends[-1]]` on. False if there is no room."""
-    n = len(y)
-    used = ends[n - 1] = ends[n]
-    for i in range(n - 2, -1, -1):
-        j = i + 1
-        while j >= 0:
-            if used == len(seen):
-                return False
-            seen[used] = j
-            used += 1
-            j = _first_steeper(y, t, seen, ends, j, y[j] - y[i], t[j] - t[i])
-        ends[i] = used
+@Loop
+def _list_natural(rows: np.ndarray, times: np.ndarray, seen: np.ndarray, all_ends: np.ndarray) -> bool:
+    """Write the plain natural lists. As in the other loops, False means that there is no room."""
+    n, used = rows.shape[1], 0
+    for row in range(len(rows)):
+        y, t, ends = rows[row], times[row % len(times)], all_ends[row]
+        ends[n] = ends[n - 1] = used
+        for i in range(n - 2, -1, -1):
+            j = i + 1
+            while j >= 0:
+                if used == len(seen):
+                    return False
+                seen[used] = j
+                used += 1
+                j = _first_steeper(y, t, seen, ends, j, y[j] - y[i], t[j] - t[i])
+            ends[i] = used
     return True
 
 
-@compiled
-def _list_natural(y: np.ndarray, t: np.ndarray, seen: np.ndarray, ends: np.ndarray) -> bool:
-    for row in range(len(y)):
-        ends[row, -1] = ends[row - 1, 0] if row else 0
-        if not _look_right(y[row], t[row % len(t)], seen, ends[row]):
-            return False
-    return True
-
-
-@compiled
+@Loop
 def _list_penetrable(
     rows: np.ndarray,
     times: np.ndarray,
@@ -183,7 +173,7 @@ def _insert_slope(steepest: np.ndarray, rise: int, run: int) -> int:
     return place
 
 
-@compiled
+@Loop
 def _list_horizontal(
     rows: np.ndarray, higher: np.ndarray, highest: np.ndarray, seen: np.ndarray, blockers: np.ndarray, ends: np.ndarray
 ) -> bool:
@@ -229,25 +219,21 @@ def _insert_height(highest: np.ndarray, height: float) -> int:
     return place
 
 
-@compiled
+@Loop
 def _fill_pairs(
-    seen: np.ndarray, blockers: np.ndarray, ends: np.ndarray, pairs: np.ndarray, sorted_blockers: np.ndarray
+    seen: np.ndarray,
+    blockers: np.ndarray,
+    ends: np.ndarray,
+    pairs: np.ndarray,
+    offsets: np.ndarray,
+    sorted_blockers: np.ndarray,
 ) -> None:
-    filled = 0
+    filled = np.uint64(0)
     for row in range(len(ends)):
         for i in range(ends.shape[1] - 1):
-            for place in range(ends[row, i + 1], ends[row, i]):
+            for place in range(np.uint64(ends[row, i + 1]), np.uint64(ends[row, i])):
                 pairs[filled, 0], pairs[filled, 1] = i, seen[place]
                 if len(sorted_blockers):
                     sorted_blockers[filled] = blockers[place]
-                filled += 1
-
-
-@compiled
-def _fill_matrices(y: np.ndarray, t: np.ndarray, seen: np.ndarray, ends: np.ndarray, graphs: np.ndarray) -> None:
-    for row in range(len(y)):
-        _look_right(y[row], t[row % len(t)], seen, ends)
-        graph = graphs[row]
-        for i in range(y.shape[1]):
-            for place in range(ends[i + 1], ends[i]):
-                graph[i, seen[place]] = graph[seen[place], i] = True
+                filled += ONE
+        offsets[row + 1] = filled

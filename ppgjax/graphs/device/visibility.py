@@ -1,4 +1,4 @@
-"""The kernels behind `ppgjax.vg`: who sees whom, decided in 32-bit integers without rounding.
+"""The visibility kernel on the device: who sees whom, decided in 32-bit integers without rounding.
 
 Each sample looks to its right and remembers the steepest line of sight so far, as a rise and a run. A later sample is
 visible if the line to it is steeper still. Slopes are compared by cross-multiplying, as XLA's division is inexact.
@@ -14,10 +14,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int32, Shaped, UInt32
 
-from ppgjax.graphs.kernels.tiles import may_hold_edges
+from ppgjax.graphs.counts import TIME_BITS
+from ppgjax.graphs.device.tiles import may_hold_edges
 
 WORD = 32  # Targets that one fused step looks at; their verdicts fill one uint32.
-TIME_BITS = 23  # What 8-bit limbs leave of an int32 for the runs.
 SKIPPING_SAMPLES = 1024  # From here on, finding the empty tiles takes a CPU less time than trying them.
 
 Words = UInt32[Array, "*batch words n"]
@@ -44,6 +44,7 @@ def natural(
 
     Args:
         times: Rising int32 of the shape of `x` that span less than 2**TIME_BITS, or None if evenly spaced.
+        value_bits: The samples of a window span less than 2**value_bits.
     """
     return _natural(x, times, limbs_for(x.shape[-1], times is not None, value_bits))
 
@@ -51,15 +52,14 @@ def natural(
 @functools.partial(jax.jit, static_argnames="limbs")
 def _natural(x: Array, times: Array | None, limbs: Limbs) -> Array:
     n = x.shape[-1]
-    x, times = jax.tree.map(_pad_to_words, (x, times))
-    graphs = lax.platform_dependent(
-        x, times, cpu=functools.partial(on_cpu, limbs=limbs), default=functools.partial(on_accelerator, limbs=limbs)
-    )
+    x, times = jax.tree.map(pad_to_words, (x, times))
+    cpu, default = functools.partial(_on_cpu, limbs=limbs), functools.partial(_on_accelerator, limbs=limbs)
+    graphs = lax.platform_dependent(x, times, cpu=cpu, default=default)
     # An axis at a time, as explicit sharding follows no reshape that merges two pairs.
     return lax.collapse(lax.collapse(graphs, x.ndim + 1), x.ndim - 1, x.ndim + 1)[..., :n, :n]
 
 
-def on_cpu(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
+def _on_cpu(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
     """The form for CPUs: small tiles, so that the half of the matrix that follows by symmetry is skipped."""
     long = x.shape[-1] >= SKIPPING_SAMPLES
     words = _skipping_sweep(x, times, limbs) if long else _sweep(x, times, limbs, viewers=WORD)
@@ -68,7 +68,7 @@ def on_cpu(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
     return lax.cond(lax.optimization_barrier(True), _unpack, lambda w: _unpack(w) & False, words)
 
 
-def on_accelerator(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
+def _on_accelerator(x: Array, times: Array | None, limbs: Limbs) -> Tiles:
     """The form for GPUs and TPUs: all viewers at once, in n / WORD wide steps, as each step costs a launch."""
     return _unpack(_sweep(x, times, limbs, viewers=x.shape[-1]))
 
@@ -87,18 +87,12 @@ def horizontal(x: Shaped[Array, "*batch n"]) -> Bool[Array, "*batch n n"]:
 
 
 def pair_indices(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The row and the column of each entry of some matrices.
-
-    Args:
-        shape: That of the signals, (..., n).
-
-    Returns two int32 arrays of shape (..., n, n).
-    """
+    """The row and the column of each entry in the matrices of signals of shape (..., n), as int32 of (..., n, n)."""
     square, axes = (*shape, shape[-1]), len(shape)
     return lax.broadcasted_iota(jnp.int32, square, axes - 1), lax.broadcasted_iota(jnp.int32, square, axes)
 
 
-def _pad_to_words(x: Array) -> Array:
+def pad_to_words(x: Array) -> Array:
     """Samples added on the right stand between no real ones, so their values do not matter."""
     return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -x.shape[-1] % WORD)])
 
@@ -214,10 +208,7 @@ def _column(x: Array, k: int) -> Array:
 
 
 def split(x: Array, limbs: Limbs) -> list[Array]:
-    """Cut values into limbs.
-
-    Returns their digits in base 2**bits, the lowest first. The highest keeps the sign.
-    """
+    """Cut values into their digits in base 2**bits, the lowest first. The highest keeps the sign."""
     *low, high = (x >> limbs.bits * k for k in range(limbs.pieces))
     return [*(digit & (2**limbs.bits - 1) for digit in low), high]
 

@@ -1,1 +1,0 @@
-"""The loops that decide who sees whom, on the device and on the host."""
