@@ -37,10 +37,7 @@ def frozen(config: Mapping[str, Any] | ConfigDict, changes: Mapping[str, Any] | 
 
 
 def differences(old: Mapping[str, Any] | ConfigDict, new: ConfigDict) -> dict[str, tuple[Any, Any]]:
-    """Compare two configs.
-
-    Returns the old and the new value of each field that differs. The old is None if that config lacks the field.
-    """
+    """Give the old and the new value of each field that differs. The old is None if that config lacks the field."""
     before = flatten(old)
     return {name: (before.get(name), value) for name, value in flatten(new).items() if before.get(name) != value}
 
@@ -56,10 +53,7 @@ def settings(config: ConfigDict) -> FrozenConfigDict:
 
 
 def chosen_fields(config: ConfigDict) -> list[str]:
-    """Find what the user has set.
-
-    Returns the dotted names of the fields that differ from its noted defaults. If it has none, that is every field.
-    """
+    """Name the fields that differ from the noted defaults. If a config has none, that is every field."""
     return list(differences(noted_defaults(config), settings(config)))
 
 

@@ -219,11 +219,7 @@ def _cut(stretch: Window, settings: ConfigDict) -> list[Window]:
 
 
 def mse_percent(predicted: Float[np.ndarray, "n samples"], expected: Float[np.ndarray, "n samples"]) -> np.ndarray:
-    """Compute the paper's equation 7.
-
-    Returns:
-        100 times each row's mean squared error. Predicting the mean scores about 100.
-    """
+    """The paper's equation 7: 100 times each row's mean squared error. Predicting the mean scores about 100."""
     return 100 * np.mean(np.square(predicted - expected, dtype=float), axis=1)
 
 

@@ -73,11 +73,7 @@ FIELDS = (
 
 
 def jnc7(sbp: float, dbp: float) -> str:
-    """Classify a pressure under JNC7 (Chobanian et al. 2003). The higher class of the two pressures wins.
-
-    Args:
-        sbp: Systolic pressure in mmHg.
-        dbp: Diastolic pressure in mmHg.
+    """Classify a pressure in mmHg under JNC7 (Chobanian et al. 2003). The higher class of the two wins.
 
     >>> jnc7(119.0, 79.0), jnc7(120.0, 70.0), jnc7(125.0, 90.0)
     ('NT', 'PHT', 'HT')

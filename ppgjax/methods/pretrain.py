@@ -55,7 +55,7 @@ FIELDS = (
 class Contrast(nnx.Module):
     """A backbone, and the small network that projects its features for the contrastive loss.
 
-    `network` is the backbone with any heads. They read the features but do not shape them.
+    Any heads read the features, but do not shape them.
     """
 
     def __init__(self, network: Network, widths: Sequence[int], *, rngs: nnx.Rngs) -> None:

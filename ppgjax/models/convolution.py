@@ -12,16 +12,7 @@ LAYOUT = ("NHWC", "HWIO", "NHWC")
 
 
 def standard(x: Array, kernel: Array, stride: int, padding: int) -> Array:
-    """Convolve with XLA's own operation.
-
-    Args:
-        x: Feature maps, shaped (batch, height, width, inputs).
-        kernel: Shaped (size, size, inputs, outputs).
-        stride: The step between windows, in pixels.
-
-    Returns:
-        Feature maps, shaped (batch, rows, columns, outputs).
-    """
+    """Convolve maps of (batch, height, width, inputs) with a kernel of (size, size, inputs, outputs), by XLA."""
     return lax.conv_general_dilated(x, kernel, (stride,) * 2, [(padding,) * 2] * 2, dimension_numbers=LAYOUT)
 
 

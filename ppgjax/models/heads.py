@@ -68,7 +68,7 @@ class Network(nnx.Module):
     def __call__(self, x: ArrayLike, key: Array | None = None) -> list[Array]:
         """Compute every head's output.
 
-        Returns for each head, an array shaped (batch, its output size).
+        Returns an array for each head, shaped (batch, its output size).
         """
         features = self._centred(jnp.asarray(x), key)
         return [head(features) for head in self.heads]

@@ -61,11 +61,7 @@ def explainer_of(task: str) -> Explainer:
 
 
 def explain(estimator: Estimator, recording: Recording, target: str = "", start: float = 0.0) -> Explanation:
-    """Attribute one window's estimate to the network's input, and carry that back to the samples.
-
-    Args:
-        start: Seconds into the recording. The first usable window that ends after it is explained.
-    """
+    """Attribute the estimate of the first usable window that ends after `start` seconds to its samples."""
     task, targets = estimator.task, {each.name: each for each in estimator.targets}
     explainer = explainer_of(task.settings.name)
     chosen = choose(targets, target.lower(), "target") if target else estimator.targets[0]

@@ -65,15 +65,7 @@ class Profile:
     adjustments: Mapping[str, Adjustment]
 
     def adjust(self, estimates: pd.DataFrame, hidden: Mapping[str, np.ndarray]) -> pd.DataFrame:
-        """Calibrate estimates.
-
-        Args:
-            estimates: A row a window, in mmHg.
-            hidden: For the method "head": what each head's last layer reads of those windows.
-
-        Returns:
-            The adjusted estimates.
-        """
+        """Calibrate estimates in mmHg. The method "head" needs `hidden`, which each head's last layer reads."""
         widths = {name: len(each.weights) for name, each in self.adjustments.items() if each.weights}
         if widths != {name: hidden[name].shape[1] for name in self.adjustments if name in hidden}:
             raise InputError("the profile's weights do not fit this run's heads; calibrate again")

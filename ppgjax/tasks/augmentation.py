@@ -12,10 +12,7 @@ Crops = Float[Array, "batch size size channels"]
 
 
 def warp(waves: Waves, key: Array, shift: int, stretch: float) -> Waves:
-    """Start each window later, and play it faster or slower. Past its end, the last sample is held.
-
-    `shift` is the latest start, in samples.
-    """
+    """Start each window up to `shift` samples later, and play it faster or slower. Its last sample is held."""
     start, pace = jax.random.uniform(key, (2, len(waves), 1, 1))
     last = waves.shape[2] - 1
     places = jnp.minimum(shift * start + (1 + stretch * (2 * pace - 1)) * jnp.arange(last + 1)[None, None], last)
@@ -25,10 +22,7 @@ def warp(waves: Waves, key: Array, shift: int, stretch: float) -> Waves:
 
 
 def add_noise(waves: Waves, key: Array, most: float) -> Waves:
-    """Add white noise, of a random strength for each window.
-
-    `most` is the strongest noise, as a share of each channel's standard deviation.
-    """
+    """Add white noise of a random strength for each window, up to `most` of each channel's standard deviation."""
     level_key, noise_key = jax.random.split(key)
     level = most * jax.random.uniform(level_key, (len(waves), 1, 1)) * waves.std(axis=2, keepdims=True)
     return waves + level * jax.random.normal(noise_key, waves.shape)
@@ -41,11 +35,7 @@ def shift_signals(waves: Waves, shift: Array) -> Waves:
 
 
 def shift_images(images: Array, shift: Array, most: int) -> Array:
-    """Move images up their diagonal, as if their windows started later. The last rows and columns become blank.
-
-    Args:
-        images: Images of shape (batch, channels, samples, samples).
-    """
+    """Move images of (batch, channels, samples, samples) up their diagonal, as if their windows started later."""
     padded = jnp.pad(images, ((0, 0), (0, 0), (0, most), (0, most)))
     return jax.lax.dynamic_slice(padded, (0, 0, shift, shift), images.shape)
 
@@ -57,20 +47,14 @@ def random_roll(images: Images, key: Array) -> Images:
 
 
 def random_crop(images: Images, key: Array, size: int, most: float) -> Crops:
-    """Cut a random box out of each image, and resize it.
-
-    `size` is the side of the result, in pixels.
-    """
+    """Cut a random box out of each image, and resize it to `size` pixels a side."""
     sides, places = jax.random.uniform(key, (2, len(images), 2))
     kept = 1 - most * sides
     return jax.vmap(partial(_resized, size=size))(images, places * (1 - kept), kept)
 
 
 def centre_crop(images: Images, size: int, most: float) -> Crops:
-    """Cut out the average of the boxes that `random_crop` draws, for use outside training.
-
-    `size` is the side of the result, in pixels.
-    """
+    """Cut out the average of the boxes that `random_crop` draws, for use outside training."""
     return jax.vmap(partial(_resized, corner=jnp.full(2, most / 4), kept=jnp.full(2, 1 - most / 2), size=size))(images)
 
 

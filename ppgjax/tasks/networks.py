@@ -23,8 +23,7 @@ def with_heads(
 ) -> Network:
     """Put a head for each target on a backbone, as the config's `model` section describes.
 
-    Args:
-        input_shape: For a user's own backbone, the shape of one example, if it is not that of the task's input.
+    A user's own backbone is built for `input_shape`, which by default is that of one example of the task's input.
     """
     model, width = task.config.model, None
     if isinstance(body, str) and names_code(body):
@@ -49,20 +48,14 @@ def check_backbone(name: str) -> None:
 
 
 def resnet(task: Preprocessing, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
-    """Build a 1D ResNet of `model.widths`, or the user's own network of `model.name`, with heads.
-
-    `task` is a task whose input is (batch, samples, channels).
-    """
+    """Build a 1D ResNet of `model.widths`, or the user's own of `model.name`, for (batch, samples, channels)."""
     model = task.config.model
     body = model.name or SignalResNet(len(task.settings.channels), model.widths, rngs=rngs)
     return with_heads(task, body, targets, rngs)
 
 
 def resnet_ensemble(task: Preprocessing, targets: Sequence[Target], rngs: nnx.Rngs) -> Ensemble:
-    """Build `model.members` networks as `resnet` does.
-
-    `task` is a task whose input is (batch, samples, channels).
-    """
+    """Build `model.members` networks as `resnet` does."""
     members = task.config.model.members
     if members > 1 and any(isinstance(target, Category) for target in targets):
         raise InputError("only numbers can be averaged over several networks; set model.members=1 for classes")

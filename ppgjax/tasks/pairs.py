@@ -53,11 +53,7 @@ def prepare_partners(windows: Sequence[Window]) -> dict[str, np.ndarray]:
 
 
 def read_pairs(fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
-    """Read some windows and their partners.
-
-    Args:
-        fetch: Gives the prepared arrays of any rows, each of shape (rows, channels, ...).
-    """
+    """Read some windows, each array as (rows, channels, ...) with the partner's channels after the window's own."""
     own = dict(fetch(rows))
     distances = own.pop(PARTNER)
     partners = fetch(rows + distances) if distances.any() else {name: np.zeros_like(x) for name, x in own.items()}

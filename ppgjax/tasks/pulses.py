@@ -34,10 +34,7 @@ def to_length(pulse: Float[np.ndarray, " n"], samples: int) -> Float[np.ndarray,
 
 
 def borders(config: ConfigDict) -> tuple[int, ...]:
-    """Read and check `age.borders`. The command line gives text for a list that was empty.
-
-    Returns the first year of each group but the youngest. There are none for regression.
-    """
+    """Read and check `age.borders`. The command line gives text for a list that was empty."""
     given = config.age.borders
     years = tuple(int(text) for text in map(str, given) if text.isdecimal())
     if len(years) != len(given) or any(low >= high for low, high in pairwise([0, *years])):

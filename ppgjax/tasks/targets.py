@@ -79,48 +79,19 @@ class Number:
         return 1 if self.penalty else 0
 
     def encode(self, labels: pd.Series) -> Float[np.ndarray, " n"]:
-        """Standardise labels.
-
-        Args:
-            labels: Values in the target's unit.
-
-        Returns:
-            What the network is trained to give.
-        """
+        """Standardise labels."""
         return ((labels.to_numpy(float) - self.mean) / self.scale).astype(np.float32)
 
     def loss(self, output: Float[Array, "n members"], encoded: Float[Array, " n"]) -> Float[Array, " n"]:
-        """Compare outputs with labels.
-
-        Args:
-            output: Standardised estimates, with a column for each network of an ensemble.
-            encoded: Standardised labels.
-
-        Returns:
-            Each example's loss.
-        """
+        """Compare standardised estimates, which have a column for each network of an ensemble, with their labels."""
         return _penalise(str(self.penalty), output, jnp.broadcast_to(encoded[:, None], output.shape))
 
     def decode(self, output: Float[np.ndarray, "n 1"]) -> dict[str, np.ndarray]:
-        """Undo the standardisation.
-
-        Args:
-            output: The network's output.
-
-        Returns:
-            The estimates in the target's unit, under its name.
-        """
+        """Give the estimates in the target's unit, under its name."""
         return {self.name: output[:, 0].astype(float) * self.scale + self.mean}
 
     def describe(self, estimates: pd.DataFrame) -> str:
-        """Sum up a prediction.
-
-        Args:
-            estimates: The rows that have an estimate.
-
-        Returns:
-            A clause with their median and quartiles.
-        """
+        """Sum up a prediction by its median and quartiles."""
         name = self.name if self.name in estimates else self.name.removesuffix(CHANGE)
         low, median, high = estimates[name].quantile([0.25, 0.5, 0.75])
         return f"median {name} {median:.4g} {self.unit}".strip() + f" (quartiles {low:.4g} to {high:.4g})"
@@ -175,26 +146,11 @@ class Category:
         return [f"{self.name}_p_{name}" for name in self.classes]
 
     def encode(self, labels: pd.Series) -> Int[np.ndarray, " n"]:
-        """Number the labels.
-
-        Args:
-            labels: Names of classes.
-
-        Returns:
-            Positions in `classes`, and -1 for a class that training never saw.
-        """
+        """Give each label's position in `classes`, and -1 for a class that training never saw."""
         return pd.Index(self.classes).get_indexer(labels).astype(np.int32)
 
     def loss(self, output: Float[Array, "n classes"], encoded: Int[Array, " n"]) -> Float[Array, " n"]:
-        """Compare logits with labels.
-
-        Args:
-            output: The logits.
-            encoded: The labels, from `encode`.
-
-        Returns:
-            Each example's loss, which is 0 for a class that training never saw.
-        """
+        """Compare logits with labels. A class that training never saw costs nothing."""
         if self.penalty:
             loss = _penalise(self.penalty, output, encoded.clip(0))
         else:
@@ -202,37 +158,16 @@ class Category:
         return jnp.where(encoded < 0, 0.0, loss)
 
     def decode(self, output: Float[np.ndarray, "n classes"]) -> dict[str, np.ndarray]:
-        """Read logits as classes.
-
-        Args:
-            output: The logits.
-
-        Returns:
-            The columns that `from_probabilities` gives.
-        """
+        """Read logits as classes."""
         return self.from_probabilities(scipy.special.softmax(output.astype(float), axis=1))
 
     def from_probabilities(self, probabilities: Float[np.ndarray, "n classes"]) -> dict[str, np.ndarray]:
-        """Choose the likeliest class.
-
-        Args:
-            probabilities: A row an example, which sums to 1.
-
-        Returns:
-            That class under the target's name, and a column with each class's probability.
-        """
+        """Give the likeliest class under the target's name, and a column with each class's probability."""
         likeliest = np.array(self.classes)[probabilities.argmax(axis=1)]
         return {self.name: likeliest, **dict(zip(self.probability_columns, probabilities.T, strict=True))}
 
     def describe(self, estimates: pd.DataFrame) -> str:
-        """Sum up a prediction.
-
-        Args:
-            estimates: The rows that have an estimate.
-
-        Returns:
-            A clause with the class of the highest mean probability.
-        """
+        """Sum up a prediction by the class of the highest mean probability."""
         means = estimates[self.probability_columns].mean().to_numpy()
         return f"{self.name} {self.classes[means.argmax()]} (mean probability {means.max():.2f})"
 
@@ -308,10 +243,7 @@ KINDS: dict[str, Any] = {"number": Number, "category": Category, "waveform": Wav
 
 
 def fit_targets(training: pd.DataFrame, names: Sequence[str], loss: str) -> list[Target]:
-    """Make a target of each of some labels.
-
-    Returns a `Number` for each column of numbers, and a `Category` for each column of text.
-    """
+    """Make a `Number` of each column of numbers, and a `Category` of each column of text."""
     columns = [training[name] for name in names]
     return [Number.fit(x, loss) if pd.api.types.is_numeric_dtype(x) else Category.fit(x) for x in columns]
 

@@ -42,10 +42,7 @@ class PersonsWindow(Window):
 
 
 class FeaturesBp(Task):
-    """Estimates numbers from the features of each window, with an ensemble of classical learners.
-
-    `base_models` holds the runs of `task.runs`. Their estimates join the ensemble.
-    """
+    """Estimates numbers from each window's features, by an ensemble of classical learners and any `base_models`."""
 
     def __init__(self, config: ConfigDict, base_models: BaseModels) -> None:
         super().__init__(config)

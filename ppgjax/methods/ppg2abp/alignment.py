@@ -17,12 +17,7 @@ MOST_SEGMENTS = 200  # More would not change a recording's delay.
 
 
 def own_delay(segments: Sequence[Window], longest: float) -> float:
-    """Measure how far one recording's PPG trails its pressure.
-
-    `longest` is the longest delay to consider, in seconds.
-
-    Returns the delay in seconds.
-    """
+    """Measure how many seconds, up to `longest`, one recording's PPG trails its pressure."""
     chosen = [segments[position] for position in spread(len(segments), MOST_SEGMENTS)]
     ppg, abp = (np.array([segment.signals[channel] for segment in chosen]) for channel in ("ppg", "abp"))
     return delay.common_lag(ppg, abp, segments[0].fs, longest)
@@ -40,10 +35,7 @@ def with_delayed_pressure(recording: Recording, seconds: float) -> Recording:
 
 
 def delays_in_words(table: pd.DataFrame) -> str:
-    """Sum up the recordings' delays.
-
-    `table` is a row a segment, with its `record` and its `lag` in seconds.
-    """
+    """Sum up the recordings' delays, from each segment's `record` and its `lag` in seconds."""
     delays = table.groupby("record").lag.agg(lambda lags: delay.consensus(lags.to_numpy()))
     return (
         f"In these {len(delays):,} records the PPG trails the pressure by {delays.min():.2f} to {delays.max():.2f} s "

@@ -24,10 +24,7 @@ SEGMENTS_AT_ONCE = 1024
 
 
 def export(config: ConfigDict, out: Path, run: run_folder.Manifest | None = None) -> pd.DataFrame:
-    """Write the segments that a config trains and tests on as one HDF5 file.
-
-    Returns a row a segment, with its subset and its pressures in mmHg.
-    """
+    """Write a config's segments as one HDF5 file, and give each one's subset and pressures in mmHg."""
     if config.task.name != "ppg2abp":
         raise InputError(f"{config.task.name} has no segments of arterial pressure; give a ppg2abp run, or --dataset")
     config, task, source = resolve(config)

@@ -22,10 +22,7 @@ PUT_BACK = "put them back from a copy, or train in another --workdir, so that th
 
 
 def earlier_run(folder: Location) -> run_folder.Manifest | None:
-    """Find the run to resume.
-
-    Returns the manifest of the run in it. None if there is none, or if it never saved a checkpoint and so starts anew.
-    """
+    """Find the run to resume. None if there is none, or if it never saved a checkpoint and so starts anew."""
     shared_folder.refuse(folder, "to fine-tune it, give it as model.weights and use another --workdir")
     if not (folder / "config.json").exists():
         if (folder / "checkpoints").exists():

@@ -55,10 +55,8 @@ class Repeat:
 def plan(config: ConfigDict, seeds: int | None, folds: int | None, sweep: str | Sequence[str] | None) -> list[Repeat]:
     """List every combination of settings, seed and fold, and check each config.
 
-    Args:
-        seeds: How many seeds, counting up from the config's. A seed decides the split as well as the first weights.
-        folds: How many folds, or None for the config's own split.
-        sweep: One or more of "FIELD=A,B". Where the values are lists, ";" separates them.
+    Seeds count up from the config's, and decide the split as well as the first weights. A sweep is "FIELD=A,B", and ";"
+    separates values that are lists.
     """
     if (seeds is not None and seeds < 1) or (folds is not None and folds < 2):
         raise InputError("--seeds takes 1 or more, and --folds 2 or more")

@@ -1,1 +1,1 @@
-"""Models that read a table of features. A fitted model is a dict of plain arrays, so that a run needs no pickle."""
+"""The ensemble of `features_bp`. Throughout, `y` holds the standardised targets, as (rows, targets)."""

@@ -22,8 +22,6 @@ def fit_resnet(x: Table, y: Estimates, seed: int, *, width: int, steps: int, rat
     """Train the network with AdamW on the absolute error.
 
     The number of steps is fixed, so that no subjects have to be held out for early stopping.
-
-    `y` is the standardised targets, shaped (rows, targets).
     """
     beats = _channels(x)
     scaling = {"mean": beats.mean(axis=0), "scale": beats.std(axis=0).mean(axis=0) + 1e-6}

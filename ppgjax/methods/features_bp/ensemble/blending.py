@@ -13,10 +13,8 @@ People = Float[np.ndarray, "rows 2"]
 def fit_stack(members: Members, y: Estimates, shrinkage: float) -> Arrays:
     """Weight the members by non-negative least squares (Breiman 1996), for each target.
 
-    `y` is the standardised targets, shaped (rows, targets). `shrinkage` is the strength of a penalty towards equal
-    weights. The members' errors are alike, so without it the weights are unstable.
-
-    Returns the "weights", shaped (members, targets), and the intercepts, "start".
+    The members' errors are alike, so the weights are unstable without `shrinkage` towards equal ones. Returns the
+    "weights", shaped (members, targets), and the intercepts, "start".
     """
     member_means, target_means = members.mean(axis=0), y.mean(axis=0)
     centred_members, centred_targets = members - member_means, y - target_means
@@ -33,12 +31,7 @@ def fit_stack(members: Members, y: Estimates, shrinkage: float) -> Arrays:
 
 
 def fit_best(members: Members, y: Estimates, shrinkage: float) -> Arrays:
-    """Give all the weight to the member with the least absolute error, for each target.
-
-    `y` is the standardised targets, shaped (rows, targets).
-
-    Returns the "weights", shaped (members, targets), and intercepts of zero, "start".
-    """
+    """Give all the weight to the member with the least absolute error, for each target."""
     best = np.abs(members - y[:, None]).mean(axis=0).argmin(axis=0)
     return {"weights": np.eye(members.shape[1])[:, best], "start": np.zeros(y.shape[1])}
 
@@ -49,10 +42,7 @@ def blend(model: Arrays, members: Members) -> Estimates:
 
 
 def fit_correction(people: People, residuals: Estimates, shrinkage: float) -> Arrays:
-    """Fit a ridge regression of the blend's residuals on age, sex and their product.
-
-    `people` is the age and sex of each row, NaN where unknown.
-    """
+    """Fit a ridge regression of the blend's residuals on age, sex and their product. NaN is unknown."""
     known = np.ma.masked_invalid(people)
     scaling = {"mean": known.mean(axis=0).filled(0.0), "scale": known.std(axis=0).filled(0.0)}
     x = _terms(scaling, people)
@@ -61,12 +51,7 @@ def fit_correction(people: People, residuals: Estimates, shrinkage: float) -> Ar
 
 
 def correction(model: Arrays, people: People) -> Estimates:
-    """Compute what to add to the blended estimates for each person's age and sex.
-
-    `people` is the age and sex of each row, NaN where unknown.
-
-    Returns the corrections. An unknown age or sex counts as the training mean, and so adds nothing.
-    """
+    """Compute what to add to the blend for each person. An unknown age or sex adds nothing."""
     return _terms(model, people) @ model["slopes"]
 
 

@@ -7,15 +7,10 @@ from ppgjax.methods.features_bp.ensemble.arrays import Arrays, Table
 
 
 def fit_columns(x: Table, y: Float[np.ndarray, "rows targets"], outlier_share: float, least_known: float) -> Arrays:
-    """Learn how to fill, clip, scale and order the features.
+    """Learn how to fill, clip, scale and order the features. Values that are not finite count as missing.
 
-    Args:
-        x: The training rows' features. Values that are not finite count as missing.
-        y: The standardised targets, shaped (rows, targets).
-        least_known: A column is dropped if a smaller fraction of its values is known. So is a constant column.
-
-    Returns for each column kept, the most useful first: its "position" in x, its limits "low" and "high", and its
-    "median", "mean" and "scale".
+    A column is dropped if it is constant, or if less than `least_known` of it is known. Returns, for each column kept,
+    the most useful first: its "position" in x, its limits "low" and "high", and its "median", "mean" and "scale".
     """
     x = np.where(np.isfinite(x), x, np.nan)
     usable = np.flatnonzero(np.isfinite(x).mean(axis=0) >= max(least_known, 1 / len(x)))

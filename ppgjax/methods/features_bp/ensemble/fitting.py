@@ -63,10 +63,7 @@ def fit_ensemble(
 ) -> Fit:
     """Tune each learner, fit the blend and the correction on their held-out estimates, and refit them on all rows.
 
-    Args:
-        evidence: The training inputs. A base model's estimate must come from a model that never saw that subject.
-        y: The standardised targets, shaped (rows, targets).
-        related: Whether subjects that are neighbours in sorted order may be one person. See `subject_folds`.
+    A base model's estimate must come from a model that never saw that subject. For `related`, see `subject_folds`.
     """
     folds = subject_folds(subjects, config.folds, seed, related)
     choices = choose_settings(config.learners, evidence.rows, y, folds, config, seed)

@@ -64,10 +64,8 @@ class Fold(NamedTuple):
 def subject_folds(subjects: Shaped[np.ndarray, " rows"], folds: int, seed: int, related: bool = False) -> list[Fold]:
     """Split rows into folds, so that each subject is held out exactly once.
 
-    Args:
-        seed: The seed that assigns subjects to folds. It is unused if they are `related`.
-        related: Whether subjects that are neighbours in sorted order may be one person. Each fold then holds out a
-            block of consecutive subjects, and does not train on the subject at either side of it.
+    If neighbours in sorted order are `related`, each fold holds out a block of consecutive subjects, and does not train
+    on the subject at either side of it.
     """
     names, positions = np.unique(subjects, return_inverse=True)
     if not 2 <= folds <= len(names):
@@ -86,10 +84,7 @@ def subject_folds(subjects: Shaped[np.ndarray, " rows"], folds: int, seed: int, 
 
 
 def fit_preprocessing(rows: Rows, y: Estimates, config: ConfigDict) -> Arrays:
-    """Learn the preprocessing that all members share, from training rows.
-
-    `y` is the standardised targets, shaped (rows, targets).
-    """
+    """Learn the preprocessing that all members share, from training rows."""
     columns = fit_columns(rows.features, y, config.outlier_share, config.least_known)
     if not len(columns["position"]):
         raise InputError("no feature varies among the training examples; use more subjects")
@@ -98,10 +93,7 @@ def fit_preprocessing(rows: Rows, y: Estimates, config: ConfigDict) -> Arrays:
 
 
 def fit_member(name: str, setting: Setting, preprocessing: Arrays, rows: Rows, y: Estimates, seed: int) -> Arrays:
-    """Fit one learner on the highest-ranked features.
-
-    `y` is the standardised targets, shaped (rows, targets).
-    """
+    """Fit one learner on the highest-ranked features."""
     columns = {key: values[: setting["features"]] for key, values in under("columns", preprocessing).items()}
     model = {**preprocessing, **nest("columns", columns)}
     own = {key: value for key, value in setting.items() if key != "features"}
@@ -127,10 +119,7 @@ def _table(name: str, model: Arrays, rows: Rows) -> np.ndarray:
 def choose_settings(
     names: Sequence[str], rows: Rows, y: Estimates, folds: Sequence[Fold], config: ConfigDict, seed: int
 ) -> dict[str, Choice]:
-    """Tune each learner by grid search. Preprocessing is fitted anew in each fold, so held-out rows never shape it.
-
-    `y` is the standardised targets, shaped (rows, targets).
-    """
+    """Tune each learner by grid search. Preprocessing is fitted anew in each fold, so held-out rows never shape it."""
     preprocessings = [fit_preprocessing(rows.take(inside), y[inside], config) for inside, _ in folds]
 
     def trial(name: str, setting: Setting) -> Choice:
