@@ -34,7 +34,7 @@ SOURCES: dict[str, type[Source]] = {
     "folder": Folder,
     "apg_types": ApgTypes,
 }
-OPTIONS = ("path", "table", "fs", "ppg", "ecg", "abp", "polarity")
+OPTIONS = ("path", "table", "fs", "ppg", "ecg", "abp", "polarity", "subjects", "seconds", "seed", "drift")
 
 
 def open_source(config: ConfigDict, recordings: Any = None) -> Source:

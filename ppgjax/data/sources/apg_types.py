@@ -25,10 +25,7 @@ TYPE_F = np.array([[1.0, 0.25, 0.04], [0.39, 0.355, 0.045], [-0.3, 0.491, 0.05],
 
 
 def pulse_train(kind: str, bpm: float, phase: float, seconds: float = SECONDS) -> Float[np.ndarray, " n"]:
-    """Simulate a steady PPG.
-
-    Returns its samples at 100 Hz.
-    """
+    """Simulate a steady PPG at 100 Hz. `phase` is the share of a beat that has passed at its start."""
     steps = np.linspace(TYPE_A, TYPE_F, len(TYPES))[TYPES.index(kind)]
     cycle = (phase + np.arange(round(seconds * FS)) / FS * bpm / 60) % 1
     waves = [height * (scipy.special.ndtr((cycle - centre) / width) - cycle) for height, centre, width in steps]
@@ -40,7 +37,7 @@ def add_motion(
 ) -> Float[np.ndarray, " n"]:
     """Add one burst of noise in the pulse's own band.
 
-    `strength` holds the burst's RMS, as a multiple of the PPG's standard deviation.
+    `strength` is the burst's RMS, as a multiple of the PPG's standard deviation.
     """
     width = min(round(rng.uniform(*MOTION_SECONDS) * fs), len(ppg))
     burst = np.hanning(width) * bandpass(rng.normal(size=3 * width), fs, *MOTION_BAND_HZ)[width:-width]
@@ -52,10 +49,10 @@ class ApgTypes(Source):
     """Each sequence counts as a subject, but all subsets share the six beats. Only validation has motion."""
 
     simulated = True
-    options = ()
+    options = ("seed",)
 
     def __init__(self, config: ConfigDict) -> None:
-        self.files, self._seed = [], config.seed
+        self._seed = config.seed
         self.parts = {f"{part}{number:04}": part for part, count in COUNTS.items() for number in range(count)}
         self._names = list(self.parts)
 

@@ -14,17 +14,25 @@ from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 
 NAME = "memory"
+# Stored runs recognise their data by these fields, so a further one may count only where it is used.
+IDENTIFYING = ("fs", "name", "subject", "labels", "joins", "inverted", "notes", "camera", "pressures_given")
 
 
-def _contents(recording: Recording) -> dict[str, int]:
-    """A digest of each signal, and of the lengths of long gaps."""
+def _contents(recording: Recording) -> dict[str, object]:
+    """A recording's fields, with digests of its signals, of the lengths of its long gaps and of any cuff readings."""
     signals, skips = recording.stored
     arrays = {**signals, "skips": np.append(skips.places, skips.lengths)} if skips.total else signals
-    return {name: signal_digest(x, float) for name, x in arrays.items()}
+    contents = {name: getattr(recording, name) for name in IDENTIFYING}
+    contents["signals"] = {name: signal_digest(x, float) for name, x in arrays.items()}
+    if len(recording.cuff_rows):
+        contents["cuff"] = signal_digest(recording.cuff_rows, float)
+    return contents
 
 
 class Memory(Source):
     """A list of recordings, each with its subject. Those that share a name get a number after it."""
+
+    options = ()
 
     def __init__(self, recordings: Any) -> None:
         given = list(recordings) if isinstance(recordings, Iterable) else []
@@ -38,7 +46,7 @@ class Memory(Source):
             replace(each, name=name, subject=subject_id(str(each.subject)))
             for each, name in zip(given, names, strict=True)
         ]
-        self.identity = digest([vars(each) | {"signals": _contents(each)} for each in self._all])
+        self.identity = digest([_contents(each) for each in self._all])
 
     def __len__(self) -> int:
         return len(self._all)

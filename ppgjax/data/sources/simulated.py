@@ -13,11 +13,11 @@ class Simulated(Source):
     """One recording for each subject, which depends on the seed and the subject's number but not on their count."""
 
     simulated = True
-    options = ()
+    options = ("subjects", "seconds", "seed", "drift")
 
     def __init__(self, config: ConfigDict) -> None:
-        check_ranges({f"data.{name}": config[name] for name in ("subjects", "seconds", "seed", "drift")}, COMMON)
-        self.files, self._drift = [], float(config.drift)
+        check_ranges({f"data.{name}": config[name] for name in self.options}, COMMON)
+        self._drift = float(config.drift)
         self._subjects, self._seconds, self._seed = config.subjects, float(config.seconds), config.seed
 
     def __len__(self) -> int:
