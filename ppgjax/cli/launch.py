@@ -23,13 +23,16 @@ def add_launch_options(parser: argparse.ArgumentParser) -> None:
 def launch(arguments: argparse.Namespace) -> bool:
     """Set up JAX's cache and the allocator, and join the other processes if there are any.
 
-    Call it before JAX is imported. Processes other than the first log only warnings from here on.
+    Call it before JAX is imported. It returns whether this process is the first; the others log only warnings.
     """
     by_hand = (arguments.coordinator, arguments.processes, arguments.process_id)
     is_incomplete = by_hand.count(None) not in (0, 3)
     if is_incomplete or (arguments.coordinator and not 0 <= arguments.process_id < arguments.processes):
         raise InputError("give all of --coordinator HOST:PORT, --processes N and --process-id from 0 to N - 1")
-    keep_compiled_programs()
+    # Only the first process writes compiled programs. If it alone found one in its cache, the other GPU hosts would
+    # wait for it for ever while they compile. So several processes keep none, unless the user places them.
+    if not (arguments.coordinator or arguments.distributed):
+        keep_compiled_programs()
     reuse_freed_memory()
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     import jax  # It reads the environment as it is imported.

@@ -3,7 +3,7 @@
 import functools
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,14 @@ from ppgjax.data.batches import Fetch
 from ppgjax.data.splits import SUBSETS
 from ppgjax.errors import InputError
 from ppgjax.tasks.targets import Category, Number, Target
-from ppgjax.training.subset import Subset
+from ppgjax.training.subset import Batches, Subset
+
+
+class HasSubsets(Protocol):
+    """All that the trainer asks of a `Dataset`. A method with examples of another kind can give its own."""
+
+    def subset(self, part: str, shuffled: bool = False, most: int | None = None) -> Batches:
+        """As `Dataset.subset`."""
 
 
 class Dataset:
@@ -75,16 +82,7 @@ class Dataset:
         return self._encode({name: batch[name] for name in self._input_names}, key)
 
     def subset(self, part: str, shuffled: bool = False, most: int | None = None) -> Subset:
-        """Give a subset as the trainer reads it.
-
-        Args:
-            part: "train", "validation" or "test".
-            shuffled: Whether to put it in a fixed random order.
-            most: Take only the first so many examples.
-
-        Returns:
-            Its examples, with labels for the targets that the network has an output for.
-        """
+        """Give a subset as the trainer reads it: in a fixed random order if `shuffled`, and only its first `most`."""
         table = self._cached.iloc[self._rows_of(part)]
         table = table.sample(frac=1, random_state=0) if shuffled else table
         return Subset(self._fetch, table.iloc[:most], [target for target in self.targets if target.size])

@@ -19,12 +19,13 @@ from ppgjax.errors import InputError
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
 from ppgjax.training import checkpoints, health, mesh, tensorboard
-from ppgjax.training.dataset import Dataset
+from ppgjax.training.dataset import HasSubsets
 from ppgjax.training.interrupts import Interrupts
 from ppgjax.training.model import Model, Weights
 from ppgjax.training.optimizers import backbone_shares, learning_rates
 from ppgjax.training.progress import Progress
 from ppgjax.training.step import averaged, first_state, make_step, placed_state
+from ppgjax.training.subset import Subset
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ class Trainer:
         model: Model,
         train: ConfigDict,
         seed: int,
-        dataset: Dataset,
+        dataset: HasSubsets,
         workdir: Location,
         check_lock: Callable[[], None],
     ) -> None:
@@ -99,6 +100,7 @@ class Trainer:
         self.clock = time.monotonic()
         if self.model.stacked and not self.progress.finished(self.train):
             for subset in (self.training, self.validation):
+                assert isinstance(subset, Subset), "a stacked network needs the subsets of a Dataset"
                 model, weights = self.model, self.state["weights"]
                 subset.freeze(model.in_batches(model.frozen_features, weights, subset.inputs, subset.positions))
         with Interrupts() as interrupts:

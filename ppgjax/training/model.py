@@ -91,10 +91,13 @@ class Model:
         key: Array | None = None,
         dtype: Any = jnp.float32,
         augment: Callable[[Array, Array], Array] | None = None,
+        frozen_backbone: bool = False,
     ) -> tuple[list[Any], dict[str, Array]]:
-        """Encode a batch and run the network on it."""
+        """Encode a batch and run the network on it. A key means training. Returns the outputs and the new "stats"."""
         encoding_key, network_key = (None, None) if key is None else jax.random.split(key)
         network = self.network(weights | {"params": _cast(weights["params"], dtype)})
+        if frozen_backbone:
+            nnx.Module.set_attributes(network, backbone_learns=False, raise_if_not_found=False)
         if FROZEN in inputs:
             outputs = network.top(_cast(inputs[FROZEN], dtype), network_key)
         else:

@@ -18,7 +18,12 @@ from ppgjax.training.optimizers import make_optimizer
 # {"weights": Weights, "optimizer": its state}, and with `train.average` an "average" of the weights
 State = dict[str, Any]
 
-PRECISIONS = {"float32": jnp.float32, "bfloat16": jnp.bfloat16}
+# The type of the arrays, and the precision of their products. Left alone, a TPU would multiply float32 in bfloat16.
+PRECISIONS = {
+    "float32": (jnp.float32, "float32"),
+    "tensorfloat32": (jnp.float32, "tensorfloat32"),
+    "bfloat16": (jnp.bfloat16, "bfloat16"),
+}
 
 
 def first_state(train: ConfigDict, weights: Weights) -> State:
@@ -43,7 +48,7 @@ def averaged(average: Weights, weights: Weights, count: Array) -> Weights:
 
 
 def make_step(model: Model, train: ConfigDict, frozen: bool = False) -> Any:
-    """Compile one step of training.
+    """Compile one step of training. A `frozen` backbone runs as in evaluation, and nothing in it changes.
 
     Returns:
         `step(state, batch, seed, number, rate, backbone_share=None)`, which gives the next state and the batch's mean
@@ -51,7 +56,7 @@ def make_step(model: Model, train: ConfigDict, frozen: bool = False) -> Any:
         backbone's update.
     """
     augment = look_up({"": None}, train.augment, "train.augment")
-    dtype = choose(PRECISIONS, train.precision, "train.precision")
+    dtype, products = choose(PRECISIONS, train.precision, "train.precision")
 
     def step(
         state: State, batch: Batch, seed: Array, number: Array, rate: Array, backbone_share: Array | None = None
@@ -61,11 +66,13 @@ def make_step(model: Model, train: ConfigDict, frozen: bool = False) -> Any:
         def objective(params: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
             if frozen:
                 params = {name: jax.lax.stop_gradient(x) if in_backbone(name) else x for name, x in params.items()}
-            outputs, stats = model.apply(state["weights"] | {"params": params}, batch["inputs"], key, dtype, augment)
+            weights = state["weights"] | {"params": params}
+            outputs, stats = model.apply(weights, batch["inputs"], key, dtype, augment, frozen)
             return model.losses(outputs, batch["labels"]).mean(), stats
 
         params = state["weights"]["params"]
-        (loss, stats), gradients = jax.value_and_grad(objective, has_aux=True)(params)
+        with jax.default_matmul_precision(products):
+            (loss, stats), gradients = jax.value_and_grad(objective, has_aux=True)(params)
         updates, optimizer_state = make_optimizer(train, rate).update(gradients, state["optimizer"], params)
         if backbone_share is not None:
             updates = {name: backbone_share * x if in_backbone(name) else x for name, x in updates.items()}

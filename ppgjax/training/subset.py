@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,16 @@ from ppgjax.data.batches import Batch, Fetch
 from ppgjax.io.paths import cache_folder
 from ppgjax.tasks.targets import Target, Waveform
 from ppgjax.training.model import FROZEN
+
+
+class Batches(Protocol):
+    """What the trainer reads of a subset. `Subset` says what each member does."""
+
+    positions: np.ndarray
+
+    def inputs(self, positions: np.ndarray) -> Batch: ...
+    def labels(self, positions: np.ndarray, inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]: ...
+    def batch(self, positions: np.ndarray) -> Batch: ...
 
 
 class Subset:

@@ -1,4 +1,6 @@
+import argparse
 import json
+import os
 import re
 
 import jax
@@ -6,6 +8,7 @@ import pytest
 
 import ppgjax
 from ppgjax import InputError
+from ppgjax.cli import launch as launching
 from ppgjax.cli import main
 from ppgjax.runs import checks
 from ppgjax.training import devices
@@ -49,3 +52,13 @@ def test_check_passes_here_and_fails_with_a_wrong_kernel(capsys, monkeypatch):
     monkeypatch.setattr(checks.vg, "adjacency", lambda x: adjacency(x // 2))
     assert main(["check"]) == 2
     assert "graphs: FAILED" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("words", "kept"), [([], True), (["--distributed"], False)])
+def test_several_hosts_keep_no_compiled_programs_on_their_own_disks(monkeypatch, words, kept):
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(jax.distributed, "initialize", lambda: None)
+    monkeypatch.setattr(launching, "reuse_freed_memory", lambda: None)
+    launching.add_launch_options(parser := argparse.ArgumentParser())
+    launching.launch(parser.parse_args(words))
+    assert ("JAX_COMPILATION_CACHE_DIR" in os.environ) == kept

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pytest
 from flax import nnx
 
 from ppgjax.config.declarations import complete
@@ -41,3 +42,13 @@ def test_bfloat16_follows_float32_and_keeps_float32_weights(tiny):
     rough, fine = trained(tiny(train__precision="bfloat16"), 16), trained(tiny(), 16)
     assert rough.dtype == np.float32
     assert 0 < np.median(np.abs(rough - fine)) < 1e-3
+
+
+@pytest.mark.parametrize(("precision", "products"), [("float32", "HIGHEST"), ("tensorfloat32", "HIGH")])
+def test_every_product_on_a_tpu_has_the_precision_asked_for(tiny, precision, products):
+    config = tiny(train__precision=precision)
+    model = Model(Plain(complete(config)), [Number("y", "", 0.0, 1.0, "mse")])
+    state = jax.eval_shape(lambda weights: first_state(config.train, weights), model.shapes)
+    traced = make_step(model, config.train).trace(state, {"inputs": {"x": X}, "labels": [Y[:, 0]]}, 0, 0, 0.01)
+    text = traced.lower(lowering_platforms=("tpu",)).as_text()
+    assert text.count(f"precision = [{products}, {products}]") == text.count("dot_general") > 2
