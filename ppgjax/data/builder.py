@@ -13,11 +13,13 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
+import psutil
 import tensorflow_datasets as tfds
 from array_record.python.array_record_module import ArrayRecordReader
 from ml_collections import ConfigDict
 
-from ppgjax.data.shards import Preprocessing, Shard, Tally, write_table
+from ppgjax.data.dropped import Tally
+from ppgjax.data.shards import Preprocessing, Shard, write_table
 from ppgjax.data.sources.base import Source
 from ppgjax.data.store import write_arrays
 from ppgjax.data.windows import spread
@@ -29,6 +31,8 @@ SHARD_RECORDS = 2000
 WINDOWS_PER_CAPPED_RECORD = 4
 # A source that takes seconds to read a record gives more windows of fewer records, but enough people to split.
 WINDOWS_PER_SLOW_RECORD, FEWEST_SLOW_RECORDS = 100, 12
+WORKER_BYTES = 2 << 30  # Room for a long operation. benchmarks/vitaldb.py measures one of the mean length.
+GROUPS, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 class ExampleBuilder(tfds.core.ShardBasedBuilder):
@@ -105,10 +109,29 @@ def _capped_records(max_examples: int, source: Source) -> int:
 
 
 def _workers(asked: int, source: Source) -> int:
-    """How many processes prepare: 0 asks for one a core, and -1 leaves it to the data set."""
-    if asked < 0:
-        return joblib.cpu_count() if source.slow_to_read else 1
-    return asked or joblib.cpu_count()
+    """How many processes prepare: 0 is one a core as far as memory allows, and -1 is that if reading is slow."""
+    if asked > 0:
+        return asked
+    if asked < 0 and not source.slow_to_read:
+        return 1
+    return max(1, min(joblib.cpu_count(), _free_memory() // WORKER_BYTES))
+
+
+def _free_memory() -> int:
+    """The bytes that are free on this machine, or fewer if a container or a job has a limit."""
+    limits = [psutil.virtual_memory().available]
+    for file in _limit_files():
+        with contextlib.suppress(OSError, ValueError):  # The file is absent, or says "max".
+            limits.append(int(file.read_text()) - psutil.Process().memory_info().rss)
+    return min(limits)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Where versions 1 and 2 of Linux's control groups keep the limits of this process's group and those above it."""
+    for line in OWN_GROUPS.read_text().splitlines() if OWN_GROUPS.exists() else ():
+        group = Path(line.split(":", 2)[2].lstrip("/"))
+        for each in (group, *group.parents):
+            yield from (GROUPS / "memory" / each / "memory.limit_in_bytes", GROUPS / each / "memory.max")
 
 
 def _join_tallies(folder: Path) -> None:

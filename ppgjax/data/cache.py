@@ -11,6 +11,7 @@ from pathlib import Path
 
 import jax
 
+from ppgjax.data.digests import stamp
 from ppgjax.errors import InputError
 from ppgjax.io import paths
 
@@ -74,29 +75,24 @@ def _seal(folder: Path) -> None:
     for file in sorted(folder.iterdir()):
         with file.open("r+b") as stream:
             os.fsync(stream.fileno())
-        listing[file.name] = {"checksum": _checksum(file), "stamp": _stamp(file)}
+        listing[file.name] = {"checksum": _checksum(file), "stamp": stamp(file)}
     paths.write(folder / COMPLETE, json.dumps(listing))
 
 
 def _is_whole(folder: Path) -> bool:
-    """Whether every file is as listed. Only one whose size or time of change differs is read, so this is quick."""
+    """Whether every file is as listed. Only one whose stamp differs is read, so this is quick."""
     try:
         listing = json.loads((folder / COMPLETE).read_bytes())
-        touched = [name for name in listing if _stamp(folder / name) != listing[name]["stamp"]]
+        touched = [name for name in listing if stamp(folder / name) != listing[name]["stamp"]]
         if not listing or any(_checksum(folder / name) != listing[name]["checksum"] for name in touched):
             return False
     except (OSError, ValueError, KeyError, TypeError):  # A file is missing, or the listing itself is damaged.
         return False
     if touched:  # They were copied or touched, but are sound. Note that, or every run would read them again.
         for name in touched:
-            listing[name]["stamp"] = _stamp(folder / name)
+            listing[name]["stamp"] = stamp(folder / name)
         paths.write(folder / COMPLETE, json.dumps(listing))
     return True
-
-
-def _stamp(file: Path) -> list[int]:
-    status = file.stat()
-    return [status.st_size, status.st_mtime_ns]
 
 
 def _checksum(file: Path) -> int:

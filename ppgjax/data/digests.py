@@ -40,8 +40,7 @@ def signal_digest(x: np.ndarray, dtype: Any = np.float32) -> int:
 def files_digest(files: Sequence[Location], whole: bool = False) -> str:
     """A digest of files' names and contents, which survives a copy to another machine.
 
-    Args:
-        whole: Whether to read every byte. Otherwise a file of over 16 MiB is sampled.
+    A file of over 16 MiB is sampled, unless `whole` asks for every byte.
     """
     return digest([(file.name, _content_digest(file, whole)) for file in files])
 
@@ -58,7 +57,12 @@ def _content_digest(file: Location, whole: bool) -> str:
     return content.hexdigest()
 
 
-def change_times(files: Sequence[Path]) -> list[int]:
-    """When each sampled file was last written, in nanoseconds, to catch an edit that falls between the samples."""
-    stats = (file.stat() for file in files if file.exists())
-    return [stat.st_mtime_ns for stat in stats if stat.st_size > BLOCKS * BLOCK_BYTES]
+def stamp(file: Path) -> list[int]:
+    """A file's size and times. Any program can set the time of writing back, but none that of the last change."""
+    status = file.stat()
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def sampled_stamps(files: Sequence[Path]) -> list[list[int]]:
+    """The stamps of the files that `files_digest` only samples, to catch an edit that falls between the samples."""
+    return [stamp(file) for file in files if file.exists() and file.stat().st_size > BLOCKS * BLOCK_BYTES]

@@ -1,7 +1,10 @@
-"""A few of the windows that were dropped, kept with the cache so that a report can draw them."""
+"""What was left out of a data set and why, kept with the cache so that a report can count and draw it."""
 
-from collections import defaultdict
+import json
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,23 +14,63 @@ from ppgjax.io.recording import Recording
 
 CONTEXT_SECONDS = 2.0  # A window can be dropped for the beats beside it, so these are kept too.
 MOST_POINTS = 1500
+SKIPS_SHOWN = 5
 
 # For each reason, one window: its `record`, `start` and `end`, the `seconds` of its points, and `ppg` and `abp` there.
 Drawings = dict[str, dict[str, Any]]
 
 
-def add_drawings(drawings: Drawings, recording: Recording, examples: Sequence[tuple[Window, Labels | str]]) -> None:
-    """Keep one of a recording's dropped windows for each reason that has none yet.
+@dataclass
+class Tally:
+    """What was read, and what was left out and why.
 
-    Args:
-        drawings: Those kept so far, to which this adds. They hold only what JSON can store.
+    Attributes:
+        dropped: How many windows each rule dropped.
+        skipped: The names of the records that were skipped, by reason.
+        records_read: How many records of each subject were read, whether or not they gave an example.
+        drawings: One dropped window for each rule.
     """
-    by_reason = defaultdict(list)
-    for window, reason in examples:
-        if isinstance(reason, str) and reason not in drawings:
-            by_reason[reason].append(window)
-    for reason, windows in by_reason.items():
-        drawings[reason] = _drawing(recording, windows[len(windows) // 2])
+
+    dropped: Counter[str] = field(default_factory=Counter)
+    skipped: dict[str, list[str]] = field(default_factory=dict)
+    records_read: Counter[str] = field(default_factory=Counter)
+    drawings: Drawings = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, files: Sequence[Path]) -> "Tally":
+        """The sum of the tallies that `write` has left in these files."""
+        tally = cls()
+        for file in files:
+            stored = json.loads(file.read_bytes())
+            tally.dropped.update(stored["dropped"])
+            tally.records_read.update(stored["records_read"])
+            tally.drawings = stored["drawings"] | tally.drawings
+            for reason, names in stored["skipped"].items():
+                tally.skipped.setdefault(reason, []).extend(names)
+        return tally
+
+    def write(self, file: Path) -> None:
+        """Save as JSON."""
+        file.write_text(json.dumps(vars(self)))
+
+    def skip(self, index: int, error: Exception) -> None:
+        """Count the record of this number as skipped, for an error that reads "name: reason"."""
+        name, colon, reason = str(error).partition(": ")
+        self.skipped.setdefault(reason if colon else name, []).append(name if colon else f"record {index}")
+
+    def draw(self, recording: Recording, examples: Sequence[tuple[Window, Labels | str]]) -> None:
+        """Keep one of a recording's dropped windows for each reason that has none yet."""
+        by_reason = defaultdict(list)
+        for window, reason in examples:
+            if isinstance(reason, str) and reason not in self.drawings:
+                by_reason[reason].append(window)
+        for reason, windows in by_reason.items():
+            self.drawings[reason] = _drawing(recording, windows[len(windows) // 2])
+
+    def __str__(self) -> str:
+        windows = [f"{count} windows ({rule})" for rule, count in self.dropped.most_common()]
+        records = [f"{len(names)} records ({names[0]}: {reason})" for reason, names in self.skipped.items()]
+        return ", ".join(windows + records[:SKIPS_SHOWN]) or "nothing"
 
 
 def _drawing(recording: Recording, window: Window) -> dict[str, Any]:

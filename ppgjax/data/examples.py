@@ -15,8 +15,9 @@ from ml_collections import ConfigDict
 from ppgjax.config.common import DATA
 from ppgjax.data import cache
 from ppgjax.data.code import code_digest
-from ppgjax.data.digests import change_times, digest, files_digest, remembered
-from ppgjax.data.shards import Preprocessing, Tally
+from ppgjax.data.digests import digest, files_digest, remembered, sampled_stamps
+from ppgjax.data.dropped import Tally
+from ppgjax.data.shards import Preprocessing
 from ppgjax.data.sources.base import Source
 from ppgjax.data.store import Store
 from ppgjax.io import paths
@@ -89,11 +90,11 @@ def files_key(source: Source, config: ConfigDict, sampled: str) -> str:
     That is every byte, each file's place within the set, and who the subjects of a few records are, since a folder
     above the set can name them. It is worked out again only when a file changes or moves.
     """
-    tables = files_digest(source.tables)
     if not source.files:
-        return tables
-    places, times = [os.path.abspath(file) for file in source.files], change_times(source.files)
-    # A capped run is meant to be quick, so it trusts times of change. Hosts that share a bucket do not share those.
+        return files_digest(source.tables, whole=True)
+    files, tables = [*source.files, *source.tables], files_digest(source.tables)
+    places, stamps = [os.path.abspath(file) for file in source.files], sampled_stamps(files)
+    # A capped run is meant to be quick, so it trusts the stamps. Hosts that share a bucket do not share those.
     read_whole = not config.max_examples or paths.shared_cache() is not None
 
     def compute() -> str:
@@ -102,10 +103,10 @@ def files_key(source: Source, config: ConfigDict, sampled: str) -> str:
         people = copy.deepcopy(source).probe(
             lambda recording: [recording.name, recording.subject, {**recording.labels}]
         )
-        contents = files_digest(source.files, whole=True) if read_whole else times
+        contents = files_digest(files, whole=True) if read_whole else stamps
         return digest(contents, tables, [os.path.relpath(place, root) for place in places], people)
 
-    return remembered(digest(sampled, tables, config.path, places, times, read_whole, code_digest(source)), compute)
+    return remembered(digest(sampled, tables, config.path, places, stamps, read_whole, code_digest(source)), compute)
 
 
 def _open(folder: Path, fingerprint: str) -> Examples:

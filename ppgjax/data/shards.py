@@ -2,8 +2,8 @@
 
 import io
 import itertools
-import json
-from collections import Counter
+import os
+import socket
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ppgjax.data.digests import signal_digest
-from ppgjax.data.dropped import Drawings, add_drawings
+from ppgjax.data.dropped import Tally
 from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
@@ -26,7 +26,6 @@ from ppgjax.signal.fingerprints import AROUND_S, find_fingerprints
 Block = tuple[int, dict[str, np.ndarray]]
 
 WINDOWS_AT_ONCE = 256
-SKIPS_SHOWN = 5
 SLOPES = [f"slope{number}" for number in range(len(AROUND_S))]
 
 
@@ -43,48 +42,24 @@ class Preprocessing(Protocol):
         """The arrays to store, a row a window."""
 
 
-@dataclass
-class Tally:
-    """What was read, and what was left out and why.
+class _OffTheAccelerators:
+    """Unpickled in another process, such as a worker of Beam's, this holds JAX to the CPU there.
 
-    Attributes:
-        dropped: How many windows each rule dropped.
-        skipped: The names of the records that were skipped, by reason.
-        records_read: How many records of each subject were read, whether or not they gave an example.
-        drawings: One dropped window for each rule.
+    The accelerators belong to the process that trains, and a TPU serves only one.
     """
 
-    dropped: Counter[str] = field(default_factory=Counter)
-    skipped: dict[str, list[str]] = field(default_factory=dict)
-    records_read: Counter[str] = field(default_factory=Counter)
-    drawings: Drawings = field(default_factory=dict)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrive, (_this_process(),)
 
-    @classmethod
-    def read(cls, files: Sequence[Path]) -> "Tally":
-        """The sum of the tallies that `write` has left in these files."""
-        tally = cls()
-        for file in files:
-            stored = json.loads(file.read_bytes())
-            tally.dropped.update(stored["dropped"])
-            tally.records_read.update(stored["records_read"])
-            tally.drawings = stored["drawings"] | tally.drawings
-            for reason, names in stored["skipped"].items():
-                tally.skipped.setdefault(reason, []).extend(names)
-        return tally
 
-    def write(self, file: Path) -> None:
-        """Save as JSON."""
-        file.write_text(json.dumps(vars(self)))
+def _this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
 
-    def skip(self, index: int, error: Exception) -> None:
-        """Count the record of this number as skipped, for an error that reads "name: reason"."""
-        name, colon, reason = str(error).partition(": ")
-        self.skipped.setdefault(reason if colon else name, []).append(name if colon else f"record {index}")
 
-    def __str__(self) -> str:
-        windows = [f"{count} windows ({rule})" for rule, count in self.dropped.most_common()]
-        records = [f"{len(names)} records ({names[0]}: {reason})" for reason, names in self.skipped.items()]
-        return ", ".join(windows + records[:SKIPS_SHOWN]) or "nothing"
+def _arrive(sender: tuple[str, int]) -> _OffTheAccelerators:
+    if sender != _this_process():
+        jax.config.update("jax_platforms", "cpu")
+    return _OffTheAccelerators()
 
 
 @dataclass(frozen=True)
@@ -92,8 +67,6 @@ class Shard:
     """Some of a data set's records, and what turns them into examples.
 
     Attributes:
-        source: The data set.
-        preprocessing: What cuts, labels and prepares windows.
         records: The numbers of the shard's records.
         most_windows: How many windows to take of each record, or None for all.
         folder: Where the table, the signal fingerprints and the tally are written.
@@ -101,6 +74,8 @@ class Shard:
         title: What its progress bar says. Empty for no bar.
     """
 
+    # It comes first, so that it acts before a user's modules are imported.
+    _guard: _OffTheAccelerators = field(default_factory=_OffTheAccelerators, init=False, repr=False)
     source: Source
     preprocessing: Preprocessing
     records: Sequence[int]
@@ -139,7 +114,7 @@ class Shard:
                 continue
             if not all(isinstance(labels, str) for _, labels in examples):
                 fingerprints.append(_fingerprints(recording))
-            add_drawings(tally.drawings, recording, examples)
+            tally.draw(recording, examples)
             for window, labels in examples:
                 if isinstance(labels, str):
                     tally.dropped[labels] += 1
@@ -148,7 +123,6 @@ class Shard:
 
     def in_a_worker(self) -> list[Block]:
         """All of the shard's blocks, made in a worker process."""
-        jax.config.update("jax_platforms", "cpu")  # The accelerators belong to the parent.
         return list(replace(self, title="")())
 
 

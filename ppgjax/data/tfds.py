@@ -23,9 +23,9 @@ from ml_collections import ConfigDict
 from ppgjax.data.code import code_digest
 from ppgjax.data.credits import CREDITS, Credit
 from ppgjax.data.digests import digest, files_digest
+from ppgjax.data.dropped import Tally
 from ppgjax.data.examples import files_key
 from ppgjax.data.mixing import AS_SAVED
-from ppgjax.data.shards import Tally
 from ppgjax.data.sources import SOURCES, open_source
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording

@@ -14,7 +14,8 @@ from ml_collections import ConfigDict
 
 from ppgjax import vg
 from ppgjax.data import batches
-from ppgjax.data.shards import Shard, Tally
+from ppgjax.data.dropped import Tally
+from ppgjax.data.shards import Shard
 from ppgjax.data.simulator import simulate
 from ppgjax.data.store import Store, write_arrays
 from ppgjax.io.paths import cache_folder

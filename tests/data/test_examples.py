@@ -1,6 +1,11 @@
 import dataclasses
+import importlib
+import linecache
 import os
+import pickle
 import shutil
+import sys
+import types
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +16,7 @@ from experiments import configs
 from ppgjax import InputError, Recording
 from ppgjax.data import builder, code, digests
 from ppgjax.data.examples import prepare
+from ppgjax.data.shards import Shard
 from ppgjax.data.sources import Source, open_source
 from ppgjax.data.windows import Window
 from ppgjax.runs.method import make_task
@@ -178,14 +184,14 @@ def test_a_copy_of_the_data_and_of_the_cache_elsewhere_is_not_prepared_again(fol
 
 
 @pytest.mark.parametrize("max_examples", [0, 99])
-def test_an_edit_between_the_samples_of_a_large_file_is_noticed(folder, monkeypatch, max_examples):
+def test_an_edit_of_a_large_file_at_the_same_size_and_time_is_noticed(folder, monkeypatch, max_examples):
     monkeypatch.setattr(digests, "BLOCK_BYTES", 1)
     monkeypatch.setattr(digests, "BLOCKS", 1)
     config = configs.get("vgtl_bp").data
     config.max_examples = max_examples
     for number in (10, 11):
         (folder / "a.txt").write_text(str(number))
-        os.utime(folder / "a.txt", (number, number))
+        os.utime(folder / "a.txt", (0, 0))
         assert prepare(Files(folder), Tiles(), config).table["first"].iloc[0] == 100 * number
 
 
@@ -223,13 +229,40 @@ def test_the_cache_follows_a_file_into_another_folder(folder):
     assert subjects("bob") == {"bob"}
 
 
-@pytest.mark.parametrize("helper", ["def label(): return {}", "VALUE = {}\ndef label(): return VALUE"])
+@pytest.mark.parametrize(
+    "helper",
+    ["def label(): return {}", "VALUE = {}\ndef label(): return VALUE", "X = np.full(9, {})\nlabel = lambda: X[0]"],
+)
 def test_the_cache_follows_the_labelling_code_that_a_task_calls(folder, helper):
     cell = "class Mine(Tiles):\n def examples(self, *x): return ((w, {'y': label()}) for w, _ in super().examples(*x))"
     for value in (1, 2):
-        notebook = {"Tiles": Tiles, "__name__": "notebook"}
+        notebook = {"Tiles": Tiles, "np": np, "__name__": "notebook"}
         exec(f"{helper.format(value)}\n{cell}", notebook)
         assert set(prepare(Files(folder), notebook["Mine"](), configs.get("vgtl_bp").data).table.y) == {value}
+
+
+def test_a_module_counts_as_it_was_loaded_and_with_what_it_imports(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def write(added, constant):
+        (tmp_path / "its_task.py").write_text(f"def f():\n from its_helper import X\n return X + {added}")
+        (tmp_path / "its_helper.py").write_text(f"X = {constant}")
+        linecache.clearcache()
+        for name in ("its_task", "its_helper"):
+            sys.modules.pop(name, None)
+
+    def loaded():
+        return types.SimpleNamespace(own_code=[importlib.import_module("its_task").f])
+
+    write(1, 1)
+    first = code.code_digest(old := loaded())
+    write(1, 2)
+    assert code.code_digest(loaded()) != first
+    write(2, 1)
+    assert code.code_digest(old) != code.code_digest(loaded()) != first
+    write("(1)  # Again.", 1)
+    assert code.code_digest(loaded()) == first
 
 
 EDITED = """
@@ -241,7 +274,7 @@ class Mine:
 """
 
 
-@pytest.mark.parametrize("owner", ["ppgjax", "user"])
+@pytest.mark.parametrize("owner", ["ppgjax", "notebook"])
 def test_the_code_counts_but_not_its_comments_or_docstrings(tmp_path, monkeypatch, owner):
     monkeypatch.setattr(code, "PACKAGE", tmp_path)
     monkeypatch.setattr(code, "_own_digest", code._own_digest.__wrapped__)
@@ -251,7 +284,9 @@ def test_the_code_counts_but_not_its_comments_or_docstrings(tmp_path, monkeypatc
             (tmp_path / "vg").mkdir(exist_ok=True)
             (tmp_path / "vg" / "dense.py").write_text(EDITED.format(*blanks))
             return code.code_digest()
-        exec(EDITED.format(*blanks), notebook := {"__name__": "notebook"})
+        cell, name = EDITED.format(*blanks), f"<cell {blanks}>"
+        monkeypatch.setitem(linecache.cache, name, (len(cell), None, cell.splitlines(True), name))  # As IPython does.
+        exec(compile(cell, name, "exec"), notebook := {"__name__": "notebook"})
         return code.code_digest(notebook["Mine"]())
 
     same = [("", 1, "abs", ""), ("'Words.'", 1, "abs", ""), ("'Others.'", "(\n1)", "abs", "# A comment.")]
@@ -266,3 +301,24 @@ def test_a_cap_reads_only_a_dozen_records_of_a_slow_source(tmp_path):
     config, source = configs.get("vgtl_bp:smoke"), Files(tmp_path)
     config.data.workers, source.slow_to_read = 1, True
     assert prepare(source, Tiles(), config.data).table.subject.nunique() == 12
+
+
+@pytest.mark.parametrize(("pid", "updates"), [(os.getpid(), []), (-1, [("jax_platforms", "cpu")])])
+def test_a_shard_keeps_any_other_process_off_the_accelerators(folder, monkeypatch, pid, updates):
+    sent, made = pickle.dumps(Shard(Files(folder), Tiles(), [0], None, folder)), []
+    monkeypatch.setattr(os, "getpid", lambda: pid)
+    monkeypatch.setattr("jax.config.update", lambda *setting: made.append(setting))
+    assert len(list(pickle.loads(sent)())) == 1
+    assert made == updates
+
+
+@pytest.mark.parametrize(("free_gib", "limit", "workers"), [(999, "max", 64), (9, "max", 4), (999, "1000000", 1)])
+def test_workers_fit_the_memory(tmp_path, monkeypatch, free_gib, limit, workers):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: types.SimpleNamespace(available=free_gib << 30))
+    monkeypatch.setattr(builder, "GROUPS", tmp_path, raising=False)
+    monkeypatch.setattr(builder, "OWN_GROUPS", tmp_path / "own", raising=False)
+    (tmp_path / "own").write_text("0::/job/step\n")
+    (tmp_path / "job").mkdir()
+    (tmp_path / "job/memory.max").write_text(limit)
+    assert builder._workers(-1, types.SimpleNamespace(slow_to_read=True)) == workers

@@ -10,10 +10,10 @@ from ml_collections import ConfigDict
 from ppgjax.config import frozen
 from ppgjax.data import mixing
 from ppgjax.data import splits as splitting
+from ppgjax.data.dropped import Tally
 from ppgjax.data.examples import Examples, prepare
 from ppgjax.data.fold_files import read_folds
 from ppgjax.data.folds import split_by_folds
-from ppgjax.data.shards import Tally
 from ppgjax.data.sources import Source, open_source
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate
