@@ -26,13 +26,13 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_as_asked(path: str | os.PathLike[str], arguments: argparse.Namespace) -> Recording:
-    """Read a file as `read_file` does, but without logging its polarity and gaps."""
+    """Read a file as the options say."""
     options = {name: getattr(arguments, name) for name in ("fs", "ppg", "ecg", "abp", "polarity", "method")}
     return read(path, **options)
 
 
 def read_file(path: str | os.PathLike[str], arguments: argparse.Namespace) -> Recording:
-    """Read a file as the options say, and log whether its PPG was turned over or has gaps."""
+    """Read a file as `read_as_asked` does, and log whether its PPG was turned over or has gaps."""
     recording = read_as_asked(path, arguments)
     if recording.inverted and arguments.polarity == "auto":
         log.warning("%s: The PPG is upside down and was turned over; --polarity upright keeps it.", recording.name)

@@ -1,1 +1,1 @@
-"""One person's file or video in, tables out; folders on a disk or in a bucket."""
+"""One person's file, video or cuff table in, tables out; folders on a disk or in a bucket."""

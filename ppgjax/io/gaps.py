@@ -50,17 +50,11 @@ class Skips:
         return stored + (self._skipped_before[np.searchsorted(self.places, stored)] if self.total else 0)
 
     def true_seconds(self, stored_seconds: Any, fs: float) -> Any:
-        """Correct the times of events that were found in the stored arrays.
-
-        Returns seconds from the start of the recording.
-        """
+        """Seconds from the start of the recording, of events that were found in the stored arrays."""
         return stored_seconds + self._skipped_before[np.searchsorted(self.places / fs, stored_seconds)] / fs
 
     def stored(self, true: Any) -> Any:
-        """Find samples in the stored arrays.
-
-        Returns the stored place of each. A sample that was left out gets that of the NaN before its skip.
-        """
+        """The stored place of each sample. One that was left out gets that of the NaN before its skip."""
         if not self.total:
             return np.maximum(true, 0)
         passed = np.searchsorted(self.places + self._skipped_before[:-1], true)
@@ -72,7 +66,7 @@ class Skips:
 
 
 def skips_for(gaps: np.ndarray, fs: float, samples_per_frame: int = 1) -> Skips:
-    """Decide what to leave out of a recording's gaps."""
+    """Decide what to leave out of a recording's gaps, which are rows of a start and a stop."""
     kept = math.ceil(LONG_GAP_SECONDS * fs)
     starts, stops = gaps[gaps[:, 1] - gaps[:, 0] > kept].T
     lengths = stops - starts - kept
@@ -94,11 +88,7 @@ class Stored(NamedTuple):
 
 
 class SkippingSignals(Mapping[str, np.ndarray]):
-    """The `signals` of a recording with long gaps. They are expanded to their true length when one is first asked for.
-
-    Attributes:
-        stored: The short arrays, or after the expansion the full ones.
-    """
+    """The `signals` of a recording with long gaps. They are expanded to their true length when one is asked for."""
 
     def __init__(self, stored: Stored) -> None:
         self.stored = stored

@@ -1,14 +1,12 @@
 """Write CSV in which a spreadsheet finds no formula to run."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def as_text(cell: Any) -> Any:
+def as_text(cell: object) -> object:
     """Put an apostrophe before text that a spreadsheet would take for a formula. Other values are unchanged.
 
     >>> as_text("=1+1"), as_text("finger.csv"), as_text(-1.5)
@@ -18,10 +16,7 @@ def as_text(cell: Any) -> Any:
 
 
 def to_csv(table: pd.DataFrame, header: bool = True) -> str:
-    """Format a table as CSV that is safe to open in a spreadsheet.
-
-    `table` is the table. Its index, and columns that hold arrays such as waveforms, are left out.
-    """
+    """Format a table as CSV that is safe to open, without its index and its columns of arrays, such as waveforms."""
     waveforms = [name for name in table.select_dtypes(exclude="number") if _holds_arrays(table[name])]
     table = table.drop(columns=waveforms)
     text = {name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")}

@@ -1,13 +1,12 @@
 """The pulse in a video of a face."""
 
 import logging
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ppgjax.errors import InputError, choose
+from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 from ppgjax.signal import camera
 from ppgjax.signal.filters import runs
@@ -15,8 +14,6 @@ from ppgjax.signal.filters import runs
 if TYPE_CHECKING:
     from ppgjax.io.face.frames import Frames
     from ppgjax.io.face.skin import Skin
-
-__all__ = ["METHODS", "VIDEO_SUFFIXES", "read_video"]
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +26,8 @@ REORDERED_SECONDS = 1.0
 WEAK_DB = 3.0  # Noise alone scores up to about 2 dB, because its highest peak is taken for the pulse.
 
 
-def read_video(path: str | os.PathLike[str], method: str = "auto") -> Recording:
-    """Read the pulse of the largest face in a video.
-
-    Returns a recording at the video's usual frame rate. Its PPG points up, is in percent of the skin's brightness, and
-    is NaN where the face is not seen.
-    """
-    choose(dict.fromkeys(METHODS), method, "method")
-    file = Path(path)
+def read_video(file: Path, method: str) -> Recording:
+    """Read the pulse of the largest face, in percent of the skin's brightness, with NaN where the face is not seen."""
     stamps, skin, frames = _scan(file)
     times, fs = _clock(stamps)
     colours = _colours(times, fs, skin)

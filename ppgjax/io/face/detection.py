@@ -34,10 +34,7 @@ def search(frame: Frame, kind: int) -> list[Pose]:
 
 
 def confirm(frame: Frame, pose: Pose) -> Pose | None:
-    """Check a candidate face on a close-up and on its mirror image. Few false alarms pass both.
-
-    Returns its refined pose, or None unless both views show a face.
-    """
+    """A candidate's refined pose, if a close-up and its mirror image both show a face. Few false alarms pass both."""
     view, pixels = pose.moved(0j, CLOSE_UP_MARGIN), round(CLOSE_UP_MARGIN * CLOSE_UP_PIXELS)
     grey = Surroundings(frame, view, pixels, reach=0.75).grey(view, pixels)
     direct, mirrored = (_boxes(picture, 28, 58, 1.1, 3) for picture in (grey, grey[:, ::-1]))

@@ -13,12 +13,7 @@ Frame = UInt8[np.ndarray, "height width 3"]
 
 @dataclass(frozen=True)
 class Pose:
-    """The square that holds a face, in pixels.
-
-    Attributes:
-        centre: Its centre.
-        edge: The vector along its top edge, whose length is the square's size and whose angle is its tilt.
-    """
+    """The square that holds a face, in pixels. `edge` runs along its top, and so gives its size and its tilt."""
 
     centre: complex
     edge: complex

@@ -39,10 +39,7 @@ class Skin:
         self._next_search = self._next_renewal = -math.inf
 
     def see(self, time: float, frame: Frame) -> None:
-        """Follow or find the face in the next frame, and add a row if it is there.
-
-        `time` holds the frame's time in seconds.
-        """
+        """Follow or find the face in the next frame, whose time is in seconds, and add a row if it is there."""
         earlier = self._track
         track = self._followed(earlier, time, frame) if earlier else None
         if track is None:

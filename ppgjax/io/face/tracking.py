@@ -66,12 +66,7 @@ class Track:
 
 
 def skin_weights(face: Float[np.ndarray, "pixels pixels 3"]) -> Patch:
-    """Find the skin in a face, as whatever resembles its cheeks. No skin tone is assumed.
-
-    `face` is an upright RGB crop, with values from 0 to 255.
-
-    Returns a weight for each pixel, adding up to 1. The eyes, the mouth and saturated pixels get next to none.
-    """
+    """Weights that add up to 1 over whatever resembles the cheeks in an upright crop. No skin tone is assumed."""
     points, logs = grid(len(face)), np.log(scipy.ndimage.uniform_filter(face, (3, 3, 1)) + 4.0)
     cheeks = (np.abs(points.real) < 0.3) & (points.imag > 0) & (points.imag < 0.15)
     difference = logs - np.median(logs[cheeks], axis=0)[None, None]

@@ -10,10 +10,7 @@ from ppgjax.signal.filters import between_gaps, resample, runs
 
 
 def on_same_clock(channel: Channel, ppg: Channel, grid: Sampling) -> np.ndarray:
-    """Align a channel that starts with the PPG, at the same rate or at one that the file states.
-
-    Returns a value for each point of the grid, NaN in gaps.
-    """
+    """Align a channel that starts with the PPG, at the same rate or at one that the file states."""
     if channel.fs and ppg.fs and channel.fs != ppg.fs:
         return grid.even(_resampled(channel.values, channel.fs, ppg.fs, len(ppg.values)))
     if len(channel.values) != len(ppg.values):
@@ -25,10 +22,7 @@ def on_same_clock(channel: Channel, ppg: Channel, grid: Sampling) -> np.ndarray:
 
 
 def on_other_clock(channel: Channel, own: Sampling, ppg: Channel, grid: Sampling) -> np.ndarray:
-    """Align another device's channel, which has its own start and whose clock drifts, by the time stamps of both.
-
-    Returns a value for each point of the grid, NaN in gaps.
-    """
+    """Align another device's channel, which has its own start and whose clock drifts, by the time stamps of both."""
     x = own.even(channel.values)
     if own.fs > 1.1 * grid.fs:
         sections = scipy.signal.butter(6, 0.45 * grid.fs, fs=own.fs, output="sos")

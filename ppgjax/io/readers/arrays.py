@@ -29,20 +29,14 @@ _COMPRESSED = 15  # The MAT format's tag for a zlib stream.
 
 
 def read_npy(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a NumPy .npy file.
-
-    Returns the array as one channel or, if it is a matrix, a channel for each signal along its longer side.
-    """
+    """List the channels of a NumPy array."""
     notes.add("A NumPy array.")
     with files.open_bytes(path) as stream:
         return _channels(_walk("", _npy(stream)))
 
 
 def read_npz(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a NumPy .npz archive.
-
-    Returns a channel for each signal in its arrays, with the rate of a scalar such as `fs` if there is one.
-    """
+    """List the channels of a NumPy archive. A scalar such as `fs` gives their rate."""
     notes.add("A NumPy archive.")
     with zipfile.ZipFile(path) as archive:
         limits.check(len(archive.namelist()), _MOST_VARIABLES, "variables")
@@ -50,10 +44,7 @@ def read_npz(path: Path, notes: Notes) -> list[Channel]:
 
 
 def read_mat(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a MATLAB file of version 5 to 7.
-
-    Returns a channel for each signal in its variables. Those in structs and cells have names such as data/ppg.
-    """
+    """List the channels of a MATLAB file of version 5 to 7. Those in structs and cells have names such as data/ppg."""
     notes.add("A MATLAB file.")
     with files.open_bytes(path) as stream:
         limits.check_unpacked(sum(_mat_sizes(stream)), path.stat().st_size)
@@ -65,10 +56,7 @@ def read_mat(path: Path, notes: Notes) -> list[Channel]:
 
 
 def read_hdf5(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an HDF5 file, which includes MATLAB's version 7.3.
-
-    Returns a channel for each signal in its data sets. Samples are loaded only when a channel is used.
-    """
+    """List the channels of an HDF5 file, which includes MATLAB's version 7.3. Only those that are used are loaded."""
     notes.add("An HDF5 or MATLAB v7.3 file.")
     return _channels(hdf5_variables(path))
 

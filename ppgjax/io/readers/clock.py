@@ -29,10 +29,7 @@ class Timing:
 
 
 def rough_step(stamps: np.ndarray) -> float:
-    """Estimate the time between samples, over spans long enough to average out rounding and batches.
-
-    Returns the median step in the stamps' unit. It is 0 if they never change, and negative if they run backwards.
-    """
+    """The median time between samples, over spans that average out rounding and batches. 0 if time stands still."""
     changes = int(np.count_nonzero(stamps[1:] != stamps[:-1]))
     if not changes:
         return 0.0
@@ -42,11 +39,7 @@ def rough_step(stamps: np.ndarray) -> float:
 
 
 def copies(stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Find rows that were logged twice. Stamps that repeat only because they are coarse have different values.
-
-    Returns the numbers of the rows that repeat an earlier stamp and value. Empty unless nearly every repeated stamp has
-    a repeated value.
-    """
+    """The rows that were logged twice. Stamps that repeat only because they are coarse have different values."""
     if np.all(stamps[1:] > stamps[:-1]):
         return np.zeros(0, int)
     order = np.argsort(stamps, kind="stable")
@@ -56,10 +49,7 @@ def copies(stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def in_order(stamps: np.ndarray, notes: Notes) -> tuple[np.ndarray | slice, np.ndarray]:
-    """Put rows in order of time, dealing with missing stamps, a clock that restarts, and a wild stamp at an end.
-
-    `stamps` is the time stamp of each row, NaN where it has none.
-    """
+    """The rows in order of time, and their stamps, despite missing stamps, restarts and a wild stamp at an end."""
     rows: np.ndarray | slice = slice(None)
     is_known = np.isfinite(stamps)
     if not is_known.all():
@@ -112,10 +102,7 @@ def _sorted(stamps: np.ndarray, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def timing(stamps: np.ndarray, rough_hz: float) -> Timing:
-    """Find the step between samples, the gaps, and whether the sampling is even.
-
-    `rough_hz` is the approximate sampling rate in Hz, which relates the stamps' unit to seconds.
-    """
+    """Find the step, the gaps, and whether the sampling is even. `rough_hz` relates the stamps' unit to seconds."""
     step = rough_step(stamps)
     if _is_even(stamps, step):
         return _fit(stamps, np.arange(len(stamps) + 1, dtype=np.int32), np.zeros(0, int))
@@ -218,10 +205,7 @@ def _spread(anchors: np.ndarray, firsts: np.ndarray, gaps: np.ndarray, step: flo
 
 
 def gaps_on_grid(found: Timing, step: float) -> np.ndarray:
-    """Place the gaps on an even grid.
-
-    Returns a row for each gap: its first point on the grid, and the point after its last.
-    """
+    """A row for each gap: its first point on an even grid, and the point after its last."""
     if found.times is not None:
         edges = found.edges[1:-1]
         before, after = ((found.times[samples] - found.times[0]) / step for samples in (edges - 1, edges))
@@ -247,11 +231,7 @@ def steps_to(samples: np.ndarray, found: Timing, step: float) -> np.ndarray:
 
 
 def on_grid(values: np.ndarray, found: Timing, step: float, skips: Skips) -> np.ndarray:
-    """Put a channel's values on an even grid. They are interpolated only if they were sampled unevenly.
-
-    Returns:
-        Evenly spaced values, with NaN in the gaps.
-    """
+    """Put values on an even grid, with NaN in the gaps. They are interpolated only if they were sampled unevenly."""
     if found.times is None and len(found.starts) == 1:
         return values
     gaps = skips.stored(gaps_on_grid(found, step))

@@ -20,18 +20,12 @@ _FEWEST_PLAIN_CHARACTERS = 2**16  # A shorter block takes less time to parse tha
 
 
 def read_text(path: Path, notes: Notes, header: Header | None = None) -> list[Channel]:
-    """List the channels of a text table, such as CSV.
-
-    `header` is the columns' names, units and rate, if a device's format states them. None finds them in the table.
-    """
+    """List the channels of a text table, such as CSV. A device's format may state the `header`."""
     return _channels(text.blocks(path, notes), notes, header)
 
 
 def read_workbook(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an xlsx workbook.
-
-    Returns the channels of every sheet that holds samples, named sheet/column if there are several such sheets.
-    """
+    """List the channels of an xlsx workbook. They are named sheet/column if several sheets hold samples."""
     found = {}
     with workbooks.sheets(path) as sheets:
         for title, rows in sheets.items():

@@ -15,10 +15,7 @@ from ppgjax.io.readers.contents import Channel, Notes
 
 
 def read_edf(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an EDF, EDF+ or BDF file.
-
-    Returns a channel for each signal, NaN where the recording was interrupted.
-    """
+    """List the channels of an EDF, EDF+ or BDF file, with NaN where the recording was interrupted."""
     import edfio
 
     with files.open_bytes(path) as stream:

@@ -30,10 +30,7 @@ _REFUSED = {
 
 @contextlib.contextmanager
 def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Turn any error inside the block into an InputError that names the file.
-
-    Libraries raise errors of many types at a damaged file, so every `Exception` is caught.
-    """
+    """Turn any error into an InputError that names the file: libraries raise many kinds at a damaged one."""
     try:
         yield
     except InputError as error:

@@ -32,10 +32,7 @@ class Layout:
 
 
 def find(rows: Iterator[Row], notes: Notes, known: Header | None = None) -> tuple[Layout, Iterator[Row]]:
-    """Work out a table's layout from its first rows.
-
-    Returns the layout, and the rows of samples. They are transposed if need be, so that each signal is a column.
-    """
+    """A table's layout, from its first rows, and its rows of samples, transposed if need be into columns."""
     head = _head(rows)
     if not known and _runs_in_rows(head):
         notes.add("Each signal is a row.")

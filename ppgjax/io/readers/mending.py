@@ -39,9 +39,11 @@ def mended(stored: Stored, fs: float, notes: Notes) -> tuple[Stored, int]:
 def _without_codes(x: np.ndarray, role: str, notes: Notes) -> np.ndarray:
     """The signal with NaN for the impossible values, such as -9999, by which recorders say that they had none."""
     is_code = (x < _MEASURABLE_MMHG[0]) | (x > _MEASURABLE_MMHG[1]) if role == "abp" else _is_lone_minimum(x)
-    rest = x[~is_code] if is_code.any() else x
+    if not is_code.any():
+        return x
     # A pressure that is mostly out of range is in another unit, of which there is a warning.
-    if rest is x or (role == "abp" and len(np.unique(x[is_code])) > len(np.unique(rest))):
+    some = slice(None, None, len(x) // 100_000 + 1)
+    if role == "abp" and len(np.unique(x[some][is_code[some]])) > len(np.unique(x[some][~is_code[some]])):
         return x
     notes.tell(f"Values such as {x[is_code][0]:.5g} in the {role.upper()} were taken as missing ({is_code.sum():,}).")
     return np.where(is_code, np.nan, x)
@@ -58,11 +60,7 @@ def _is_lone_minimum(x: np.ndarray) -> np.ndarray:
 
 
 def start_up(x: np.ndarray, fs: float) -> int:
-    """Find a sensor's start-up.
-
-    `x` is a PPG, NaN in its gaps.
-
-    Returns how many samples at the start lie far outside the range of the seconds that follow.
+    """How many samples at a PPG's start lie far outside the range of the seconds that follow.
 
     >>> start_up(np.r_[0, 900, 1000 + np.sin(np.arange(200) / 4)], 25.0)
     2
@@ -78,10 +76,7 @@ def start_up(x: np.ndarray, fs: float) -> int:
 
 
 def bridged(x: np.ndarray, fs: float, longest_seconds: float) -> tuple[np.ndarray, np.ndarray]:
-    """Fill short gaps, with values that the signal has elsewhere: visibility graphs depend on a sensor's whole counts.
-
-    `x` is a signal, NaN in its gaps.
-    """
+    """Fill short gaps, and list them. It uses values that the signal has elsewhere, as graphs need whole counts."""
     if not (is_missing := np.isnan(x)).any():
         return x, np.zeros((0, 2), int)
     gaps = runs(is_missing)

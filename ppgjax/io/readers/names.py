@@ -96,9 +96,7 @@ def kind(name: str) -> str:
 
 
 def unit_seconds(label: str) -> float | None:
-    """Find a unit of time in a label.
-
-    Returns the unit's length in seconds, or None if it names none.
+    """The length in seconds of the unit of time in a label, or None if it names none.
 
     >>> unit_seconds("Time [ms]"), unit_seconds("time")
     (0.001, None)
@@ -108,22 +106,20 @@ def unit_seconds(label: str) -> float | None:
 
 
 def is_unit(cell: str) -> bool:
-    """Recognise a unit."""
+    """Whether a cell holds only a unit, such as mV or seconds."""
     others = r"[mun]? ?v|volts?|a u|au|nu|adu|adc|counts?|no units?|ticks|bpm|g|hh mm ss\b.*"
     return bool(units.pressure_unit(cell) or re.fullmatch("|".join([others, *_UNIT_SECONDS]), words(cell)))
 
 
 def is_rate(name: str) -> bool:
-    """Recognise the name of a sampling rate."""
+    """Whether a name is that of a sampling rate."""
     spelt = words(name)
     is_bare = re.fullmatch(r"(?:rate|freq|frequency|hz)(?: hz)?", words(name.rpartition("/")[2]))
     return bool(is_bare or re.search(rf"\b(?:{_RATE_NAME}|{_SHORT_RATE_NAME})\b", spelt))
 
 
 def stated_rates(line: str) -> list[float]:
-    """Find the sampling rates in a line of text.
-
-    Returns each rate that it states, in Hz.
+    """The sampling rates that a line of text states, in Hz.
 
     >>> stated_rates("Sampling rate: 62,5 Hz"), stated_rates("8 msec/sample"), stated_rates("notch filter 50 Hz")
     ([62.5], [125.0], [])

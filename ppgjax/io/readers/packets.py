@@ -12,11 +12,7 @@ _PROBE = 2000
 
 
 def are_packed(columns: list[Channel]) -> bool:
-    """Tell whether columns are successive samples of one signal, rather than separate channels.
-
-    Returns whether the steps along each row, and from its end to the next row's start, are smaller than those down the
-    columns.
-    """
+    """Whether columns are successive samples: steps along a row and on to the next are less than down a column."""
     if len(columns) < 2 or columns[0].clock or len({len(column.values) for column in columns}) > 1:
         return False
     table = np.column_stack([column.values[:_PROBE] for column in columns])

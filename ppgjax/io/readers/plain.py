@@ -23,10 +23,7 @@ def clock_form(example: str) -> str | None:
 
 
 def parse(text: str, separator: str, forms: Mapping[int, str], width: int, decimal: str) -> list[np.ndarray] | None:
-    """Parse some columns of a block of text with Arrow.
-
-    Returns the wanted columns as numbers, with times in seconds. None if the block must be read cell by cell instead.
-    """
+    """The columns in `forms` as numbers, with times in seconds, or None if the block must be read cell by cell."""
     import pyarrow as pa  # Slow to load, and short files do without.
 
     if not separator.isascii() or (separator == " " and re.search("^ |\n |  ", text)):

@@ -25,13 +25,7 @@ _NEARLY = 0.9
 
 
 def in_mmhg(values: np.ndarray, channel: Channel, is_chosen: bool, notes: Notes) -> np.ndarray:
-    """Convert a pressure. One that states no unit is taken to be in mmHg.
-
-    Args:
-        notes: Gets a sentence if the unit is not mmHg.
-
-    Returns the values in mmHg.
-    """
+    """Convert a pressure. One that states no unit, or that the user chose despite its unit, is taken as mmHg."""
     stated = units.stated_unit(channel.name, channel.unit)
     unit = units.pressure_unit(stated)
     if stated and not unit:
@@ -45,14 +39,7 @@ def in_mmhg(values: np.ndarray, channel: Channel, is_chosen: bool, notes: Notes)
 
 
 def arterial_pressure(lines: Mapping[Channel, np.ndarray], fs: float, notes: Notes) -> Spliced | None:
-    """Take the arterial line that pulses the longest, and another where that one is missing or dead.
-
-    Args:
-        lines: In mmHg and on one grid, each pressure whose name says that it is arterial or does not say.
-        fs: The grid's rate in Hz.
-
-    Returns the pressure, or None if no line is arterial.
-    """
+    """Of pressures in mmHg, take the arterial one that pulses the longest, and another where that one is dead."""
     arterial = [line for line, x in lines.items() if _names_an_artery(line) or _looks_arterial(x, fs)]
     arterial = sorted(arterial, key=lambda line: line.kind != "abp") or [line for line in lines if line.kind == "abp"]
     if not arterial:
@@ -76,11 +63,7 @@ def arterial_pressure(lines: Mapping[Channel, np.ndarray], fs: float, notes: Not
 
 
 def warn_of_level(pressure: Spliced, notes: Notes) -> None:
-    """Warn of a pressure whose median cannot be arterial.
-
-    Args:
-        pressure: In mmHg.
-    """
+    """Warn of a pressure whose median cannot be arterial in mmHg."""
     some = pressure.values[:: len(pressure.values) // 100_000 + 1]
     if np.isfinite(some).any() and not _LEVEL_MMHG[0] < (level := np.nanmedian(some)) < _LEVEL_MMHG[1]:
         channel = next(iter(pressure.seconds))

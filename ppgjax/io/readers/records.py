@@ -19,10 +19,7 @@ PIECE_FRAMES = 2**23  # 18.6 hours at 125 Hz.
 
 
 def wfdb_header(path: Path) -> Path | None:
-    """Find the WFDB record that a path means.
-
-    Returns the record's header, or None if the path is not of a WFDB record.
-    """
+    """The header of the WFDB record that a path means, or None if it means none."""
     if path.suffix == ".hea":
         return path
     if not path.is_file():
@@ -38,7 +35,7 @@ def wfdb_header(path: Path) -> Path | None:
 
 
 def wfdb_pieces(header: Path) -> list[int]:
-    """Decide whether a record must be read in pieces."""
+    """The numbers of the pieces that hold samples, or [] if the record can be read whole."""
     with contextlib.suppress(InputError, OSError):  # A damaged header is reported when its record is read.
         record = read_header(header)
         spans = _stated_spans(record)
@@ -75,11 +72,7 @@ def _most_per_frame(record: Header) -> int:
 
 
 def read_wfdb(header: Path, notes: Notes, piece: int | None = None) -> list[Channel]:
-    """List the channels of a record. Whatever part of it is absent or damaged becomes a gap.
-
-    Args:
-        piece: Which `PIECE_FRAMES` frames to read, from 0; None for all.
-    """
+    """List the channels of a record, or of one piece of `PIECE_FRAMES`. What is absent or damaged becomes a gap."""
     if "::" in str(header.absolute()):  # The library would read that as a chain of addresses.
         raise InputError("a WFDB record's path cannot hold '::'; rename it")
     record = read_header(header)

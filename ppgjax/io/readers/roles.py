@@ -18,14 +18,11 @@ _PLAIN_PULSE = 0.1  # The least clarity at which a channel is taken for its shap
 
 # For each of "ppg", "ecg" and "abp": the name or the number of the channel that the user asked for, or None.
 Choices = Mapping[str, str | int | None]
+Rates = Callable[[Channel], float]  # Gives a channel's rate in Hz.
 
 
 def chosen(channels: list[Channel], choices: Choices) -> dict[str, Channel]:
-    """Look up the channels that the caller asked for.
-
-    Args:
-        choices: For each role, a channel's name or number, or None.
-    """
+    """Look up the channels that the user asked for."""
     found = {role: _look_up(channels, str(choice), role) for role, choice in choices.items() if choice is not None}
     if len(set(found.values())) < len(found):
         raise InputError(f"{' and '.join('--' + role for role in found)} must name different channels")
@@ -49,13 +46,8 @@ def _look_up(channels: list[Channel], choice: str, role: str) -> Channel:
     raise InputError(f"--{role}: there is no channel {choice!r}; choose from {listing(channels)}")
 
 
-def ppg_candidates(channels: list[Channel], rates: Callable[[Channel], float], has_pressure: bool) -> list[Channel]:
-    """Narrow down which channels could be the PPG. A pressure never could.
-
-    Args:
-        rates: Gives a channel's rate in Hz.
-        has_pressure: Whether the file names an arterial pressure, so that a wave at its level is likely a second one.
-    """
+def ppg_candidates(channels: list[Channel], rates: Rates, has_pressure: bool) -> list[Channel]:
+    """The channels that could be the PPG. If the file names a pressure, a wave at that level is likely another."""
     dead: list[Channel] = []
     for kinds in (("ppg",), ("light",), ("", "counter")):
         found = [channel for channel in channels if channel.kind in kinds]
@@ -75,7 +67,7 @@ def ppg_candidates(channels: list[Channel], rates: Callable[[Channel], float], h
     return [c for c in oximeters if c.kind == "sensor" and shapes.varies(c.values) and _is_ppg(c, rates(c))]
 
 
-def _is_another_signal(channel: Channel, rates: Callable[[Channel], float], has_pressure: bool) -> bool:
+def _is_another_signal(channel: Channel, rates: Rates, has_pressure: bool) -> bool:
     """Whether it is a pressure, or a monitor's ECG lead. Where name and unit disagree or say nothing, shape decides."""
     if channel.kind == "ppg":
         is_in_doubt = channel.is_pressure
@@ -88,12 +80,8 @@ def _is_another_signal(channel: Channel, rates: Callable[[Channel], float], has_
     return shapes.is_pressure(x) or (channel.unit == "mV" and shapes.is_spiky(x, fs))
 
 
-def pick_ppg(candidates: list[Channel], rates: Callable[[Channel], float], notes: Notes) -> dict[str, Channel]:
-    """Choose the candidate with the clearest pulse.
-
-    Args:
-        rates: Gives a channel's rate in Hz.
-    """
+def pick_ppg(candidates: list[Channel], rates: Rates, notes: Notes) -> dict[str, Channel]:
+    """Choose the candidate with the clearest pulse. Three unnamed ones may be told apart as PPG, ECG and ABP."""
     first, listed = candidates[0], listing(candidates)
     is_named = first.kind in ("ppg", "light")
     if len(candidates) == 1:
@@ -124,7 +112,7 @@ def pick_ppg(candidates: list[Channel], rates: Callable[[Channel], float], notes
     return {"ppg": best}
 
 
-def or_ambient(ppg: Channel, channels: list[Channel], rates: Callable[[Channel], float], notes: Notes) -> Channel:
+def or_ambient(ppg: Channel, channels: list[Channel], rates: Rates, notes: Notes) -> Channel:
     """Muse's first slot is called ambient, but on some models it has a light, and the only clear pulse.
 
     A lamp can flicker more steadily than a heart beats, so being clearer is not enough.
@@ -140,11 +128,7 @@ def or_ambient(ppg: Channel, channels: list[Channel], rates: Callable[[Channel],
 
 
 def ecg_channels(channels: list[Channel]) -> list[Channel]:
-    """Choose the ECG by name. Lead II is taken unless another has far fewer gaps.
-
-    Returns the chosen channel, and after it those that could be the same lead under another name. Empty if there is no
-    ECG.
-    """
+    """Lead II, unless another has far fewer gaps, and then those that could be the same lead under another name."""
     ecgs = [channel for channel in channels if channel.kind in ("ecg", "lead")]
     if not any(channel.kind == "ecg" or np.isfinite(channel.values).any() for channel in ecgs):
         return []

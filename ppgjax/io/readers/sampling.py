@@ -80,10 +80,7 @@ def is_axis(channel: Channel) -> bool:
 
 
 def find(channel: Channel, channels: list[Channel], axes: list[Channel], fs: float | None, notes: Notes) -> Sampling:
-    """Work out how a channel was sampled.
-
-    `fs` is the rate in Hz that the user gave, or None.
-    """
+    """Work out how a channel was sampled. `fs` is the rate that the user gave, or None."""
     stated = channel.fs or _rate_column(channels)
     axis = channel.clock or _best_axis(channel, axes)
     if axis is None:

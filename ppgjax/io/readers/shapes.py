@@ -16,10 +16,7 @@ def varies(x: np.ndarray) -> bool:
 
 
 def excerpt(channel: Channel, fs: float) -> np.ndarray:
-    """Take up to five minutes from the middle of a channel, where the sensor is most likely to be on.
-
-    Returns a copy of those values, with any start-up transient as NaN and short gaps interpolated.
-    """
+    """Up to five mended minutes from the middle of a channel, where the sensor is most likely to be on."""
     size = round(_EXCERPT_SECONDS * fs)
     x = channel.values[max(0, (len(channel.values) - size) // 2) :][:size].copy()
     if np.isnan(x).mean() > 0.5 and len(known := np.flatnonzero(np.isfinite(channel.values))):
@@ -35,22 +32,14 @@ def is_pressure(x: np.ndarray) -> bool:
 
 
 def is_spiky(x: np.ndarray, fs: float) -> bool:
-    """Tell whether a signal is as sharp as an ECG. A QRS complex has much power above 8 Hz, and a pulse has little.
-
-    `x` is the signal, with NaN in its gaps.
-
-    Returns whether its power from 8 to 25 Hz is over 5% of that from 0.7 to 8 Hz. Always False at rates under 50 Hz.
-    """
+    """Whether a signal is as sharp as an ECG, whose QRS complex has much power above 8 Hz. A pulse has little."""
     return fs >= 50 and bool(
         np.nansum(bandpass(x, fs, 8.0, 25.0) ** 2) > 0.05 * np.nansum(bandpass(x, fs, 0.7, 8.0) ** 2)
     )
 
 
 def is_switch(x: np.ndarray, fs: float) -> bool:
-    """Tell whether a signal is a trigger, which can repeat like a pulse but is either on or off.
-
-    `x` is the signal, with NaN in its gaps.
-    """
+    """Whether a signal is a trigger, which can repeat like a pulse but is either on or off."""
     x = x[np.isfinite(x)]
     frames = np.array_split(x, max(1, int(len(x) / fs / _FRAME_SECONDS)))
     between = [np.mean(np.abs((f - f.min()) / np.ptp(f) - 0.5) < 0.4) for f in frames if varies(f)]
@@ -58,10 +47,7 @@ def is_switch(x: np.ndarray, fs: float) -> bool:
 
 
 def same_pulse(a: np.ndarray, b: np.ndarray, fs: float) -> bool:
-    """Tell whether two channels show the same pulse, as the red and infrared of one sensor do.
-
-    Returns whether they have one length, correlate above 0.8 from 0.7 to 5 Hz, and both or neither look like pressure.
-    """
+    """Whether two channels show the same pulse, as the red and infrared of one sensor do."""
     if len(a) != len(b) or is_pressure(a) != is_pressure(b):
         return False
     a, b = (np.nan_to_num(bandpass(x, fs, 0.7, 5.0)) for x in (a, b))

@@ -12,24 +12,15 @@ _SHORTEST_SECONDS = 1.0  # It is not worth changing channels for less.
 
 
 class Spliced(NamedTuple):
-    """A signal, and where it came from.
-
-    Attributes:
-        values: On the PPG's grid, NaN in gaps.
-        seconds: For each channel that was used, how much it gave. The main one is first.
-        joins: The samples at which another channel takes over.
-    """
+    """A signal on the PPG's grid, and where it came from."""
 
     values: np.ndarray
-    seconds: dict[Channel, float]
-    joins: tuple[int, ...] = ()
+    seconds: dict[Channel, float]  # How much each channel gave. The main one is first.
+    joins: tuple[int, ...] = ()  # The samples at which another channel takes over.
 
 
 def splice(values: Mapping[Channel, np.ndarray], usable: Mapping[Channel, np.ndarray], fs: float) -> Spliced:
-    """Take the first channel, and where that is unusable the next one that is usable.
-
-    `fs` holds the grid's rate in Hz.
-    """
+    """Take the first channel, and where that is unusable the next one that is usable."""
     main, *others = values
     result = values[main].copy() if others else values[main]
     lacking = ~usable[main]

@@ -39,10 +39,7 @@ def _flac_samples(file: Path) -> int:
 
 
 def decode(header: Header, place: int, held: int, start: int, stop: int) -> np.ndarray:
-    """Read a part of one signal.
-
-    Returns the samples in the signal's unit, NaN where they are marked as invalid.
-    """
+    """Read some frames of one signal, in its unit, with NaN where samples are marked as invalid."""
     # The library's public reader would parse the header again, and refuse it for the faults that are tolerated here.
     from wfdb.io._signal import INVALID_SAMPLE_VALUE, _rd_segment
 

@@ -20,19 +20,12 @@ Key = tuple[str, int]
 
 @dataclass(frozen=True)
 class Block:
-    """One signal in one segment.
+    """One signal in one segment."""
 
-    Attributes:
-        header: The segment's.
-        place: The signal's place in that header, from 0.
-        start: The frame of the record at which the segment starts.
-        frames: How many frames can be read.
-    """
-
-    header: Header
-    place: int
-    start: int
-    frames: int
+    header: Header  # The segment's.
+    place: int  # The signal's place in that header, from 0.
+    start: int  # The frame of the record at which the segment starts.
+    frames: int  # How many can be read.
 
     @property
     def signal(self) -> Signal:
@@ -42,19 +35,12 @@ class Block:
 
 @dataclass
 class Inventory:
-    """What a record holds.
+    """What a record holds."""
 
-    Attributes:
-        frames: Its length, gaps included.
-        signals: The first description of each signal, in the order of the headers.
-        blocks: The blocks of each signal, in order of time.
-        faults: For each kind of fault, the files that have it.
-    """
-
-    frames: int = 0
-    signals: dict[Key, Signal] = field(default_factory=dict)
+    frames: int = 0  # Gaps included.
+    signals: dict[Key, Signal] = field(default_factory=dict)  # The first description of each.
     blocks: dict[Key, list[Block]] = field(default_factory=dict)
-    faults: dict[str, list[str]] = field(default_factory=dict)
+    faults: dict[str, list[str]] = field(default_factory=dict)  # The files that have each kind of fault.
 
     def fault(self, kind: str, file: str) -> None:
         """Remember that a file has a fault. `kind` completes a sentence that starts with the file's name."""
@@ -62,7 +48,7 @@ class Inventory:
 
 
 def take_inventory(record: Header, first: int, last: int | float, notes: Notes) -> Inventory:
-    """Find the samples of a record, without decoding them."""
+    """Find the samples of a record from one frame to another, without decoding them."""
     inventory = Inventory()
     if record.segments:
         _add_segments(inventory, record, first, last)

@@ -13,11 +13,7 @@ _MOST_ROWS = 2**20  # Excel's own limit.
 
 @contextlib.contextmanager
 def sheets(path: Path) -> Iterator[dict[str, Iterator[list[str]]]]:
-    """Open an xlsx workbook for as long as the `with` block lasts.
-
-    Yields for the title of each visible sheet, an iterator over its rows as text. Formulas give their last computed
-    values.
-    """
+    """For a `with` block, the rows of each visible sheet by its title. Formulas give their last computed values."""
     import openpyxl
 
     with path.open("rb") as stream, warnings.catch_warnings():
@@ -36,7 +32,7 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
         yield [_text(value) for value in row] or [""]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float):
         # Subject 7 must not become "7.0".
         return str(int(value)) if value.is_integer() else repr(value)

@@ -42,13 +42,7 @@ def _loaded(sidecar: Path) -> dict[str, Any]:
 
 
 def sidecars_of(path: Path) -> list[Path]:
-    """Find the JSON files that describe a recording.
-
-    A file in the recording's folder, or higher in its data set, applies if every part of its name is also in the
-    recording's name.
-
-    Returns the files that apply, the most general first, so that later ones overrule earlier ones.
-    """
+    """The JSON files in a recording's folder or above whose names are parts of its own, the most general first."""
     folders = path.absolute().parents[:4]
     depth = next((n for n, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), 0)
     parts = set(path.name.rpartition(".tsv")[0].split("_"))

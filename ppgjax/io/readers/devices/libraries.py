@@ -14,10 +14,7 @@ from ppgjax.io.readers.contents import Notes
 
 @contextlib.contextmanager
 def library(name: str, notes: Notes) -> Iterator[Any]:
-    """Import a library, and capture its log for as long as the `with` block lasts.
-
-    These libraries log an error and read on when a file is damaged. The first such error becomes a warning.
-    """
+    """Import a library for a `with` block. At a damaged file it logs an error and reads on: that becomes a warning."""
     try:
         module = importlib.import_module(name)
     except ModuleNotFoundError as error:

@@ -19,10 +19,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a Mind Monitor table, without the rows that only note an event.
-
-    Returns the signals, on one clock. Only the optical ones are offered as the PPG.
-    """
+    """List the channels, without the rows that only note an event. Only the optical ones are offered as the PPG."""
     table = columns.read_text(path, notes)
     time = next((channel for channel in table if channel.is_clock), None)
     if time is None:  # Another program has rewritten the stamps, so their unit must be found as in any table.

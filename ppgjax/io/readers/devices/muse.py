@@ -22,10 +22,7 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the optical channels of a Muse log.
-
-    Returns the channels of whichever of OPTICS and PPG packets hold more values, on one clock and nominally at 64 Hz.
-    """
+    """List the channels of whichever of the OPTICS and the PPG packets hold more values."""
     tables: dict[tuple[str, int], array.array] = defaultdict(lambda: array.array("d"))
     for row in map(text.fields, text.lines(path)):
         if len(row) > 2 and row[1].upper() in _NAMES:
