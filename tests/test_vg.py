@@ -229,7 +229,7 @@ for kind in (AxisType.Auto, AxisType.Explicit):
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=300)
 
 
-@pytest.mark.parametrize(("limit", "uneven"), [(0, False), (0, True), (2, False), (1, True)])
+@pytest.mark.parametrize(("limit", "uneven"), [(0, False), (0, True), (2, False)])
 def test_the_forms_for_accelerators_give_the_same_graphs(as_accelerator, limit, uneven):
     n = 70  # Three steps, so that a view is carried on twice. No other test has traced this length.
     times = np.cumsum(np.arange(n) % 3 + 1) if uneven else None

@@ -50,6 +50,10 @@ def degree_distribution(graph: Graph, direction: str | None = None) -> Array | n
 
     Returns:
         Shares of shape (..., n), for the degrees from 0 to n - 1.
+
+    >>> from ppgjax import vg
+    >>> vg.degree_distribution(vg.edges([3, 1, 2, 3])).tolist()
+    [0.0, 0.0, 0.5, 0.5]
     """
     [counts] = _counts(graph)
     n = counts.shape[-1]
@@ -64,6 +68,10 @@ def clustering(graph: Graph) -> Array | np.ndarray:
 
     Returns:
         Shares of shape (..., n), which are 0 for a sample with under two neighbours.
+
+    >>> from ppgjax import vg
+    >>> vg.clustering(vg.edges([3, 1, 2, 3])).round(2).tolist()
+    [0.67, 1.0, 0.67, 1.0]
     """
     [counts] = _counts(graph)
     k = counts.degrees()
@@ -78,6 +86,10 @@ def assortativity(graph: Graph) -> Result:
 
     Returns:
         A number from -1 to 1 for each series, or NaN if all ends have one degree.
+
+    >>> from ppgjax import vg
+    >>> print(vg.assortativity(vg.edges([3, 1, 2, 3])).round(2))
+    -0.67
     """
     [counts] = _counts(graph)
     xp, k = counts.xp, counts.degrees() * 1.0
@@ -99,6 +111,10 @@ def irreversibility(graph: Graph) -> Result:
 
     Returns:
         Nats for each series. For a reversible process they fall towards 0 as the series grows.
+
+    >>> from ppgjax import vg
+    >>> print(vg.irreversibility(vg.edges([3, 1, 2, 1, 3])))  # The same backwards.
+    0.0
     """
     [counts] = _counts(graph)
     forwards, backwards = (counts.histogram(k, counts.shape[-1]) for k in counts.later_and_earlier())
@@ -145,6 +161,10 @@ def edge_overlap(*graphs: Graph) -> Result:
 
     Returns:
         For each series, a number from 1 / channels (no edge is shared) to 1 (all are), or NaN if there is no edge.
+
+    >>> from ppgjax import vg
+    >>> print(vg.edge_overlap(vg.edges([3, 1, 2]), vg.edges([1, 3, 2])).round(2))
+    0.83
     """
     if len(graphs) < 2:
         raise InputError("the overlap needs two or more graphs; pass each channel's as an argument of its own")
@@ -165,6 +185,11 @@ def mutual_information(first: Graph, second: Graph) -> Result:
 
     Returns:
         Nats for each series.
+
+    >>> from ppgjax import vg
+    >>> graph = vg.edges([3, 1, 2, 3])
+    >>> print(vg.mutual_information(graph, graph).round(2))  # Two degrees, equally common: log 2.
+    0.69
     """
     counts, other = _counts(first, second)
     n, a, b = counts.shape[-1], counts.degrees(), other.degrees()
@@ -182,9 +207,7 @@ def _counts(*graphs: Graph) -> list[Any]:
     """The counts of edges and triangles of each graph. The graphs must have one form and one shape."""
     if listed := [ListCounts(graph) for graph in graphs if isinstance(graph, Edges)]:
         if len(listed) < len(graphs):
-            raise InputError(
-                "some graphs are matrices and some are edge lists; make all with vg.adjacency, or vg.edges"
-            )
+            raise InputError("some graphs are matrices and some are edge lists; make all with one function")
         layers: list[Any] = listed
     else:
         layers = routes.edge_counts(*map(_checked_matrices, graphs))

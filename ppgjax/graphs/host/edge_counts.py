@@ -122,9 +122,13 @@ class MatrixCounts(ListCounts):
 @Loop
 def _count_ends(pairs: np.ndarray, offsets: np.ndarray, degrees: np.ndarray) -> None:
     for series in range(len(degrees)):
-        for edge in range(offsets[series], offsets[series + 1]):
-            degrees[series, pairs[edge, 0]] += 1
-            degrees[series, pairs[edge, 1]] += 1
+        own = pairs[offsets[series] : offsets[series + 1]]
+        for edge in range(len(own)):
+            i, j = np.uint64(own[edge, 0]), np.uint64(own[edge, 1])
+            if max(i, j) >= degrees.shape[1]:  # Numba checks no index, and users can make `Edges` of their own.
+                raise IndexError("an edge names a sample that its series does not have")
+            degrees[series, i] += 1
+            degrees[series, j] += 1
 
 
 @Loop
