@@ -1,6 +1,7 @@
 """What was left out of a data set and why, kept with the cache so that a report can count and draw it."""
 
 import json
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,10 @@ from typing import Any
 import numpy as np
 
 from ppgjax.data.windows import Labels, Window
+from ppgjax.io.readers.contents import kind_of
 from ppgjax.io.recording import Recording
+
+log = logging.getLogger(__name__)
 
 CONTEXT_SECONDS = 2.0  # A window can be dropped for the beats beside it, so these are kept too.
 MOST_POINTS = 1500
@@ -27,12 +31,14 @@ class Tally:
     Attributes:
         dropped: How many windows each rule dropped.
         skipped: The names of the records that were skipped, by reason.
+        warned: The names of the records that were used although the reader warned of them, by kind of warning.
         records_read: How many records of each subject were read, whether or not they gave an example.
         drawings: One dropped window for each rule.
     """
 
     dropped: Counter[str] = field(default_factory=Counter)
     skipped: dict[str, list[str]] = field(default_factory=dict)
+    warned: dict[str, list[str]] = field(default_factory=dict)
     records_read: Counter[str] = field(default_factory=Counter)
     drawings: Drawings = field(default_factory=dict)
 
@@ -47,6 +53,8 @@ class Tally:
             tally.drawings = stored["drawings"] | tally.drawings
             for reason, names in stored["skipped"].items():
                 tally.skipped.setdefault(reason, []).extend(names)
+            for kind, names in stored["warned"].items():
+                tally.warned.setdefault(kind, []).extend(names)
         return tally
 
     def write(self, file: Path) -> None:
@@ -57,6 +65,16 @@ class Tally:
         """Count the record of this number as skipped, for an error that reads "name: reason"."""
         name, colon, reason = str(error).partition(": ")
         self.skipped.setdefault(reason if colon else name, []).append(name if colon else f"record {index}")
+
+    def warn(self, recording: Recording) -> None:
+        """Count a recording under each kind of warning that reading it gave."""
+        for kind in dict.fromkeys(map(kind_of, recording.warnings)):
+            self.warned.setdefault(kind, []).append(recording.name)
+
+    def log_warnings(self) -> None:
+        """Log a line for each kind of warning."""
+        for kind, names in self.warned.items():
+            log.warning("%d records, such as %s: %s", len(names), names[0], kind)
 
     def draw(self, recording: Recording, examples: Sequence[tuple[Window, Labels | str]]) -> None:
         """Keep one of a recording's dropped windows for each reason that has none yet."""

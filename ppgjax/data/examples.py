@@ -72,6 +72,7 @@ def prepare(source: Source, preprocessing: Preprocessing, config: ConfigDict) ->
         examples = _open(folder, fingerprint)
     log.info("%d examples of %d subjects", len(examples.table), examples.table.subject.nunique())
     log.info("Left out: %s", examples.tally)
+    examples.tally.log_warnings()
     return examples
 
 

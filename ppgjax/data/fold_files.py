@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from ppgjax.data.sources.labels import subject_id
+from ppgjax.data.sources.subject_ids import meanings, one_spelling
 from ppgjax.errors import InputError
-from ppgjax.io.readers.cells import is_missing, number
+from ppgjax.io.readers.cells import is_missing
 from ppgjax.io.readers.tables import read_table
 
 log = logging.getLogger(__name__)
@@ -23,10 +23,11 @@ def read_folds(file: Path, subjects: Collection[str], unread: int = 0) -> dict[s
     """Each subject's fold, from a table with the columns `subject` and `fold`, or JSON that lists each fold's subjects.
 
     Returns for each subject in the file, spelt as the data set does if it has them, the name of a fold. The names are
-    either all among "train", "validation" and "test", or none is.
+    either all among "train", "validation" and "test", or none is. The file may list up to `unread` subjects that the
+    data set seems to lack, since so many of its records were not read.
     """
     entries = read_entries(file)
-    spelling = _spellings({subject for subject, _ in entries}, subjects)
+    spelling = one_spelling([*sorted(subjects), *(subject for subject, _ in entries)])
     folds = dict(_once_each(file, [(spelling[subject], fold) for subject, fold in entries]))
     _check_subjects(file, folds, subjects, unread)
     return folds
@@ -110,31 +111,6 @@ def _json_entries(file: Path) -> list[tuple[str, str]]:
     return [(str(subject), str(fold)) for subject, fold in entries]
 
 
-def _plain(text: str) -> str:
-    """A name without what spreadsheets, NumPy and pandas change in it.
-
-    >>> _plain("007"), _plain("7.0"), _plain("7,00"), _plain("1.70e+01"), _plain("Ann  B")
-    ('7', '7', '7', '17', 'ann b')
-    """
-    text = subject_id(text)
-    if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text) and number(text).is_integer():  # As numpy.savetxt writes.
-        return f"{number(text):.0f}"
-    whole_number = re.fullmatch(r"0*(\d+)([.,]0{1,2})?", text)
-    return whole_number[1] if whole_number else text.casefold()
-
-
-def _spellings(written: Collection[str], subjects: Collection[str]) -> dict[str, str]:
-    """How the data set spells each name. A name that it lacks stands for its only lookalike, such as 7 for 007."""
-    exact, lookalikes = set(subjects), dict[str, list[str]]()
-    for subject in exact:
-        lookalikes.setdefault(_plain(subject), []).append(subject)
-    spelling = {}
-    for name in written:
-        alike = lookalikes.get(_plain(name), [])
-        spelling[name] = alike[0] if name not in exact and len(alike) == 1 else name
-    return spelling
-
-
 def _fold_name(cell: str) -> str:
     """One name for the ways to write a fold.
 
@@ -144,8 +120,8 @@ def _fold_name(cell: str) -> str:
     for subset, pattern in SUBSET_SPELLINGS.items():
         if re.fullmatch(pattern, cell, re.IGNORECASE):
             return subset
-    name = _plain(re.sub(r"(?i)^fold[ _-]?", "", cell))
-    if re.fullmatch(r"-\d+([.,]0+)?(e\+\d+)?", name):
+    name = meanings(re.sub(r"(?i)^fold[ _-]?", "", cell))[0]
+    if re.match(r"-\d", name):
         raise InputError(f"a fold is numbered {cell}; count folds from 0 or 1, and remove rows that are in none")
     return f"fold {name}"
 

@@ -17,6 +17,7 @@ from tqdm import tqdm
 from ppgjax.data.digests import signal_digest
 from ppgjax.data.dropped import Tally
 from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.labels import SWAPPED, are_swapped, without_pressures
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
@@ -103,12 +104,13 @@ class Shard:
         tally.write(self.folder / f"tally-{self.number:06}.json")
 
     def kept(self, tally: Tally, fingerprints: list[pd.DataFrame]) -> Iterator[tuple[Window, Labels]]:
-        """The windows that become examples."""
+        """The windows that become examples, each with its row of the table. It adds to both of its arguments."""
         for index in tqdm(self.records, self.title, unit=" records", leave=False, disable=None if self.title else True):
             try:
                 recording = self.source.read(index)
                 tally.records_read[str(recording.subject)] += 1
-                examples = list(self.preprocessing.examples(recording, self.most_windows))
+                examples = self._examples(recording)
+                tally.warn(recording)
             except InputError as error:
                 tally.skip(index, error)
                 continue
@@ -120,6 +122,18 @@ class Shard:
                     tally.dropped[labels] += 1
                 else:
                     yield window, _identity(recording, window) | labels
+
+    def _examples(self, recording: Recording) -> list[tuple[Window, Labels | str]]:
+        """The task's examples, of which none has an SBP at or below its DBP, wherever the task finds them."""
+        swapped = are_swapped(recording.labels)
+        try:  # A task that needs no such labels, as for age or with an arterial line, still gets the recording.
+            given = without_pressures(recording) if swapped else recording
+            examples = list(self.preprocessing.examples(given, self.most_windows))
+        except (InputError, KeyError) as error:
+            if not swapped:
+                raise
+            raise InputError(f"{recording.name}: {SWAPPED}; check that its labels are not swapped") from error
+        return [(window, SWAPPED if not isinstance(x, str) and are_swapped(x) else x) for window, x in examples]
 
     def in_a_worker(self) -> list[Block]:
         """All of the shard's blocks, made in a worker process."""
@@ -144,12 +158,12 @@ def _fingerprints(recording: Recording) -> pd.DataFrame:
     found = find_fingerprints(recording.stored.signals["ppg"], recording.fs)
     found[:, 0] = recording.stored.skips.true_seconds(found[:, 0], recording.fs)
     slopes = pd.DataFrame(found[:, 1:].astype(np.float32), columns=SLOPES)
-    return slopes.assign(time=found[:, 0], subject=recording.subject, record=recording.name)
+    return slopes.assign(time=found[:, 0], subject=str(recording.subject), record=recording.name)
 
 
 def _identity(recording: Recording, window: Window) -> dict[str, Any]:
     return {
-        "subject": recording.subject,
+        "subject": str(recording.subject),
         "record": recording.name,
         "start": round(window.start, 4),
         "digest": signal_digest(window.signals["ppg"]),

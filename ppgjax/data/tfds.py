@@ -27,7 +27,9 @@ from ppgjax.data.dropped import Tally
 from ppgjax.data.examples import files_key
 from ppgjax.data.mixing import AS_SAVED
 from ppgjax.data.sources import SOURCES, open_source
+from ppgjax.data.sources.labels import SWAPPED, are_swapped, without_pressures
 from ppgjax.errors import InputError
+from ppgjax.io import readings
 from ppgjax.io.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -95,9 +97,16 @@ class Recordings(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
         source, tally = open_source(self._section(self.builder_config.fields)), Tally()
         for index in range(len(source)):
             try:
-                yield index, _example(source.read(index))
+                recording = source.read(index)
             except InputError as error:
                 tally.skip(index, error)
+                continue
+            if are_swapped(recording.labels):
+                log.warning("%s: %s, so both are unknown", recording.name, SWAPPED)
+                recording = without_pressures(recording)
+            tally.warn(recording)
+            yield index, _example(recording)
+        tally.log_warnings()
         if sum(map(len, tally.skipped.values())) == len(source):
             raise InputError(f"no record of {self.name} can be read; left out: {tally}")
         if tally.skipped:
@@ -119,6 +128,7 @@ def _features() -> tfds.features.FeaturesDict:
             "fs": exact((), "The sampling rate in Hz."),
             "signals": {name: exact((None,), doc) for name, doc in CHANNELS.items()},
             "joins": exact((None,), "Samples at which the signals jump. Let no window cross one.", np.int64),
+            "cuff": {name: exact((None,), "A cuff's readings, in seconds and mmHg.") for name in readings.COLUMNS},
             "labels": labels,
         }
     )
@@ -135,6 +145,7 @@ def _example(recording: Recording) -> dict[str, Any]:
         "fs": np.array(recording.fs),
         "signals": {name: recording.signals.get(name, np.empty(0)) for name in CHANNELS},
         "joins": np.array(recording.joins, np.int64),
+        "cuff": dict(zip(readings.COLUMNS, recording.cuff_rows.T, strict=True)),
         "labels": labels,
     }
 

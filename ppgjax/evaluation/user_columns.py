@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ppgjax.data.sources.label_table import find_table, named_table
-from ppgjax.data.sources.labels import is_missing, subject_id
+from ppgjax.data.sources.labels import is_missing
+from ppgjax.data.sources.subject_ids import subject_id
 from ppgjax.errors import InputError
 from ppgjax.io.readers import cells
 from ppgjax.io.readers.tables import read_table

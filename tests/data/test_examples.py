@@ -322,3 +322,41 @@ def test_workers_fit_the_memory(tmp_path, monkeypatch, free_gib, limit, workers)
     (tmp_path / "job").mkdir()
     (tmp_path / "job/memory.max").write_text(limit)
     assert builder._workers(-1, types.SimpleNamespace(slow_to_read=True)) == workers
+
+
+class Labelled(Tiles):
+    def examples(self, recording, most):
+        return ((w, {name: recording.labels[name] for name in self.names}) for w, _ in super().examples(recording, 1))
+
+
+@pytest.mark.parametrize(("names", "kept"), [(["sbp"], "a"), (["age"], "abc")])
+def test_a_record_whose_sbp_is_not_above_its_dbp_gives_no_pressure(names, kept):
+    labels = [{"sbp": sbp, "dbp": 80, "age": 50} for sbp in (120, 80, 70)]
+    recordings = [
+        Recording({"ppg": np.arange(10) + x["sbp"]}, 1, who, who, x) for who, x in zip("abc", labels, strict=True)
+    ]
+    task = Labelled()
+    task.names, task.settings.targets = names, tuple(names)
+    examples = prepare(open_source(None, recordings), task, configs.get("vgtl_bp").data)
+    assert "".join(examples.table.subject) == kept
+    assert ("2 records (b: SBP at or below DBP" in str(examples.tally)) == (kept == "a")
+
+
+def test_nor_does_a_window_that_a_task_labels_so(folder):
+    class Falling(Tiles):
+        def examples(self, recording, most):
+            return ((w, {"sbp": 100 - w.start, "dbp": 80}) for w, _ in super().examples(recording, most))
+
+    examples = prepare(Files(folder), Falling(), configs.get("vgtl_bp").data)
+    assert (set(examples.table.sbp), examples.tally.dropped["SBP at or below DBP"]) == ({90, 100}, 8)
+
+
+def test_the_readers_warnings_are_counted_by_kind(folder, monkeypatch, caplog):
+    class Doubted(Files):
+        def read(self, index):
+            return dataclasses.replace(super().read(index), warnings=[f"{index} blocks were doubled."] * index)
+
+    monkeypatch.setattr(builder, "SHARD_BYTES", 1)
+    examples = prepare(Doubted(folder), Tiles(), configs.get("vgtl_bp").data)
+    assert examples.tally.warned == {"… blocks were doubled.": ["c", "d", "e"]}
+    assert "3 records, such as c" in caplog.text

@@ -68,10 +68,9 @@ def test_spaces_that_cannot_be_seen_do_not_make_another_subject(tmp_path):
     assert folds == {"Person 0": "fold 1", "Person 1": "fold 2"}
 
 
-def test_a_name_is_not_guessed_between_two_lookalikes(tmp_path):
-    assert read(tmp_path, "subject,fold\n7,1\n007,2\n", ["7", "007"]) == {"7": "fold 1", "007": "fold 2"}
-    with pytest.raises(InputError, match="lacks: '07'"):
-        read(tmp_path, "subject,fold\n07,1\n007,2\n", ["7", "007"])
+def test_a_name_is_not_guessed_between_two_subjects(tmp_path):
+    with pytest.raises(InputError, match=r"'7\.000' could be '7' or '7000'"):
+        read(tmp_path, "subject,fold\n7.000,1\n8,2\n", ["7", "8", "7000"])
 
 
 def test_an_unknown_subject_may_belong_to_a_record_that_was_not_read(tmp_path, caplog):

@@ -55,3 +55,10 @@ def test_a_further_set_only_trains(tiny, tiny_run, tmp_path):
 def test_a_bad_entry_is_refused(tiny, tmp_path, entry, message):
     with pytest.raises(InputError, match=message):
         ppgjax.train(tiny(data__also=(entry,)), tmp_path)
+
+
+def test_the_cap_holds_for_a_further_set(tiny, tmp_path):
+    pd.DataFrame(simulate(9, 0, 90.0).signals).to_csv(tmp_path / "a.csv", index=False)
+    (tmp_path / "labels.csv").write_text("file,subject,fs\na.csv,a,125\n")
+    table = ppgjax.dataset(tiny(data__also=(f"folder={tmp_path}",), data__max_examples=20)).table
+    assert 10 < (table.subject == "folder:a").sum() <= 20

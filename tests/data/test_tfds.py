@@ -45,12 +45,16 @@ def test_recordings_come_back_exactly_in_order_and_without_tensorflow(tmp_path):
 
 def test_a_folder_gives_its_labels_skips_bad_records_and_follows_an_edit(tmp_path, caplog):
     pd.DataFrame({"ppg": simulate(0, 0, 4.0).signals["ppg"]}).to_csv(tmp_path / "a.csv", index=False)
+    (tmp_path / "cuff.csv").write_text("time (s),sbp,dbp\n1,120,80\n3,125,82\n")
     for sbp in (120.1, 130.1):
-        (tmp_path / "labels.csv").write_text(f"file,subject,sbp,smoker\na.csv,Zoë,{sbp},no\ngone.csv,b,1,no\n", "utf-8")
+        (tmp_path / "labels.csv").write_text(
+            f"file,subject,sbp,smoker,cuff\na.csv,Zoë,{sbp},no,cuff.csv\ngone.csv,b,1,no,\n", "utf-8"
+        )
         (example,) = recordings("folder", tmp_path, path=tmp_path, fs=125)
         assert (example["subject"].decode(), example["labels"]["sbp"]) == ("Zoë", sbp)
     assert json.loads(example["labels"]["other"]) == {"smoker": "no"}
     assert np.isnan(example["labels"]["age"])
+    assert (example["cuff"]["time"].tolist(), example["cuff"]["dbp"].tolist()) == ([1, 3], [80, 82])
     assert len(example["signals"]["abp"]) == 0
     assert "gone.csv: the file does not exist" in caplog.text
 

@@ -52,9 +52,10 @@ def test_later_recordings_of_the_training_people_are_leaky_unless_the_ids_only_c
 
 
 def test_where_there_are_unseen_subjects_too_only_they_are_scored(run, tmp_path):
-    later = write(tmp_path / "later", [(f"p{n}", ppg(n, 4), 125) for n in range(PEOPLE)])
+    later = write(tmp_path / "later", [(f"P-{n:03}", ppg(n, 4), 125) for n in range(PEOPLE)])
     assert not ppgjax.evaluate(run.folder, "folder", later, tmp_path / "out")["leaky"]
-    assert set(pd.read_csv(tmp_path / "out/predictions.csv").subject) == set(parts(run)["test"])
+    unseen = {f"P-{int(who[1:]):03}" for who in parts(run)["test"]}
+    assert set(pd.read_csv(tmp_path / "out/predictions.csv").subject) == unseen
 
 
 @pytest.mark.parametrize(

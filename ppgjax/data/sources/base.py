@@ -27,14 +27,15 @@ class Source(ABC):
 
     Attributes:
         files: Every file that is read; with the settings they make the fingerprint.
-        tables: Further files that only say who is who.
+        tables: Further files, which say who is who or hold cuff readings. The cache follows them, and the
+            fingerprint does not.
         identity: For a set without files, what changes whenever its recordings do.
         neighbours_related: The set has no patient ids, and subjects that sort next to each other may be one person.
         ids_guessed: A subject may be no more than a record's name, so subjects who share a signal get one name.
         repeats_people: It is a test set that was made of its training set's people, and is scored as leaky.
         simulated: No real person is behind the signals.
         slow_to_read: Reading takes long enough to be worth a process on every core.
-        options: Which of the fields that say where and how to read files the set obeys.
+        options: Which of `OPTIONS`, the fields of `data` that say what to read, one of ppgjax's own sets obeys.
         parts: For a set whose split by subject is given: "train", "validation" or "test" for each subject.
     """
 
@@ -71,14 +72,7 @@ class Source(ABC):
         """
 
     def probe(self, measure: Callable[[Recording], T]) -> list[T]:
-        """Look at a few recordings from across the set, passing over bad ones.
-
-        Args:
-            measure: What to find out about a recording.
-
-        Returns:
-            Its result for each.
-        """
+        """Look at a few recordings from across the set, passing over bad ones, and give `measure` of each."""
         found = []
         for index in spread(len(self), SLOW_RECORDS_PROBED if self.slow_to_read else RECORDS_PROBED):
             with contextlib.suppress(InputError), unlogged():  # Its notes are logged when it is prepared.

@@ -10,9 +10,10 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.sources.base import Source
 from ppgjax.data.sources.files import blaming, locate
-from ppgjax.data.sources.label_table import Row, find_table, named_table, read_rows
-from ppgjax.data.sources.wfdb import READER_OPTIONS, read_as_configured, record_files
+from ppgjax.data.sources.label_table import Cuff, Row, find_table, named_table, read_rows
+from ppgjax.data.sources.wfdb import READER_OPTIONS, numerics_files, read_as_configured, record_files
 from ppgjax.errors import InputError
+from ppgjax.io.cuff import read_cuff
 from ppgjax.io.readers.devices.bids import sidecars_of
 from ppgjax.io.recording import Recording
 
@@ -52,13 +53,17 @@ class Folder(Source):
         if not self._listings:
             example = f", such as {self._rows[0].file!r}," if self._rows else ""
             raise InputError(f"no file that {table.name} lists{example} exists; give paths from {table.parent}")
-        self.files = sorted({table, *(file for path in self._listings for file in _with_companions(path))})
+        named = {row.cuff.table for row in self._rows if row.cuff}
+        self._cuffs = {name: path for name in named if (path := _resolve(name, [table.parent, root]))}
+        recorded = (file for path in self._listings for file in _with_companions(path))
+        self.files = sorted({table, *recorded, *self._cuffs.values()})
+        self.tables = [file for path in self._listings for file in numerics_files(path.with_suffix(".hea"))]
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def read(self, index: int) -> Recording:
-        """Read one file, with its row of the table as subject and labels."""
+        """Read one file, with its row of the table as subject, labels and cuff readings."""
         index = range(len(self))[index]
         row, path = self._rows[index], self._paths[index]
         name = row.file or f"entry {index + 1}"
@@ -67,7 +72,20 @@ class Folder(Source):
                 raise InputError("the file does not exist" if row.file else "the table gives no file")
             self._check(row, index, self._listings[path])
             recording = read_as_configured(path, self._config, row.fs)
+            if row.cuff:
+                recording = self._with_cuff(recording, row.cuff)
             return replace(recording, name=name, subject=row.subject, labels={**recording.labels, **row.labels})
+
+    def _with_cuff(self, recording: Recording, cuff: Cuff) -> Recording:
+        """The readings of a row's table, in place of any that the file holds."""
+        if not (path := self._cuffs.get(cuff.table)):
+            raise InputError("its cuff table does not exist")
+        try:
+            readings = read_cuff(path, recording.seconds, cuff.start or recording.start, cuff.columns or None)
+        except InputError as error:
+            reason = str(error).replace(str(path), "its cuff table").replace("--start", "the column start")
+            raise InputError(reason.replace("--cuff-columns", "the column cuff_columns")) from error
+        return replace(recording, cuff=readings)
 
     def _check(self, row: Row, index: int, listings: list[int]) -> None:
         if not row.subject:

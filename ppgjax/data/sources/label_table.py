@@ -4,15 +4,20 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from ppgjax.data.sources.labels import SEXES, Labels, is_missing, subject_id
+from ppgjax.data.sources.labels import SEXES, is_missing
+from ppgjax.data.sources.subject_ids import joined, refuse_rounded, subject_id
+from ppgjax.data.windows import Labels
 from ppgjax.errors import InputError
 from ppgjax.io.readers.cells import could_group, number, thousands_mark
+from ppgjax.io.readers.files import opening
 from ppgjax.io.readers.tables import read_table
 
 logger = logging.getLogger(__name__)
@@ -21,9 +26,20 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 # These columns are numbers whatever they hold, and their headings and cells may carry the unit.
 UNITS = {"fs": "hz", "sbp": "mmhg", "dbp": "mmhg", "age": "years", "height": "cm", "weight": "kg"}
 OLDEST = r"90 ?\+|> ?(89|90)|(>=|≥) ?90"
-SPELLINGS = {"file": r"file([ _]?name)?", "subject": r"subject([ _]?id)?"} | {
-    key: rf"{key}[ _]?[(\[]?{unit}[)\]]?" for key, unit in UNITS.items()
-}
+SPELLINGS = {
+    "file": r"file([ _]?name)?",
+    "subject": r"subject([ _]?id)?",
+    "cuff": r"cuff([ _-]?(file|table|readings))?",
+    "cuff_columns": r"cuff[ _-]?columns",
+} | {key: rf"{key}[ _]?[(\[]?{unit}[)\]]?" for key, unit in UNITS.items()}
+
+
+class Cuff(NamedTuple):
+    """A table of cuff readings, and the cells that stand for `--start` and `--cuff-columns`."""
+
+    table: str
+    start: str
+    columns: str
 
 
 @dataclass(frozen=True)
@@ -35,22 +51,23 @@ class Row:
         subject: The person; "" likewise.
         fs: The rate in Hz; 0 if the cell is blank, and NaN if it holds no rate.
         labels: The other cells that are filled.
+        cuff: Where the recording's cuff readings are, if the row says.
     """
 
     file: str
     subject: str
     fs: float
     labels: Labels
+    cuff: Cuff | None
 
 
 def first_headings(file: Path) -> set[str]:
-    """Glance at the start of a file. It is quick, since a folder may hold thousands of long recordings."""
+    """The words at the start of a file, as headings. It is quick, since a folder may hold thousands of files."""
     try:
         if file.suffix.lower() == ".xlsx":
             head = pd.read_excel(file, header=None, nrows=10).to_csv()
         else:
-            with file.open("rb") as stream:
-                head = stream.read(4096).replace(b"\0", b"").decode("ascii", "ignore")
+            head = opening(file).text[:4096]
     except Exception:  # A damaged recording is counted when it is read.
         return set()
     return {_key(cell.strip("\"' ")) for cell in re.split(r"[,;|\t\r\n]", head)}
@@ -62,7 +79,7 @@ def tables_in(folder: Path) -> list[Path]:
 
 
 def named_table(root: Path, name: str) -> Path:
-    """Find the table that `data.table` names."""
+    """Find the table that `data.table` names, in the data set's folder or the working one."""
     for table in (root / Path(name).expanduser(), Path(name).absolute()):
         if table.is_file():
             return table
@@ -70,10 +87,7 @@ def named_table(root: Path, name: str) -> Path:
 
 
 def find_table(folder: Path) -> Path:
-    """Find the table of a user's folder.
-
-    Returns the file named `labels`, or else the only one with a `file` column.
-    """
+    """Find the table of a user's folder: the file named `labels`, or else the only one with a `file` column."""
     files = tables_in(folder)
     tables = [file for file in files if file.stem.lower() == "labels"]
     tables = tables or [file for file in files if "file" in first_headings(file)]
@@ -106,12 +120,14 @@ def _columns(table: Path, aliases: Mapping[str, str]) -> dict[str, list[str]]:
     return columns
 
 
-def _warn_of_lookalikes(key: str, cells: Iterable[str]) -> None:
-    first: dict[str, str] = {}
-    for cell in dict.fromkeys(filter(None, cells)):
-        if (other := first.setdefault(re.sub(r"(?<!\d)0+(?=\d)|\.0$", "", cell.casefold()), cell)) != cell:
-            logger.warning("%r and %r in the column %r count as different; spell them alike if not", other, cell, key)
-            return
+def _classes(key: str, cells: list[str]) -> dict[str, str]:
+    """Each cell's class. Spellings that differ only in case or spaces take the commonest one."""
+    classes = {cell: SEXES.get(cell.lower(), cell) if key == "sex" else cell for cell in cells}
+    commonest: dict[str, str] = {}
+    for name, _ in Counter(classes[cell] for cell in cells).most_common():
+        if (usual := commonest.setdefault(subject_id(name).casefold(), name)) != name:
+            logger.warning("%r in the column %r counts as %r; rename it if it is another class", name, key, usual)
+    return {cell: commonest[subject_id(name).casefold()] for cell, name in classes.items()}
 
 
 def _numerals(key: str, cells: list[str]) -> dict[str, str]:
@@ -143,26 +159,34 @@ def _values(key: str, cells: list[str]) -> dict[str, float] | dict[str, str]:
         return _floats(key, numerals)
     if numerals:
         logger.warning("the column %r mixes numbers with text such as %r, and is read as classes", key, words[0])
-    classes = {cell: SEXES.get(cell.lower(), cell) if key == "sex" else cell for cell in filled}
-    _warn_of_lookalikes(key, classes.values())
-    return classes
+    return _classes(key, filled)
+
+
+def _pop_cuffs(columns: dict[str, list[str]], rows: int) -> list[Cuff | None]:
+    """Take out the columns about cuff readings. A column `cuff` that names no table, but sizes say, is a label."""
+    if not any(cell.lower().removesuffix(".gz").endswith(SUFFIXES) for cell in columns.get("cuff", ())):
+        return [None] * rows
+    cells = zip(*(columns.pop(key, [""] * rows) for key in ("cuff", "start", "cuff_columns")), strict=True)
+    return [Cuff(table.replace("\\", "/"), start, named) if table else None for table, start, named in cells]
 
 
 def read_rows(table: Path, aliases: Mapping[str, str] | None = None, only: Sequence[str] | None = None) -> list[Row]:
     """Read a table of files, subjects and labels.
 
-    `only` holds the labels to keep, or None for every column.
+    `aliases` maps other headings to ours. `only` holds the labels to keep, or None for every column.
     """
     columns = _columns(table, aliases or {})
     files, subjects = columns.pop("file"), [subject_id(cell) for cell in columns.pop("subject")]
     columns = {key: cells for key, cells in columns.items() if only is None or key in only}
+    cuffs = _pop_cuffs(columns, len(files))
     rates = columns.pop("fs", [""] * len(files))
     hertz = {"": 0.0} | {cell: fs for cell, fs in _floats("fs", _numerals("fs", rates)).items() if fs > 0}
     values = {key: _values(key, cells) for key, cells in columns.items()}
-    _warn_of_lookalikes("subject", subjects)
+    refuse_rounded(subjects)
+    spelling = joined(subjects)
     rows = []
     for i, (file, subject, rate) in enumerate(zip(files, subjects, rates, strict=True)):
         labels: Labels = {key: values[key][cells[i]] for key, cells in columns.items() if cells[i] in values[key]}
         if file or subject or labels:
-            rows.append(Row(file.replace("\\", "/"), subject, hertz.get(rate, math.nan), labels))
+            rows.append(Row(file.replace("\\", "/"), spelling[subject], hertz.get(rate, math.nan), labels, cuffs[i]))
     return rows

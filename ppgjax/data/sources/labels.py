@@ -2,35 +2,25 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
 import pandas as pd
 
 from ppgjax.data.sources.files import blaming
+from ppgjax.data.windows import Labels
 from ppgjax.errors import InputError
+from ppgjax.io.recording import Recording
 
-Labels = dict[str, float | str]
-
+SWAPPED = "SBP at or below DBP"
 MISSING = {"", "n/a", "n.a.", "na", "nan", "null", "#n/a", "-", "--", "–", "—", "/", "?", "."}
 SEXES = {"f": "F", "female": "F", "woman": "F", "m": "M", "male": "M", "man": "M"}
 
 
-def subject_id(text: str) -> str:
-    """Remove the differences between ids that cannot be seen. Case and leading zeros stay.
-
-    >>> subject_id(" Person\\u00a0 0\\u200b"), subject_id("Ｓ\\u201107")
-    ('Person 0', 'S-07')
-    """
-    if not text.isascii():
-        visible = (character for character in text if unicodedata.category(character) != "Cf")
-        text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", "".join(visible)))
-    return " ".join(text.split())
-
-
 def is_missing(cell: str) -> bool:
-    """Recognise a missing value."""
+    """Whether a cell is blank, or one of the ways to write that a value is missing."""
     return cell.strip().lower() in MISSING
 
 
@@ -56,7 +46,7 @@ def _heading(cell: object) -> str:
 
 
 def workbook_labels(file: Path, id_heading: str, headings: Mapping[str, str], sheet: int = 0) -> dict[int, Labels]:
-    """Read the labels in a published set's workbook."""
+    """Read the labels in a published set's workbook, by subject. `headings` gives each column's label."""
     with blaming(str(file)):
         rows = pd.read_excel(file, sheet_name=sheet, header=None, dtype=object).to_numpy().tolist()
         wanted = [id_heading, *headings]
@@ -73,7 +63,18 @@ def workbook_labels(file: Path, id_heading: str, headings: Mapping[str, str], sh
 
 
 def labels_of(subject: int, table: Mapping[int, Labels]) -> Labels:
-    """Look a subject up."""
+    """A copy of a subject's labels from `workbook_labels`."""
     if subject not in table:
         raise InputError("the subject is not in the workbook")
     return dict(table[subject])
+
+
+def are_swapped(labels: Mapping[str, object]) -> bool:
+    """Whether labels give an SBP at or below their DBP."""
+    sbp, dbp = labels.get("sbp"), labels.get("dbp")
+    return isinstance(sbp, Real) and isinstance(dbp, Real) and sbp <= dbp
+
+
+def without_pressures(recording: Recording) -> Recording:
+    """The recording, with SBP and DBP unknown among its labels."""
+    return replace(recording, labels={name: x for name, x in recording.labels.items() if name not in ("sbp", "dbp")})

@@ -9,7 +9,7 @@ import numpy as np
 
 from ppgjax.data.digests import digest, signal_digest
 from ppgjax.data.sources.base import Source
-from ppgjax.data.sources.labels import subject_id
+from ppgjax.data.sources.subject_ids import subject_id
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 

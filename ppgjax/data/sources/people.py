@@ -12,7 +12,9 @@ from pathlib import Path, PurePosixPath
 
 from ppgjax.data.sources import mimic
 from ppgjax.data.sources.label_table import Row, first_headings, named_table, read_rows, tables_in
-from ppgjax.data.sources.labels import SEXES, Labels, is_missing, subject_id
+from ppgjax.data.sources.labels import SEXES, is_missing
+from ppgjax.data.sources.subject_ids import joined, subject_id
+from ppgjax.data.windows import Labels
 from ppgjax.errors import InputError
 from ppgjax.io.readers.wfdb_headers import header_text
 
@@ -79,7 +81,10 @@ def _lists_people(file: Path) -> bool:
 
 
 def identify(names: Sequence[str], root: Path, table: Path | None) -> dict[str, tuple[str, Labels]]:
-    """Find each record's subject by the first of `CLUES` that it has, and log how many each clue told apart."""
+    """Find each record's subject by the first of `CLUES` that it has, and log how many each clue told apart.
+
+    `names` are the records' paths from `root`, without `.hea`. Each gets its subject and its labels.
+    """
     folder = root if root.is_dir() else root.parent
     rows, series, folders = _rows(table) if table else {}, _series(names), _folders(names)
     in_paths = _patients_in_paths(names, folder)
@@ -99,7 +104,7 @@ def identify(names: Sequence[str], root: Path, table: Path | None) -> dict[str, 
         )
         findings[name] = next(_Finding(clue, subject) for clue, subject in enumerate(subjects) if subject)
         labels[name] = _labels(fields) | (row.labels if row else {})
-    findings = _one_spelling(_one_for_each_stay(findings))
+    findings = _one_mimic_name(_one_for_each_stay(findings))
     counts = Counter(finding.clue for finding in findings.values())
     if table and not counts[0]:
         raise InputError(f"{table.name} names none of the records, such as {names[0]}; correct it, or set data.table")
@@ -107,7 +112,8 @@ def identify(names: Sequence[str], root: Path, table: Path | None) -> dict[str, 
         log.log(
             logging.WARNING if table and clue else logging.INFO, "%d records are told apart by %s", count, CLUES[clue]
         )
-    return {name: (findings[name].subject, labels[name]) for name in names}
+    spelling = joined(finding.subject for finding in findings.values())
+    return {name: (spelling[findings[name].subject], labels[name]) for name in names}
 
 
 def _rows(table: Path) -> dict[str, Row]:
@@ -208,7 +214,7 @@ def _one_for_each_stay(findings: dict[str, _Finding]) -> dict[str, _Finding]:
     return {name: best[stays[name]] if finding.clue else finding for name, finding in findings.items()}
 
 
-def _one_spelling(findings: dict[str, _Finding]) -> dict[str, _Finding]:
+def _one_mimic_name(findings: dict[str, _Finding]) -> dict[str, _Finding]:
     """MIMIC's patient 20 is s00020, p000020 or plain 20, depending on where the id was found."""
     named = sorted({finding.subject for finding in findings.values() if CLUES[finding.clue] == "their MIMIC names"})
     spellings = {int(patient[1:]): patient for patient in named}

@@ -9,7 +9,8 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.sources.base import Source
 from ppgjax.data.sources.files import Latest, Shelf, blaming, find, relative_name
-from ppgjax.data.sources.labels import Labels, known
+from ppgjax.data.sources.labels import known
+from ppgjax.data.windows import Labels
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 

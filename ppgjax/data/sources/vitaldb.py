@@ -1,7 +1,6 @@
 """VitalDB (Lee et al. 2022): PPG, arterial pressure and ECG through 6,388 operations, as PhysioNet publishes it."""
 
 import contextlib
-import importlib.util
 import os
 import re
 from dataclasses import replace
@@ -13,7 +12,7 @@ from ppgjax.data.digests import digest, files_digest
 from ppgjax.data.sources.base import Source
 from ppgjax.data.sources.files import blaming, find, locate, refuse_copies, walk
 from ppgjax.data.sources.label_table import named_table, read_rows
-from ppgjax.data.sources.labels import Labels
+from ppgjax.data.windows import Labels
 from ppgjax.errors import InputError
 from ppgjax.io.readers import from_channels
 from ppgjax.io.readers.contents import Notes
@@ -41,8 +40,6 @@ class VitalDb(Source):
         _refuse_wfdb(root)
         self._cases = find(config.path, r"(case)?\d+\.vital", "cases such as vital_files/0001.vital", REMEDY)
         refuse_copies(self._cases, _case_number)
-        if importlib.util.find_spec("vitaldb") is None:
-            raise InputError("VitalDB's files need the vitaldb package; install it with pip install 'ppgjax[devices]'")
         table = _table(root, self._cases[0], config.table)
         self._people = _people(table)
         if not any(_case_number(case) in self._people for case in self._cases):
@@ -55,13 +52,13 @@ class VitalDb(Source):
         return len(self._cases)
 
     def read(self, index: int) -> Recording:
-        """One case, with whichever of the ECG and the pressure it has. Without the PPG it raises InputError."""
+        """One case, with any ECG, arterial line and cuff that it has. Without the PPG it raises InputError."""
         case = self._cases[index]
         tracks = {role: [choice] if (choice := self._choices[role]) else usual for role, usual in TRACKS.items()}
         with blaming(case.stem, case):
             if _case_number(case) not in self._people:
                 raise InputError("the table gives the case no subject")
-            notes = Notes(case.name, is_held=True)  # Thousands of cases would flood the log. The report counts skips.
+            notes = Notes(case.name, is_held=True)  # Thousands of cases would flood the log. The report counts them.
             channels = vital.read(case, notes, [track for listed in tracks.values() for track in listed])
             if not any(channel.name.endswith(tracks["ppg"][0]) for channel in channels):
                 raise InputError(f"the case has no track {tracks['ppg'][0]}")

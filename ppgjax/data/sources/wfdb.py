@@ -10,6 +10,7 @@ from ppgjax.data.sources.files import blaming, find, locate, relative_name
 from ppgjax.data.sources.people import identify, people_table
 from ppgjax.errors import InputError
 from ppgjax.io.readers import read
+from ppgjax.io.readers.numerics import numerics_file
 from ppgjax.io.readers.records import wfdb_pieces
 from ppgjax.io.readers.wfdb_headers import header_text
 from ppgjax.io.recording import Recording
@@ -44,9 +45,15 @@ def _mentions(header: Path) -> list[Path]:
 
 
 def record_files(header: Path) -> list[Path]:
-    """List a record's files."""
+    """List a record's header, its segments' headers and its signal files."""
     parts = _mentions(header)
     return [header, *parts, *(file for part in parts if part.suffix == ".hea" for file in _mentions(part))]
+
+
+def numerics_files(header: Path) -> list[Path]:
+    """List the files beside a MIMIC record that hold its cuff readings."""
+    numerics = numerics_file(header)
+    return [] if not numerics else record_files(numerics) if numerics.suffix == ".hea" else [numerics]
 
 
 def _pieces(header: Path) -> list[int | None]:
@@ -70,7 +77,8 @@ class Wfdb(Source):
         self._config = config
         self.files = sorted(file for file in {*headers, *parts} if file.is_file())
         table = people_table(root := locate(config.path, REMEDY), config.table)
-        self.tables = [table] if table else []
+        numerics = [file for header in records for file in numerics_files(header)]
+        self.tables = [table, *numerics] if table else numerics
         self._people = identify([self._name(header) for header in records], root, table)
 
     def _name(self, header: Path) -> str:

@@ -15,6 +15,7 @@ from ppgjax.data.examples import Examples, prepare
 from ppgjax.data.fold_files import read_folds
 from ppgjax.data.folds import split_by_folds
 from ppgjax.data.sources import Source, open_source
+from ppgjax.data.sources.subject_ids import among
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate
 from ppgjax.runs.method import estimator_class
@@ -33,7 +34,8 @@ def split(
 ) -> Splits:
     """Split a run's examples into training, validation and test, and add those of `data.also` to training.
 
-    `pretraining` is the people whom the first weights have learnt from. They are not tested on.
+    `pretraining` is the people whom the first weights have learnt from. They are not tested on. A `resumed`
+    run keeps its stored split.
     """
     data = task.config.data
     examples, person = merge_subjects(examples, source)
@@ -118,7 +120,8 @@ def _assign_subsets(
     if data.exclude:
         others = run_folder.load_split(locate(data.exclude))
         kept_out = others.subject[others.part != "train" if related else others.part == "test"]
-        table = table[~table.subject.map(person).isin(kept_out.map(person))]
+        theirs = {person[subject] for subject in among(person, kept_out.astype(str))}
+        table = table[~table.subject.map(person).isin(theirs)]
     folds = {}
     if data.fold_file:
         folds = read_folds(Path(data.fold_file), tally.records_read, len(source) - tally.records_read.total())
@@ -152,7 +155,7 @@ def _check_same_folds(table: pd.DataFrame, resumed: Location, pretraining: Peopl
 def _further_set(entry: str, task: Task) -> tuple[str, Examples]:
     """The name and examples of one entry of `data.also`, whose form `resolve` has checked."""
     name, _, path = entry.partition("=")
-    data = mixing.for_other_set(task.config.data, name, path)
+    data = mixing.for_other_set(task.config.data, name, path, max_examples=task.config.data.max_examples)
     source = open_source(data)
     if source.simulated or name == task.config.data.name:
         raise InputError(f"data.also takes real data sets other than data.name, whose people could recur; not {name}")

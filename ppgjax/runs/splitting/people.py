@@ -1,12 +1,14 @@
 """Recognising people across subsets, data sets and runs.
 
-Two subjects are one person if they have the same id, or share a stretch of signal. Ids are compared between all data
-sets but those that number their own people. Signals are recognised by their fingerprints, and short ones by identical
-windows.
+Two subjects are one person if they have the same id in any spelling, or share a stretch of signal. Ids are compared
+between all data sets but those that number their own people. Signals are recognised by their fingerprints, and short
+ones by identical windows.
 """
 
 import logging
-from collections.abc import Iterable
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +18,7 @@ from ml_collections import ConfigDict
 from ppgjax.data.examples import Examples
 from ppgjax.data.shards import SLOPES
 from ppgjax.data.sources import SOURCES, Source
+from ppgjax.data.sources.subject_ids import joined, meanings
 from ppgjax.io.paths import Location, locate
 from ppgjax.runs.store import run_folder, shared_folder
 from ppgjax.signal.fingerprints import alike
@@ -44,7 +47,7 @@ class People:
 
     @classmethod
     def of(cls, table: pd.DataFrame, fingerprints: pd.DataFrame | None, data: ConfigDict) -> "People":
-        """Gather the people of some examples."""
+        """Gather the people of some examples, from the data set that the section `data` describes."""
         ids = _ids(table.subject, data)
         examples = table.reindex(columns=["subject", "digest", "part"]).assign(id=table.subject.map(ids))
         if fingerprints is None:
@@ -54,13 +57,7 @@ class People:
 
     @classmethod
     def joined(cls, groups: Iterable["People | None"]) -> "People | None":
-        """Join groups.
-
-        `groups` holds the groups. None stands for nobody.
-
-        Returns:
-            Everyone in them, or None if there is nobody.
-        """
+        """Gather everyone in some groups. None stands for nobody, among the groups and as the result."""
         given = [group for group in groups if group]
         if not given:
             return None
@@ -75,16 +72,16 @@ class People:
         return People(examples, self.fingerprints[self.fingerprints.id.isin(examples.id)], self.incomplete)
 
     def by_signal(self, others: "People") -> set[str]:
-        """Recognise people by their signals."""
+        """Find the subjects of `others` who share a signal with one of these people."""
         ids = {theirs for theirs, _ in _sharing(others.fingerprints, self.fingerprints, "id")}
         rows = others.examples
         return set(rows.subject[rows.id.isin(ids) | rows.digest.isin(self.examples.digest)])
 
     def by_id(self, others: "People") -> set[str]:
-        """Recognise people by their ids. An id that is a record's path also matches its top folder."""
+        """Find the subjects of `others` with one of these ids. A record's path also matches its top folder."""
         rows, ours = others.examples.drop_duplicates("subject"), self.examples.id.drop_duplicates()
         their_folders, our_folders = (ids.str.replace("/.*", "", regex=True) for ids in (rows.id, ours))
-        return set(rows.subject[rows.id.isin(ours) | their_folders.isin(ours) | rows.id.isin(our_folders)])
+        return set(rows.subject[_is_in(rows.id, ours) | _is_in(their_folders, ours) | _is_in(rows.id, our_folders)])
 
     def neighbours(self, others: "People") -> set[str]:
         """Find who may be a training subject, where neighbouring records, as in UCI, can be one person."""
@@ -94,15 +91,12 @@ class People:
         return set(rows.subject[rows.id.isin(line[line.shift(1).isin(trained) | line.shift(-1).isin(trained)])])
 
     def recognise(self, others: "People", other_people: bool) -> set[str]:
-        """Recognise people by their signals and their ids."""
+        """Find the subjects of `others` who are among these people. With `other_people`, ids do not count."""
         return self.by_signal(others) | (set() if other_people else self.by_id(others))
 
 
 def inherited_by(folder: Location) -> People | None:
-    """Load the people whom a run's first weights had learnt from.
-
-    Returns those people, or None if it did not start from another run.
-    """
+    """Load the people whom a run's first weights had learnt from, or None if it did not start from another run."""
     stored = run_folder.load_inherited(folder)
     if not stored:
         return None
@@ -129,11 +123,12 @@ def known_to(folder: Location) -> People:
 
 
 def merge_subjects(examples: Examples, source: Source) -> tuple[Examples, dict[str, str]]:
-    """Find the subjects of one data set who share a signal, and so are one person.
+    """Find the subjects of one data set who share a signal or an id, and so are one person.
 
-    Returns the examples, and each subject's person, who is named after their first subject. If the data set only
-    guesses its subjects, the examples get the persons' names.
+    Returns the examples, with one spelling of each id, and each subject's person, who is named after their first
+    subject. If the data set only guesses its subjects, the examples get the persons' names.
     """
+    examples = _with_one_spelling(examples)
     fingerprints = examples.signal_fingerprints
     groups = {subject: {subject} for rows in (examples.table, fingerprints) for subject in rows.subject.unique()}
     for one, other in _sharing(fingerprints, fingerprints, "subject"):
@@ -144,18 +139,45 @@ def merge_subjects(examples: Examples, source: Source) -> tuple[Examples, dict[s
         first = ", ".join(shared[0])
         log.info("%d groups of subjects share signals and are kept together, such as %s", len(shared), first)
     if source.ids_guessed:
-        table, fingerprints = (x.assign(subject=x.subject.map(person)) for x in (examples.table, fingerprints))
-        examples = replace(examples, table=table, signal_fingerprints=fingerprints)
+        examples = _renamed(examples, person)
     return examples, person
+
+
+def _with_one_spelling(examples: Examples) -> Examples:
+    spelling, records_read = joined(examples.tally.records_read), Counter[str]()
+    if all(subject == spelt for subject, spelt in spelling.items()):
+        return examples
+    for subject, count in examples.tally.records_read.items():
+        records_read[spelling[subject]] += count
+    return replace(_renamed(examples, spelling), tally=replace(examples.tally, records_read=records_read))
+
+
+def _renamed(examples: Examples, names: Mapping[str, str]) -> Examples:
+    table, fingerprints = (
+        x.assign(subject=x.subject.map(names)) for x in (examples.table, examples.signal_fingerprints)
+    )
+    return replace(examples, table=table, signal_fingerprints=fingerprints)
 
 
 def _ids(subjects: pd.Series, data: ConfigDict) -> pd.Series:
     """Each subject's id across data sets, as "numbering|name". MIMIC's three spellings of a patient become one."""
     names = pd.Series(subjects.unique(), subjects.unique(), dtype=str)
-    added = names.str.extract(f"^({'|'.join(SOURCES)}):(.*)")  # From `data.also`.
+    further = [*SOURCES, *(entry.partition("=")[0] for entry in data.also)]
+    added = names.str.extract(f"^({'|'.join(map(re.escape, further))}):(.*)")  # As `data.also` names its subjects.
     sets = added[0].fillna(data.name).replace("simulated", f"simulated {data.seed}")
     numbering = sets.where(sets.isin(OWN_NUMBERING) | sets.str.startswith("simulated "), "")
-    return numbering + "|" + added[1].fillna(names).str.replace(r"^(?:s|p0)(\d{5})(?:_0)?$", r"p0\1", regex=True)
+    return numbering + "|" + added[1].fillna(names).str.replace(r"(?i)^(?:s|p0)(\d{5})(?:_0)?$", r"p0\1", regex=True)
+
+
+def _is_in(ids: pd.Series, others: pd.Series) -> pd.Series:
+    """Which of some `_ids` are among others, in any spelling."""
+    theirs = {meaning for other in others for meaning in _meanings(other)}
+    return ids.map(lambda each: not theirs.isdisjoint(_meanings(each))).astype(bool)
+
+
+def _meanings(full_id: str) -> list[tuple[str, str]]:
+    numbering, _, name = full_id.partition("|")
+    return [(numbering, meaning) for meaning in meanings(name)]
 
 
 def _sharing(ours: pd.DataFrame, theirs: pd.DataFrame, column: str) -> set[tuple[str, str]]:

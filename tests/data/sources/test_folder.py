@@ -57,7 +57,8 @@ def test_rows_become_recordings(folder, read_all, encoding):
         ("score", ("1", "inf", "2"), [1, None, 2], "'inf'"),
         ("sbp", ("120/80", "130/85", "110"), [None, None, 110], "'120/80'"),
         ("stage", ("1", "2a", "2b"), ["1", "2a", "2b"], "classes"),
-        ("smoker", ("yes", "Yes", "no"), ["yes", "Yes", "no"], "count as different"),
+        ("smoker", ("yes", "Yes", "no"), ["yes", "yes", "no"], "'Yes' in the column 'smoker' counts as 'yes'"),
+        ("cuff", ("large", "small", "large"), ["large", "small", "large"], ""),
     ],
 )
 def test_columns_are_numbers_or_classes(folder, caplog, heading, cells, values, warning):
@@ -80,9 +81,24 @@ def test_ids_that_look_the_same_are_one_subject(tmp_path):
     assert {in_memory.read(index).subject for index in range(5)} == {"José 0-a"}
 
 
-def test_subjects_that_may_be_one_person_are_pointed_out(folder, caplog):
-    folder("file,subject\na.csv,S07\nb.csv,s7\n")
-    assert "'S07' and 's7'" in caplog.text
+def test_a_table_gives_a_subject_one_spelling_and_refuses_a_rounded_one(folder, caplog):
+    opened = folder("file,subject\na.csv,s7\nb.csv,S07\n")
+    assert opened.read(0).subject == opened.read(1).subject == "S07"
+    assert "'s7' for 'S07'" in caplog.text
+    with pytest.raises(InputError, match=r"rounded the subject '1.23457E\+11'"):
+        folder("file,subject\na.csv,123456789012\nb.csv,1.23457E+11\n")
+
+
+def test_a_row_names_its_cuff_readings(folder, read_all, tmp_path):
+    (tmp_path / "home.csv").write_text("when,hi,lo\n2026-03-01 08:00:02,120,80\n2026-03-02 09:00:04,130,85\n")
+    named = '"time=when,sbp=hi,dbp=lo"'
+    rows = [f"a.csv,1,home.csv,2026-03-02 09:00:00,{named}", "b.csv,2,,,", f"more/c.csv,3,home.csv,,{named}"]
+    opened = folder("\n".join(["file,subject,Cuff file,start,cuff_columns", *rows]))
+    (one, other), (bad,) = read_all(opened)
+    assert (one.cuff[["time", "sbp", "dbp"]].to_numpy().tolist(), one.labels) == ([[4, 130, 85]], {})
+    assert other.cuff.empty
+    assert "the column start" in bad
+    assert tmp_path / "home.csv" in opened.files
 
 
 def test_accents_match_however_they_are_stored(folder, tmp_path):

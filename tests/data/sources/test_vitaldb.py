@@ -31,6 +31,8 @@ def write_case(file, counts, lost=(), packed=False, delays=None):
         track = case.add_track(f"SNUADC/{name}", kept, srate=500, unit="mmHg" * (name in ("ART", "FEM")))
         track.fmt, (track.gain, track.offset) = 6, SCALES[name]
     case.add_track("Solar8000/ART_SBP", [{"dt": START, "val": 120.0}], unit="mmHg")
+    for name, value in (("SBP", 130.0), ("DBP", 70.0)):
+        case.add_track(f"Solar8000/NIBP_{name}", [{"dt": START + 9, "val": value}], unit="mmHg")
     file.parent.mkdir(exist_ok=True)
     case.to_vital(str(file), compresslevel=1, packed=packed)
 
@@ -70,6 +72,7 @@ def test_cases_have_their_people_and_those_without_a_ppg_are_skipped(source, rea
     ]
     assert good[0].labels == {"age": 77, "sex": "M", "height": 160.2, "weight": 67.5}
     assert good[1].labels == {"age": 90, "sex": "F", "weight": 54.8}
+    assert good[1].cuff[["time", "sbp", "dbp"]].to_numpy().tolist() == [[9, 130, 70]]
     np.testing.assert_array_equal(good[2].signals["abp"], good[0].signals["abp"])
     assert [message[:24] for message in bad] == [
         "0004: the case has no tr",

@@ -117,3 +117,12 @@ def test_a_header_may_name_the_patient_as_bidmcs_do(source, tmp_path):
         )
     recording = source("wfdb", tmp_path).read(0)
     assert (recording.subject, recording.labels) == ("s01182", {"age": 90, "sex": "F"})
+
+
+def test_a_stay_brings_its_cuff_and_the_file_that_holds_it(source, real_data):
+    header = next(file for file in sorted(real_data.glob("icu-cuff/**/*.hea")) if "_" not in file.stem)
+    opened = source("wfdb", header)
+    assert [file.name for file in opened.tables] == [f"{header.stem}n.csv.gz"]
+    recording = opened.read(0)
+    assert len(recording.cuff) > 0
+    assert "abp" not in recording.signals
