@@ -7,6 +7,7 @@ import statistics
 from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from typing import Any, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 
 CuffTable: TypeAlias = pd.DataFrame | Mapping[str, Any] | list | str | os.PathLike
 
-_UNIT = re.compile(r"(?<=\d) ?(?:mm ?hg|kpa)$", re.IGNORECASE)
+_UNIT = re.compile(r"(?<=\d) ?(?:mm ?hg|kpa)\.?$", re.IGNORECASE)
 _NO_READING = "there is no reading in it; add a row with a time and a pressure"
 
 
@@ -94,15 +95,18 @@ def _from_file(path: str | os.PathLike[str], asked: Mapping[str, str]) -> pd.Dat
     """The table among a file's titles, footers and other tables."""
     sheets = [_split_at_spaces(rows) for rows in tables.filled_rows(path)]
     headed = ((rows, number) for rows in sheets for number, row in rows.items() if _names_pressures(row, asked))
-    rows, start = next(headed, None) or (sheets[0], _above_first_numbers(sheets[0]))
+    # A summary may come first, under the same names but with no time.
+    best = max(headed, key=lambda found: _names_a_time(found[0][found[1]]), default=None)
+    rows, start = best or (sheets[0], _above_first_numbers(sheets[0]))
     _refuse_two_people(" ".join(row) for row in rows.values() if _is_title_of_person(row))
     header = rows[start] if _is_header(rows.get(start, [])) else []
     body: dict[int, list[str]] = {}
     is_ours = True
     for number, row in ((number, row) for number, row in rows.items() if number > start):
-        if not body and all(names.is_unit(cell) for cell in row if cell):
-            header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, row, fillvalue="")]
-        elif row == header or (_is_header(row) and any(names.kind(cell) == "time" for cell in row)):
+        if not body and all(names.is_unit(cell) for cell in row if not cells.is_missing(cell)):
+            pairs = zip_longest(header, row, fillvalue="")
+            header = [f"{name} ({unit})" if names.is_unit(unit) else name for name, unit in pairs]
+        elif row == header or (_is_header(row) and _names_a_time(row)):
             is_ours = row == header
         elif is_ours:
             body[number] = row
@@ -114,23 +118,31 @@ def _from_file(path: str | os.PathLike[str], asked: Mapping[str, str]) -> pd.Dat
 
 def _above_first_numbers(rows: dict[int, list[str]]) -> int:
     """The number of the header, where none names the pressures, or else of the row before the first reading."""
-    numeric = {number: row for number, row in rows.items() if any(map(_holds_pressure, row[1:]))}
+    numeric = {number: row for number, row in rows.items() if len(row) > 1 and any(map(_holds_pressure, row))}
     if not numeric:
         raise InputError(_NO_READING)
     width = statistics.median_low(map(len, numeric.values()))  # The rows of a title are narrower.
     first = next(number for number, row in numeric.items() if len(row) >= width - (width > 3))
-    return max((number for number, row in rows.items() if number < first and _is_header(row)), default=first - 1)
+    headers = (n for n, row in rows.items() if n < first and _is_header(row) and any(map(cells.is_word, row)))
+    return max(headers, default=first - 1)
 
 
 def _split_at_spaces(rows: dict[int, list[str]]) -> dict[int, list[str]]:
     if any(len(row) > 1 and any(map(_holds_pressure, row)) for row in rows.values()):
         return rows
-    lines = {number: re.sub(r"(?i)\b(date|datum) +(time|\w*zeit)\b", r"\1_\2", row[0]) for number, row in rows.items()}
+    lines = {
+        number: re.sub(r"(?i)\b(date|datum) +(time|\w*zeit)\b", r"\1_\2", normalize("NFKC", row[0]))
+        for number, row in rows.items()
+    }
     return {number: text.spaced(line) for number, line in lines.items() if line}
 
 
 def _is_header(row: list[str]) -> bool:
     return len(row) > 1 and not any(_holds_pressure(cell) or cells.is_value(cell) for cell in row)
+
+
+def _names_a_time(row: list[str]) -> bool:
+    return "time" in map(names.kind, row)
 
 
 def _names_pressures(row: list[str], asked: Mapping[str, str]) -> bool:
@@ -141,7 +153,7 @@ def _names_pressures(row: list[str], asked: Mapping[str, str]) -> bool:
 
 
 def _holds_pressure(cell: str) -> bool:
-    return bool(nibp.BOTH.fullmatch(cell)) or cells.number(_UNIT.sub("", cell)) > 0
+    return bool(nibp.BOTH.fullmatch(cell)) or cells.number(_UNIT.sub("", cells.tidy(cell))) > 0
 
 
 def _is_title_of_person(row: list[str]) -> bool:
@@ -158,7 +170,7 @@ def _frame(header: list[str], body: Mapping[int, list[str]]) -> pd.DataFrame:
     headings = [
         name if header.count(name) == 1 and name else f"{name or 'column'} {n}" for n, name in enumerate(header, 1)
     ]
-    rows = [[cells.tidy(cell) for cell in row] + [""] * (width - len(row)) for row in body.values()]
+    rows = [[cells.tidy(normalize("NFKC", cell)) for cell in row] + [""] * (width - len(row)) for row in body.values()]
     return pd.DataFrame(rows, list(body), headings, object)
 
 
@@ -179,7 +191,9 @@ def _widened(table: pd.DataFrame) -> pd.DataFrame:
     value = table[values[0]]
     for name in (name for name in table if names.words(name) in ("unit", "units", "valueuom")):
         value = value + " " + table[name]
-    keys = [name for name in table if names.kind(name) == "time" or "time" in name.lower() or _is_person(name)]
+    keys = [
+        name for name in table if names.kind(name) == "time" or re.search("(?i)time|date", name) or _is_person(name)
+    ]
     if not keys:
         return table
     # A time may hold two readings, which are refused later.
@@ -201,7 +215,11 @@ def _numbers(
     found = cuff_columns.find(table, asked, has_start=start is not None)
     pressures = _pressures(found)
     is_reading = pressures[["sbp", "dbp"]].notna().any(axis=1)
-    for name in filter(_is_person, table):
+    # A bare ID is a person's if it stays the same for different readings.
+    ids = [
+        name for name in table if names.words(name) == "id" and pressures.sbp.groupby(table[name]).nunique().max() > 1
+    ]
+    for name in [*filter(_is_person, table), *ids]:
         _refuse_two_people(table[name][is_reading].unique(), f" in {name!r}")
     times, days = _time_columns(found)
     good = pressures[readings.is_measured(pressures.sbp.to_numpy(), pressures.dbp.to_numpy())]

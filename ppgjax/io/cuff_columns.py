@@ -16,7 +16,7 @@ PERSON = (
 )
 _PARTS = {"year": "year|yyyy", "month": "month", "day": "day", "hour": "hour|hh", "minute": "min|minute|mm"}
 _PARTS |= {"second": "sec|second|ss"}
-_TIME = r"uhrzeit|heure|hora|when"
+_TIME = r"uhrzeit|heure|hora|when|at"
 _DATE = r"\b(?:date|day|weekday|datum|tag|fecha|data|jour|дата)\b|日付|日期|測定日"
 _ZONE = r"\b(?:\w*zone|tz|offset)\b"
 # Other moments than that of the reading, and counts such as "irregular beats (times)".
@@ -127,7 +127,8 @@ def _time(table: pd.DataFrame, has_start: bool) -> str:
     if counted and not (clocks and has_start):
         return _only(counted, "the time")
     if clocks:
-        return _only(_holding(table[clocks], _is_dated) or clocks, "the time")
+        clocks = _holding(table[clocks], _is_dated) or clocks
+        return _only([name for name in clocks if names.kind(name) == "time"] or clocks, "the time")
     titled = titled or _headed(table, _DATE) or [name for name in table if names.unit_seconds(name)]
     if not titled:
         raise InputError(f"found no column of times; {REMEDY}")

@@ -14,7 +14,9 @@ Start = dates.Moment | str | None
 
 _YEAR_FIRST = "write the dates, and --start, year first, as in 2024-03-31 08:30"
 _NO_COLON = re.compile(r"([01]?\d|2[0-3])[.h]?([0-5]\d)(?:\.?([0-5]\d))?")  # 0831, 8.31, 8h31, 083115
-_DATE_AND_NO_COLON = re.compile(rf"((?:19|2\d)\d{{6}}T?|.*\d[ ,_-]+(?=\d\d?[.h]\d\d)){_NO_COLON.pattern}(Z?)")
+_DATE_AND_NO_COLON = re.compile(rf"((?:19|2\d)\d{{6}}[T _-]?|.*\d[ ,_-]+(?=\d\d?[.h]\d\d)){_NO_COLON.pattern}(Z?)")
+# "08:31 Uhr", JavaScript's zone in brackets, and SAS's 14MAR2024:08:31.
+_REWRITES = {r"(:\d\d.*?) ?(?:Uhr|hrs?|h|\([\w ]+\))$": r"\1", r"^(\d\d)([A-Za-z]{3})(\d{4}):": r"\1 \2 \3 "}
 _SURELY_MINUTES, _PERHAPS_MINUTES = 15.0, 120.0  # The usual step between readings, if it were seconds.
 
 
@@ -31,13 +33,17 @@ def in_seconds(
         is_typed: Whether the table is a file. A program's plain numbers are more surely seconds.
     """
     heading, result = str(times.name), pd.Series(np.nan, times.index)
-    times = _spelt_out(times[times.str.contains(r"\d")], days is not None, seconds, start)
+    times = _spelt_out(times[times.str.contains(r"\d")], days is not None, seconds, start if is_typed else None)
     if "mm:ss" in heading.lower() and "h:mm" not in heading.lower():
         result[times.index] = [_clock(cell, f"row {row}", hours_first=False).seconds for row, cell in times.items()]
     elif times.str.contains(":").any():
         clocks = [_clock(cell, f"row {row}") for row, cell in times.items()]
         if days is not None:
             clocks = [clock._replace(date=day) for clock, day in zip(clocks, days[times.index], strict=True)]
+        if is_typed and all(clock.date and not clock.seconds for clock in clocks):
+            raise InputError(f"{heading!r} holds dates without times; add the time of each reading")
+        if zone := re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?:[-+][\d:]+)?", heading):
+            clocks = [clock._replace(zone=clock.zone or zone[0]) for clock in clocks]
         is_elapsed = re.search(r"\b(elapsed|relative)\b", names.words(heading)) and not clocks[0].date
         result[times.index] = _since(clocks, "0:00" if is_elapsed else start, seconds)
     elif days is not None and days.nunique() > 1:
@@ -55,6 +61,8 @@ def from_excel(days: pd.Series) -> pd.Series:
 
 def _spelt_out(times: pd.Series, has_dates: bool, seconds: float, start: Start) -> pd.Series:
     """Rewrite Unix times, a workbook's numbers and clock times without a colon as ordinary text."""
+    for pattern, plain in _REWRITES.items():
+        times = times.str.replace(pattern, plain, regex=True)
     if times.empty or times.str.contains(":").any():
         return times
     if times.str.fullmatch(_DATE_AND_NO_COLON).all():
@@ -79,7 +87,7 @@ def _with_colons(times: pd.Series, numbers: np.ndarray, has_dates: bool, seconds
     spelt = times.str.replace(_NO_COLON, lambda x: f"{x[1]}:{x[2]}:{x[3] or 0}", regex=True)
     if has_dates or times.str.contains(r"^0\d|h").any():
         return spelt
-    if start is None:
+    if start is None or (times.str.len().max() < 4 and not isinstance(start, str)):
         return times
     since = (np.array([_clock(cell, "").seconds for cell in spelt]) - _start(start).seconds) % DAY_SECONDS
     if np.any(since <= seconds) and np.any(numbers <= seconds):
@@ -216,7 +224,7 @@ def _zone_shifts(clocks: list[Clock], origin: Clock, days: np.ndarray, since: np
 def _checked_zone(times: np.ndarray, clocks: list[Clock], origin: Clock, seconds: float) -> np.ndarray:
     """If one side is in UTC and the other on a local clock, they are the same only if no other hour would fit."""
     zones = {clock.zone.upper() for clock in clocks}
-    is_utc = zones <= {"Z", "UTC", "+00:00", "+0000"}
+    is_utc = zones <= {"Z", "UTC", "GMT", "+00:00", "+0000"}
     fits = [times.min() + shift >= 0 and times.max() + shift <= seconds for shift in (-3600, 0, 3600)]
     if fits == [False, True, False]:
         return times

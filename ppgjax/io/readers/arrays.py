@@ -180,7 +180,7 @@ def _channels(found: Iterable[tuple[str, Any]]) -> list[Channel]:
 def texts(value: Any) -> list[str]:
     """Return the elements of an array or HDF5 data set as a flat list of trimmed strings."""
     items = np.ravel(value[()])
-    return [(files.decoded(item) if isinstance(item, bytes) else str(item)).strip() for item in items]
+    return [(item.decode(errors="replace") if isinstance(item, bytes) else str(item)).strip() for item in items]
 
 
 def _vectors(name: str, value: Any, captions: dict[str, list[str]]) -> Iterator[tuple[str, Callable[[], np.ndarray]]]:

@@ -17,8 +17,8 @@ from ppgjax.errors import InputError
 from ppgjax.io.readers import limits
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
-# Given every code page to choose from, the library misreads short tables.
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+# The encodings that people's files are in, by preference. Given every code page, the library misreads short tables.
+_ENCODINGS = {"utf_32": 0, "utf_16": 0, "utf_8": 1, "cp1252": 2, "latin_1": 3, "utf_16_le": 4, "utf_16_be": 4}
 _REFUSED = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which can run code; save it as NPZ or CSV",
     (b"\xd0\xcf\x11\xe0",): "an old or encrypted Excel workbook; save it as plain xlsx or CSV",
@@ -64,8 +64,9 @@ def open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
 
 def encoding_of(content: bytes) -> str | None:
     """The encoding of some text, or None if the bytes are no text. This alone decides how bytes become text."""
-    # A table of numbers has more punctuation than the library's default threshold allows prose.
-    best = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    # The library scores prose. By that measure a table is a mess, and "°C" in UTF-8 reads better as "Â°C".
+    fitting = charset_normalizer.from_bytes(content, cp_isolation=list(_ENCODINGS), threshold=3.0)
+    best = min(fitting, key=lambda x: (str(x).count("\0") > len(str(x)) / 3, _ENCODINGS[x.encoding]), default=None)
     return None if best is None else best.encoding
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ppgjax
-from ppgjax.io.readers import cells, mending
+from ppgjax.io.readers import cells, files, mending
 
 ROWS = 60
 dialects = st.fixed_dictionaries(
@@ -99,3 +99,10 @@ def test_a_number_in_any_locale(value, marks):
 @given(st.lists(st.text("0123456789.,-+e_ ", max_size=6), max_size=5))
 def test_the_quick_way_agrees_with_the_careful_one(texts):
     np.testing.assert_array_equal(cells.numbers(texts), [cells.number(text) for text in texts])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+def test_short_tables_keep_their_letters(encoding):
+    for word in ["Zoë", "ÄÖÜ", "°C", "±", "É", "120\u00a0mmHg", "Œuf’s €", "São João"]:
+        for text in (f"{word};b\n1;2\n3;{word}\n", "Date;Time;Note\n" + f"2024-03-14;08:31;{word}\n" * 9):
+            assert files.decoded(text.encode(encoding)) == text

@@ -122,7 +122,7 @@ def _texts(packet: bytearray, count: int) -> tuple[list[str], bytearray]:
     texts = []
     for _ in range(count):
         stop = 4 + int.from_bytes(packet[:4], "little")
-        texts.append(files.decoded(bytes(packet[4:stop])))
+        texts.append(packet[4:stop].decode(errors="replace"))
         packet = packet[stop:]
     return texts, packet
 
