@@ -8,7 +8,7 @@ import argparse
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,8 @@ from ppgjax.models.backbones import backbone
 from ppgjax.models.waveform.forecaster import Forecaster, layer_sizes
 from ppgjax.models.waveform.unet import UNet
 
+Step = Callable[[], float]
+
 PEER = Path(__file__).with_name("steps_torch.py")
 LSTM, UNET = configs.get("apg_lstm").model, configs.get("ppg2abp").model.unet
 # Each network's title and input.
@@ -37,19 +39,31 @@ NETWORKS: dict[str, Any] = {
 }
 
 
-def training_step(name: str) -> Callable[[], float]:
-    shape, rngs = NETWORKS[name][1], nnx.Rngs(0)
+def widths(name: str) -> Sequence[int]:
+    """The layers' sizes, from which PyTorch builds the LSTM or the U-Net."""
+    return layer_sizes(LSTM) if name == "lstm" else UNET
+
+
+def random_network(name: str) -> nnx.Module:
+    if name == "lstm":
+        return Forecaster(LSTM, NETWORKS[name][1][1], 6, rngs=nnx.Rngs(0))
+    return UNet(UNET, rngs=nnx.Rngs(0)) if name == "unet" else backbone(name, rngs=nnx.Rngs(0))
+
+
+def training_step(name: str, x: jax.Array, count: int = 1, encode: Callable | None = None) -> Step:
+    """A call that takes `count` steps on the batch x, and then waits. `encode` makes x an input, inside the step."""
     split: Any = nnx.split
-    own = {"lstm": lambda: Forecaster(LSTM, shape[1], 6, rngs=rngs), "unet": lambda: UNet(UNET, rngs=rngs)}
-    graph, parameters, rest = split(own[name]() if name in own else backbone(name, rngs=rngs), nnx.Param, ...)
+    graph, parameters, rest = jax.jit(lambda: split(random_network(name), nnx.Param, ...))()
     optimizer = optax.adamw(1e-4)
-    state, x = (parameters, rest, jax.jit(optimizer.init)(parameters)), jax.random.uniform(jax.random.key(0), shape)
+    state = parameters, rest, jax.jit(optimizer.init)(parameters)
 
     @partial(jax.jit, donate_argnums=0)
     def update(state: Any, x: jax.Array) -> tuple[Any, jax.Array]:
+        inputs = encode(x) if encode else x
+
         def objective(parameters: Any) -> tuple[Any, Any]:
             network = nnx.merge(graph, parameters, state[1], copy=True)
-            outputs = jax.tree.leaves(network(x, jax.random.key(0)))[: 1 if name == "lstm" else None]
+            outputs = jax.tree.leaves(network(inputs, jax.random.key(0)))[: 1 if name == "lstm" else None]
             return sum(((y - 1) ** 2).mean() for y in outputs), split(network, nnx.Param, ...)[2]
 
         (loss, rest), gradients = jax.value_and_grad(objective, has_aux=True)(state[0])
@@ -58,13 +72,15 @@ def training_step(name: str) -> Callable[[], float]:
 
     def step() -> float:
         nonlocal state
-        state, loss = jax.block_until_ready(update(state, x))
+        for _ in range(count):
+            state, loss = update(state, x)
+        jax.block_until_ready(state)
         return float(loss)
 
     return step
 
 
-def profile(step: Callable[[], float]) -> Counter[str]:
+def profile(step: Step) -> Counter[str]:
     """Milliseconds by kind of operation, summed over the threads."""
     spent: Any = Counter()
     with tempfile.TemporaryDirectory() as folder:
@@ -78,9 +94,10 @@ def profile(step: Callable[[], float]) -> Counter[str]:
 
 def seconds(name: str, repeats: int = 5, profiled: bool = False) -> tuple[float, float]:
     """Ours and PyTorch's."""
-    widths = layer_sizes(LSTM) if name == "lstm" else UNET
-    with pytorch_peer(PEER, "training_step", name, NETWORKS[name][1], widths) as peer:
-        ours, theirs = median_seconds({"ppgjax": (step := training_step(name)), "PyTorch": peer}, repeats).values()
+    shape = NETWORKS[name][1]
+    with pytorch_peer(PEER, "training_step", name, shape, widths(name), "cpu", 1) as peer:
+        step = training_step(name, jax.random.uniform(jax.random.key(0), shape))
+        ours, theirs = median_seconds({"ppgjax": step, "PyTorch": peer}, repeats).values()
     if profiled:
         print(", ".join(f"{kind} {ms:.0f} ms" for kind, ms in profile(step).most_common(10)))
     return ours, theirs

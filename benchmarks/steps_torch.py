@@ -43,24 +43,27 @@ class UNet(nn.Module):
         return [head(x) for head, x in zip(self.heads, scales, strict=True)]
 
 
-def training_step(name: str, shape: list[int], widths: list[int]) -> Callable[[], float]:
-    """Image networks get channels last, the faster layout on a CPU."""
-    x = torch.rand(shape)
+def training_step(name: str, shape: list[int], widths: list[int], device: str, count: int) -> Callable[[], float]:
+    """Image networks get channels last, the faster layout on a CPU and the one that a GPU's tensor cores read."""
+    # On a GPU, JAX multiplies in TF32 and tries several algorithms for each convolution. These make PyTorch do so too.
+    torch.backends.cuda.matmul.allow_tf32 = torch.backends.cudnn.allow_tf32 = True
+    torch.backends.cudnn.benchmark = True
+    x = torch.rand(shape, device=device)
     if len(shape) == 4:
         model, x = timm.create_model(name, num_classes=0).to(memory_format=torch.channels_last), x.permute(0, 3, 1, 2)
     else:
         model = Lstm(widths, shape[1]) if name == "lstm" else UNet(widths)
-    optimizer = torch.optim.AdamW(model.parameters(), 1e-4, fused=True)
+    optimizer = torch.optim.AdamW(model.to(device).parameters(), 1e-4, fused=True)
     torch.set_flush_denormal(True)  # As XLA does. Gradients that fade through time would otherwise slow PyTorch down.
 
     def step() -> float:
-        optimizer.zero_grad()
-        outputs = model(x)
-        loss = torch.stack(
-            [(y - 1).square().mean() for y in (outputs if isinstance(outputs, list) else [outputs])]
-        ).sum()
-        loss.backward()
-        optimizer.step()
+        for _ in range(count):
+            optimizer.zero_grad()
+            outputs = model(x)
+            losses = [(y - 1).square().mean() for y in (outputs if isinstance(outputs, list) else [outputs])]
+            loss = torch.stack(losses).sum()
+            loss.backward()
+            optimizer.step()
         return loss.item()
 
     return step
