@@ -7,6 +7,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from flax import nnx
+from jax import lax
 from jax.nn import relu
 from jaxtyping import Array, Float
 
@@ -54,7 +55,12 @@ class Block(nnx.Module):
     def __call__(self, x: Signals, *training: bool) -> Signals:
         """Add two convolutions' output to the shortcut. Pass `training` only if the block has batch normalisation."""
         hidden = relu(self.first(x, *training))
-        return relu(self.second(hidden, *training) + self.shortcut(x[:, ::2]))
+        return relu(self.second(hidden, *training) + self.shortcut(_every_other_sample(x)))
+
+
+def _every_other_sample(x: Signals) -> Signals:
+    # The barrier keeps this slice out of the matrix product that follows. XLA for GPUs aborts if it tries to fuse them.
+    return lax.platform_dependent(x[:, ::2], cpu=lambda x: x, default=lax.optimization_barrier)
 
 
 class SignalResNet(nnx.Module):
