@@ -1,7 +1,8 @@
 """A stack of LSTM layers (Hochreiter and Schmidhuber 1997).
 
 Only the recurrent products stay in the time loop: the input projections come before it, and the weights' gradients
-after it. Each gate has matrices of its own, which on a CPU is faster than one matrix four times as wide.
+after it. On a CPU each gate has matrices of its own, which is faster there. An accelerator spends its time on launching
+the loop's small operations, so there the four gates share one wide matrix, and the loop is partly unrolled.
 """
 
 from collections.abc import Sequence
@@ -17,8 +18,11 @@ from jaxtyping import Array, Float
 from ppgjax.models.containers import List
 
 States = Float[Array, "time batch cells"]
-Gates = list[Array]  # Input, forget, candidate and output, as in Keras and PyTorch.
+# Input, forget, candidate and output, as in Keras and PyTorch: four arrays, or one that holds them side by side.
+Gates = list[Array]
 Pair = tuple[Array, Array]
+
+UNROLL = 5  # Time steps in one turn of an accelerator's loop. More gain little, and take longer to compile.
 
 
 class Lstm(nnx.Module):
@@ -33,7 +37,8 @@ class Lstm(nnx.Module):
         """Return the hidden state after each step, starting from zeros. Time is the first axis."""
         kernel = self.kernel[...]
         bias = jnp.split(self.bias[None], 4, axis=1)
-        return _layer(x.astype(kernel.dtype), list(kernel), list(self.recurrent[...]), bias)
+        arguments = x.astype(kernel.dtype), list(kernel), list(self.recurrent[...]), bias
+        return lax.platform_dependent(*arguments, cpu=_layer, default=_layer_with_joined_gates)
 
 
 class StackedLstm(nnx.Module):
@@ -54,9 +59,22 @@ def _by_gate(matrix: Float[Array, "rows columns"]) -> Float[Array, "4 rows cells
     return jnp.stack(jnp.split(matrix, 4, axis=1))
 
 
+def _layer_with_joined_gates(x: Array, kernel: Gates, recurrent: Gates, bias: Gates) -> States:
+    return _layer(x, _joined(kernel), _joined(recurrent), _joined(bias))
+
+
+def _joined(gates: Gates) -> Gates:
+    return [jnp.concatenate(gates, axis=-1)]
+
+
+def _is_joined(gates: Gates) -> bool:
+    return len(gates) == 1
+
+
 def _activate(gates: Gates) -> Gates:
     """Apply each gate's activation. This is done in float32, like the cell state, even if the products are bfloat16."""
-    i, f, g, o = (gate.astype(jnp.float32) for gate in gates)
+    separate = jnp.split(gates[0], 4, axis=-1) if _is_joined(gates) else gates
+    i, f, g, o = (gate.astype(jnp.float32) for gate in separate)
     return [_sigmoid(i), _sigmoid(f), jnp.tanh(g), _sigmoid(o)]
 
 
@@ -76,7 +94,8 @@ def _forward(x: Array, kernel: Gates, recurrent: Gates, bias: Gates) -> tuple[St
         return (new_hidden, new_cell), (new_hidden, cell, gates)
 
     zeros = jnp.zeros((x.shape[1], len(recurrent[0])), jnp.float32)
-    _, (hiddens, cells, gates) = lax.scan(step, (zeros.astype(x.dtype), zeros), [x @ matrix for matrix in kernel])
+    start, projected = (zeros.astype(x.dtype), zeros), [x @ matrix for matrix in kernel]
+    _, (hiddens, cells, gates) = lax.scan(step, start, projected, unroll=UNROLL if _is_joined(kernel) else 1)
     return hiddens, (x, kernel, recurrent, hiddens, cells, gates)
 
 
@@ -106,11 +125,12 @@ def _back_through_time(recurrent: Gates, cells: States, gates: Gates, d_hiddens:
         d_g = d_cell * i * (1 - g**2)
         d_o = d_hidden * squashed * o * (1 - o)
         d_gates = [d.astype(d_output.dtype) for d in (d_i, d_f, d_g, d_o)]
+        d_gates = _joined(d_gates) if _is_joined(gates) else d_gates
         d_earlier: Any = sum(d @ matrix for d, matrix in zip(d_gates, transposed, strict=True))
         return (d_earlier, d_cell * f), d_gates
 
     start = jnp.zeros_like(d_hiddens[0]), jnp.zeros_like(cells[0])
-    return lax.scan(step, start, (d_hiddens, cells, gates), reverse=True)[1]
+    return lax.scan(step, start, (d_hiddens, cells, gates), reverse=True, unroll=UNROLL if _is_joined(gates) else 1)[1]
 
 
 def _weight_gradients(x: Array, d_gates: Gates) -> Gates:
