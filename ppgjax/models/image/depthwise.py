@@ -1,6 +1,10 @@
-"""Depthwise convolution. XLA's own is slow on CPUs, so there it is a sum of shifted products."""
+"""Depthwise convolution.
 
-from functools import reduce
+XLA's own is slow on CPUs, so there it is a sum of shifted products. On GPUs only its kernel's gradient is slow, so
+there that gradient comes from matrix products.
+"""
+
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -25,11 +29,40 @@ class Depthwise(Weighted):
 
     def __call__(self, x: Maps) -> Maps:
         """Filter x, padded with zeros so that it keeps its shape."""
-        return self.add_bias(lax.platform_dependent(x, self.kernel[...], cpu=_on_cpu, default=_standard))
+        return self.add_bias(lax.platform_dependent(x, self.kernel[...], cpu=_on_cpu, default=_on_accelerator))
 
 
 def _standard(x: Maps, kernel: Kernel) -> Maps:
     return lax.conv_general_dilated(x, kernel, (1, 1), "SAME", dimension_numbers=LAYOUT, feature_group_count=x.shape[3])
+
+
+@jax.custom_vjp
+def _on_accelerator(x: Maps, kernel: Kernel) -> Maps:
+    return _standard(x, kernel)
+
+
+@jax.jit
+def _accelerator_backward(saved: tuple[Maps, Kernel], grad: Maps) -> tuple[Maps, Kernel]:
+    x, kernel = saved
+    return _standard(grad, kernel[::-1, ::-1]), _kernel_gradient_by_products(x, grad, len(kernel)).astype(kernel.dtype)
+
+
+def _kernel_gradient_by_products(x: Maps, grad: Maps, size: int) -> Kernel:
+    """Correlate x with the gradient, in one matrix product for each row of the kernel.
+
+    The product pairs every column of x with every column of the gradient. Column j of the kernel joins those that are
+    j apart, so its gradient is the sum along the product's diagonal j.
+    """
+    _, height, width, _ = x.shape
+    # The barrier has XLA move the channels to the front once, and not again inside each product.
+    padded, grad = lax.optimization_barrier((_pad(x, size).transpose(3, 1, 0, 2), grad.transpose(3, 1, 0, 2)))
+    product = partial(jnp.einsum, "chbw,chbv->cwv", preferred_element_type=jnp.float32)
+    pairs = jnp.stack([product(grad, padded[:, i : i + height]) for i in range(size)])
+    diagonals = np.stack([np.eye(width, width + size - 1, j, bool) for j in range(size)])
+    return jnp.where(diagonals[None, :, None], pairs[:, None], 0).sum((3, 4))[:, :, None]
+
+
+_on_accelerator.defvjp(lambda x, kernel: (_standard(x, kernel), (x, kernel)), _accelerator_backward)
 
 
 def _on_cpu(x: Maps, kernel: Kernel) -> Maps:
