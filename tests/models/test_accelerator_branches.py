@@ -11,17 +11,18 @@ from ppgjax.models.image.pooling import max_pool
 from ppgjax.models.layers import Conv, Linear
 from ppgjax.models.waveform.layers import halve
 from ppgjax.models.waveform.lstm import Lstm
+from ppgjax.models.waveform.resnet import Block
 
 # The modules of each case, and how they are applied to maps of shape (2, 10, 10, 3).
 CASES = {
     "sliding": (lambda: [Linear(18, 2)], lambda x, layer: layer.slide(x, (2, 3), 2)),
     "wide convolution": (lambda: [Conv(3, 64, 3)], lambda x, layer: layer(x)),
     "small map": (lambda: [Conv(3, 2, 5, 2)], lambda x, layer: layer(x[:, :5, :4])),
-    "depthwise": (lambda: [Depthwise(3, 3)], lambda x, layer: layer(x)),
+    "depthwise": (lambda: [Depthwise(3, 3)], lambda x, layer: layer(x[:, :7])),
     "response norm": (lambda: [GlobalResponseNorm(3), Linear(3, 2)], lambda x, norm, layer: norm.then(layer, x)),
     "pooling": (list, lambda x: max_pool(x, 3, 2, 1, ceil=True)),
     "halving": (list, lambda x: halve(x[:, 0])),
-    "lstm": (lambda: [Lstm(3, 2, rngs=nnx.Rngs(0))], lambda x, layer: layer(x[0])),
+    "lstm": (lambda: [Lstm(3, 2, rngs=nnx.Rngs(0))], lambda x, layer: layer(x[0, :7])),
 }
 
 
@@ -43,3 +44,11 @@ def test_outputs_and_gradients_agree(name, as_accelerator):
 
     for on_cpu, on_accelerator in zip(*jax.jit(both)(weights, x), strict=True):
         np.testing.assert_allclose(on_accelerator, on_cpu, atol=1e-5 * np.abs(on_cpu).max())
+
+
+def test_the_shortcut_of_a_resnet_is_kept_from_its_slice_on_gpus():
+    """Without the barrier, XLA aborts the process while it compiles the step."""
+    graph, weights = nnx.split(nnx.eval_shape(lambda: Block(3, 4)))
+    gradient = jax.jit(jax.grad(lambda x, weights: nnx.merge(graph, weights)(x, False).sum()))
+    traced = gradient.trace(np.ones((2, 8, 3), np.float32), weights)
+    assert "optimization_barrier" in traced.lower(lowering_platforms=("cuda",)).as_text()
