@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--allow-personal-data",
         action="store_true",
-        help="share a model that itself holds training rows, such as support vectors, or a class for each person",
+        help="share a model that holds training rows, such as support vectors, or a class of under five people",
     )
     add_trust_option(parser)
     own = parser.add_argument_group("your own fields", "Each that holds text or a list needs one of these.")

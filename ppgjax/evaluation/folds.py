@@ -11,7 +11,7 @@ from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.tasks.targets import Category, Target
 
 # These describe one fold's own model, and say nothing of the folds together.
-NOT_POOLED = ("calibrated_intervals", "validation")
+NOT_POOLED = ("calibrated_intervals", "validation", "published_weights")
 
 
 def side_by_side(

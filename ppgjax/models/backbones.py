@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -72,6 +72,33 @@ TORCHVISION_FILES = {
     "alexnet": "https://download.pytorch.org/models/alexnet-owt-7be5be79.pth",
     "googlenet": "https://download.pytorch.org/models/googlenet-1378be20.pth",
 }
+
+NON_COMMERCIAL = "CC BY-NC 4.0"
+# Whom to credit for each family's published weights, and their licence.
+CREDITS = {
+    "convnextv2": ("ConvNeXt V2 (Woo et al. 2023, Meta)", NON_COMMERCIAL),
+    "coatnet": ("CoAtNet (Dai et al. 2021), as trained for timm by Ross Wightman", "Apache 2.0"),
+    "vgg": ("VGG (Simonyan and Zisserman 2015), from torchvision", "BSD 3-Clause"),
+    "resnet": ("ResNet (He et al. 2016), as trained by Wightman et al. 2021", "Apache 2.0"),
+    "alexnet": ("AlexNet (Krizhevsky 2014), from torchvision", "BSD 3-Clause"),
+    "googlenet": ("GoogLeNet (Szegedy et al. 2015), from torchvision", "BSD 3-Clause"),
+}
+
+
+class Published(NamedTuple):
+    """Where a backbone's ImageNet weights are, and on what terms."""
+
+    address: str
+    credit: str
+    licence: str
+
+
+def published(name: str) -> Published | None:
+    """Describe a backbone's published weights, if it has any."""
+    addresses = {key: f"https://huggingface.co/{x}" for key, x in HUB_REPOSITORIES.items()} | TORCHVISION_FILES
+    if name not in addresses:
+        return None
+    return Published(addresses[name], *next(terms for family, terms in CREDITS.items() if name.startswith(family)))
 
 
 def backbone(name: str, *, rngs: nnx.Rngs, classifier: bool = False) -> Backbone:
@@ -143,8 +170,8 @@ def load_pretrained(model: Backbone, name: str, weights: str | Path) -> None:
         InputError: If the weights cannot be fetched or do not fit. The model is then unchanged.
     """
     assign(model, *_tensors(name, weights))
-    if isinstance(model, ConvNeXtV2) and name in HUB_REPOSITORIES:
-        log.warning("The published ConvNeXt V2 weights are licensed CC BY-NC 4.0: no commercial use.")
+    if (source := published(name)) and source.licence == NON_COMMERCIAL:
+        log.warning("The published weights of %s are licensed %s: no commercial use.", source.credit, source.licence)
 
 
 def check_pretrained(name: str, weights: str, classifier: bool) -> None:

@@ -15,6 +15,7 @@ from ppgjax.registry import names_code
 from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.estimators.neural import NeuralEstimator
 from ppgjax.runs.method import find_method
+from ppgjax.runs.sharing import origins
 from ppgjax.runs.splitting.splits import Splits
 
 
@@ -22,12 +23,7 @@ from ppgjax.runs.splitting.splits import Splits
 class Results:
     """How an estimator did on the test examples of some splits.
 
-    Attributes:
-        estimator: What was scored.
-        splits: The examples.
-        metrics: The contents of metrics.json.
-        predictions: Those of predictions.csv: each test example's labels and estimates.
-        scored: Those of scored.parquet: the same with the baselines' estimates.
+    `metrics`, `predictions` and `scored` are the contents of metrics.json, predictions.csv and scored.parquet.
     """
 
     estimator: Estimator
@@ -38,11 +34,7 @@ class Results:
 
 
 def score(estimator: Estimator, splits: Splits, guess: Callable[..., dict[str, Any]] = baselines.estimates) -> Results:
-    """Score the test examples.
-
-    Args:
-        guess: Gives the baselines' estimates. It is called as `baselines.estimates` is.
-    """
+    """Score the test examples. `guess` gives the baselines' estimates, as `baselines.estimates` does."""
     targets, summary = estimator.targets, estimator.summary
     test, estimates, own_baselines = estimator.estimate_test(splits)
     splits = replace(splits, test=splits.test.loc[test.index])
@@ -87,6 +79,7 @@ def _what_was_scored(estimator: Estimator, splits: Splits) -> Metrics:
         "overlap_unchecked": estimator.manifest.overlap_unchecked,
         "simulated": splits.source.simulated or estimator.manifest.simulated,
         "subjects_inferred": splits.source.neighbours_related,
+        origins.KEY: origins.published_weights(estimator.folder),
     }
 
 

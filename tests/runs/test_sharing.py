@@ -1,3 +1,4 @@
+import html
 import json
 import shutil
 import subprocess
@@ -5,8 +6,10 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import flatbuffers
 import huggingface_hub
 import jax
+import markdown
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +25,7 @@ from ppgjax.config.declarations import complete
 from ppgjax.data.simulator import simulate
 from ppgjax.evaluation.report import page, summary
 from ppgjax.runs.estimators import transfer
-from ppgjax.runs.sharing import shareable
+from ppgjax.runs.sharing import origins, shareable
 from ppgjax.runs.store import run_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore:this run|calibrated estimates")
@@ -129,6 +132,8 @@ def test_the_card_gives_the_scores_beside_the_baselines(private, shared):
     assert "split by subject" in card
     assert "also trained on wfdb" in card
     assert "not a medical device" in card
+    assert f"JAX {jax.__version__} wrote it" in card
+    assert "ImageNet" not in card
 
 
 def test_the_cards_program_runs_the_export_without_ppgjax(private, shared):
@@ -144,6 +149,15 @@ print(*program.platforms, program.call(rows)["sbp"][2])"""
     *platforms, sbp = result.stdout.splitlines()[-1].split()
     assert {"cpu", "cuda", "tpu"} <= set(platforms)
     assert float(sbp) == pytest.approx(private.predict(simulate(0, 0, 40.0)).sbp[0], abs=0.001)
+
+
+def test_the_export_has_what_colabs_jax_looks_for(shared):
+    content = (shared / "model.jaxexport").read_bytes()
+    root = flatbuffers.Table(content, int.from_bytes(content[:4], "little"))
+    # JAX 0.7.2 reads the format's version and the number of devices from these places.
+    version, devices = (root.GetSlot(place, 0, flatbuffers.number_types.Int16Flags) for place in (4, 16))
+    assert (version, devices) == (3, 1)
+    assert b"StableHLO_v1.12.1" in content
 
 
 def test_its_scores_keep_the_training_baselines_and_say_that_overlap_is_unknown(private, shared):
@@ -219,6 +233,71 @@ def test_a_model_with_a_class_for_each_person_is_refused(released, tmp_path, cap
     run_folder.load_split(run).eval("subject = age_group").to_parquet(run / "examples.parquet")
     assert share(run, tmp_path, "--trust-code") == 2
     assert "a class for each person" in capsys.readouterr().err
+
+
+CLASSES = ["<img src=x onerror=alert(1)>", "![x](a.png) | *b* `c`\n# d"]
+
+
+@pytest.fixture(scope="module")
+def grouped(tiny, tmp_path_factory):
+    """A run on two groups of five people, whose names are markup."""
+    home = tmp_path_factory.mktemp("groups")
+    rows = [{"file": f"{n}.csv", "subject": n, "fs": 125, "Group": CLASSES[n % 2]} for n in range(10)]
+    for number in range(10):
+        pd.DataFrame({"ppg": simulate(0, number, 8.0).signals["ppg"]}).to_csv(home / f"{number}.csv", index=False)
+    pd.DataFrame(rows).to_csv(home / "labels.csv", index=False)
+    config = tiny(data__name="folder", data__path=str(home), data__split="example", task__targets=("Group",))
+    config.train.epochs = 1
+    return ppgjax.train(config, tmp_path_factory.mktemp("grouped")).folder
+
+
+def test_classes_stay_text_in_the_card(grouped, tmp_path, monkeypatch):
+    monkeypatch.setattr("ppgjax.runs.sharing.writing._export", lambda *arguments: None)
+    assert share(grouped, tmp_path) == 0
+    shown = markdown.markdown((tmp_path / "README.md").read_text(), extensions=["tables", "fenced_code"])
+    assert "<img" not in shown
+    assert all(" ".join(name.split()) in html.unescape(shown) for name in CLASSES)
+
+
+@pytest.mark.parametrize("moved", ["subject == '0'", "part == 'test'"], ids=["four people", "only in the test"])
+def test_no_class_that_few_people_hold_is_shared(grouped, tmp_path, capsys, moved):
+    run = shutil.copytree(grouped, tmp_path / "run")
+    examples = run_folder.load_split(run)
+    rows = examples.query(moved)
+    examples.loc[rows.index[rows.subject == rows.subject.iloc[0]], "group"] = CLASSES[1] if "0" in moved else "Ann"
+    examples.to_parquet(run / "examples.parquet")
+    assert share(run, tmp_path / "out") == 2
+    assert "a class of fewer than 5 people, in the target group" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_published_weights_are_traced_through_other_runs(tiny_run, tmp_path):
+    def run(name, /, **model):
+        stored = json.loads((tiny_run.folder / "config.json").read_text())
+        stored["model"] |= {"name": "convnextv2_atto", **model}
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "config.json").write_text(json.dumps(stored))
+        return tmp_path / name
+
+    tuned = run("tuned", weights=str(run("first", weights="imagenet")))
+    scratch = run("scratch", name="resnet18", weights=str(run("random", name="resnet18")))
+    joined = run("joined", parts=["convnextv2_atto", "resnet18"], runs=[str(tuned), str(scratch)])
+    staged, _ = run("staged"), run("staged/stage", weights="imagenet")
+    assert [origins.published_weights(each) for each in (tuned, joined, staged)] == [{"convnextv2_atto": True}] * 3
+    assert origins.published_weights(scratch) == {}
+    for name, weights in {"lost": tmp_path / "gone", "file": tuned / "config.json", "loop": tmp_path / "loop"}.items():
+        assert origins.published_weights(run(name, weights=str(weights))) == {"convnextv2_atto": False}
+
+
+def test_the_licence_of_the_first_weights_outlasts_their_run_and_reaches_the_card(tiny_run, tmp_path, monkeypatch):
+    monkeypatch.setattr("ppgjax.runs.sharing.writing._export", lambda *arguments: None)
+    run = shutil.copytree(tiny_run.folder, tmp_path / "run")
+    assert tiny_run.metrics[origins.KEY] == {}
+    (run / "metrics.json").write_text(json.dumps(tiny_run.metrics | {origins.KEY: {"convnextv2_atto": True}}))
+    assert share(run, tmp_path / "out") == 0
+    card = (tmp_path / "out/README.md").read_text()
+    assert all(words in card for words in ("license: cc-by-nc-4.0", "Woo et al.", "forbids commercial use"))
+    assert origins.published_weights(tmp_path / "out") == {"convnextv2_atto": True}
 
 
 def test_joined_runs_go_in_as_weights_alone(released, tmp_path):

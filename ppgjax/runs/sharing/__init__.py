@@ -1,1 +1,1 @@
-"""A model without its training data: writing it (start at writing.py), opening it and scoring it."""
+"""A model without its training data: writing it (start at writing.py) and scoring it."""

@@ -1,25 +1,30 @@
-"""README.md of a shared model: its data, its split, its scores beside the baselines, and its limits."""
+"""README.md of a shared model: its data, its split, its scores beside the baselines, and its limits.
 
-from collections.abc import Sequence
+Whatever may hold a user's text passes through `markdown_text`.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import pandas as pd
+import jax
 from ml_collections import ConfigDict
 
 from ppgjax.data.credits import CREDITS, Credit
 from ppgjax.evaluation.report import summary
+from ppgjax.evaluation.report.formats import as_markdown, markdown_text
 from ppgjax.evaluation.report.summary import Metrics
+from ppgjax.models.backbones import NON_COMMERCIAL, published
 from ppgjax.runs.estimators.base import Estimator
+from ppgjax.runs.sharing import origins
 from ppgjax.runs.store.run_folder import Manifest
+from ppgjax.tasks.targets import Category
 
-HEADER = "---\nlibrary_name: ppgjax\ntags:\n- photoplethysmography\n- jax\n---"  # The Hugging Face hub reads it.
 LIMITS = (
     "This is research software, and not a medical device.",
     "The scores hold for people, sensors and settings like those of its data. Score it on yours before you rely on it.",
     "The folder names nobody, so ppgjax cannot check whether the people whom you score it on were in its training.",
     "Weights can retain traces of their training data, and these were not trained with differential privacy.",
 )
-HOLDS_PEOPLE = "**The model itself holds data of single training people: {}.**"
 USE = """```python
 import ppgjax
 
@@ -37,45 +42,43 @@ print(program.call(dict(np.load("example.npz"))))
 ```"""
 
 
-def model_card(shared: Estimator, origins: Sequence[str], personal: str, program: Any) -> str:
+def model_card(shared: Estimator, config: ConfigDict, personal: str, program: jax.export.Exported | None) -> str:
     """Write the card.
 
-    Args:
-        personal: What the model holds of single people, in words; empty if nothing.
-        program: The `jax.export.Exported` that lies in the folder, or None.
+    `config` is the run's own, which still says what else it has learnt from. `personal` says what the model holds of
+    single people, if anything.
     """
-    manifest, metrics = shared.manifest, shared.metrics
-    limits = [HOLDS_PEOPLE.format(personal)] * bool(personal) + [*summary.caveats(metrics), *LIMITS]
-    paragraphs = [HEADER, f"# {metrics['experiment']}", _purpose(manifest)]
-    paragraphs += ["## Data and split", _data(metrics["data"]), *origins, _counts(metrics)]
+    metrics, weights = shared.metrics, shared.metrics[origins.KEY]
+    limits = [*map(markdown_text, summary.caveats(metrics)), *LIMITS]
+    if personal:
+        limits.insert(0, f"**The model itself holds data of single training people: {markdown_text(personal)}.**")
+    paragraphs = [_header(weights), f"# {markdown_text(metrics['experiment'])}", _purpose(shared.manifest)]
+    paragraphs += ["## Data and split", _data(metrics["data"]), *_other_sources(config)]
+    paragraphs += [_credit(name, certain) for name, certain in weights.items()]
+    paragraphs += [as_markdown(summary.counts_table(metrics))]
     paragraphs += ["## Scores", shared.card().on_scores, *_scores(metrics)]
     paragraphs += ["## Limits", "\n".join(f"- {limit}" for limit in limits)]
     paragraphs += ["## Use", *_use(shared), *_use_export(program, shared.card().on_export)]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
-def origin_sentences(config: ConfigDict) -> list[str]:
-    """Say what else a run has learnt from, without naming any file."""
-    names = (entry.partition("=")[0] for entry in config.data.also)
-    sentences = [
-        f"It was also trained on {name if name in CREDITS else 'another set'}. {_data(name)}" for name in names
-    ]
-    if config.model.weights == "imagenet":
-        sentences.append("Training began from weights that were published for ImageNet.")
-    elif config.model.weights != "none":
-        sentences.append("Training began from the weights of another model, whose data this card does not describe.")
-    if config.model.runs or ("runs" in config.task and config.task.runs):
-        sentences.append("It contains other trained models, and builds on their output.")
-    return sentences
+def _header(weights: Mapping[str, bool]) -> str:
+    """The Hugging Face hub reads it."""
+    lines = ["library_name: ppgjax", "tags:", "- photoplethysmography", "- jax"]
+    if any(certain and (x := published(name)) and x.licence == NON_COMMERCIAL for name, certain in weights.items()):
+        lines.append("license: cc-by-nc-4.0")
+    return "\n".join(["---", *lines, "---"])
 
 
 def _purpose(manifest: Manifest) -> str:
+    """It lists the classes, so that whoever publishes the card sees them."""
     named = []
     for target in manifest.targets:
-        unit = getattr(target, "unit", "")
-        named.append(summary.title(target.name) + (f" ({unit})" if unit else ""))
+        detail = ", ".join(target.classes) if isinstance(target, Category) else target.unit
+        named.append(markdown_text(summary.title(target.name) + (f" ({detail})" if detail else "")))
     task = manifest.config.task
-    return f"Estimates {', '.join(named) or 'features'} from a PPG, resampled to {task.fs:g} Hz, by `{task.name}`."
+    method = _code(task.name)
+    return f"Estimates {', '.join(named) or 'features'} from a PPG, resampled to {task.fs:g} Hz, by {method}."
 
 
 def _data(name: str) -> str:
@@ -88,32 +91,48 @@ def _data(name: str) -> str:
     return f"Data: {cited}. Its licence is {credit.licence}, and may bind these weights too."
 
 
-def _counts(metrics: Metrics) -> str:
-    return _markdown(pd.DataFrame(metrics["counts"]).T.rename(columns=str.capitalize))
+def _other_sources(config: ConfigDict) -> list[str]:
+    """What else a run has learnt from, without naming any file."""
+    names = (entry.partition("=")[0] for entry in config.data.also)
+    sentences = [f"It was also trained on {x if x in CREDITS else 'another set'}. {_data(x)}" for x in names]
+    if config.model.weights not in ("none", "imagenet"):
+        sentences.append("Training began from the weights of another model, whose data this card does not describe.")
+    if config.model.runs or config.task.get("runs"):
+        sentences.append("It contains other trained models, and builds on their output.")
+    return sentences
+
+
+def _credit(backbone: str, certain: bool) -> str:
+    if not (source := published(backbone)):
+        return ""
+    began = "Training began" if certain else "ppgjax cannot tell whether training began"
+    binds = "may bind these weights too" if certain else "would then apply"
+    if source.licence == NON_COMMERCIAL:
+        binds = "**forbids commercial use**, of these weights too" + ("" if certain else " if it did")
+    return (
+        f"{began} from the ImageNet weights of {source.credit}, published at {source.address}. "
+        f"Their licence is {source.licence}, which {binds}."
+    )
 
 
 def _scores(metrics: Metrics) -> list[str]:
-    paragraphs = [f"{summary.headline(metrics)}. Brackets hold 95% intervals from resampling subjects."]
-    paragraphs += [summary.dropped_words(metrics), summary.loss_words(metrics)]
+    opening = [f"{summary.headline(metrics)}. {summary.BRACKETS}", summary.dropped_words(metrics)]
+    paragraphs = [markdown_text(text) for text in (*opening, summary.loss_words(metrics))]
     for target, verdict in metrics["verdicts"].items():
-        paragraphs.append(f"**{verdict['text']}**")
+        paragraphs.append(f"**{markdown_text(verdict['text'])}**")
         if target in metrics["test"]:
-            paragraphs += [_markdown(summary.table(metrics, target)), " ".join(summary.remarks(metrics, target))]
+            remarks = " ".join(summary.remarks(metrics, target))
+            paragraphs += [as_markdown(summary.table(metrics, target)), markdown_text(remarks)]
     return paragraphs
 
 
-def _markdown(table: pd.DataFrame) -> str:
-    rows = [["", *table.columns], ["---"] * (1 + len(table.columns)), *table.fillna("").itertuples()]
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
-
-
 def _use(shared: Estimator) -> list[str]:
-    code = ", ".join(f"`{name}`" for name in dict.fromkeys(shared.manifest.code.values()))
+    code = ", ".join(map(_code, dict.fromkeys(shared.manifest.code.values())))
     needs = f"It imports {code}, which is not in this folder." if code else ""
     return [USE.format(trust=", trust_code=True" if code else "", more=shared.card().arguments), needs]
 
 
-def _use_export(program: Any, on_rows: str) -> list[str]:
+def _use_export(program: jax.export.Exported | None, on_rows: str) -> Sequence[str]:
     if program is None:
         return []
     (inputs,), _ = program.in_tree.unflatten(program.in_avals)
@@ -121,9 +140,17 @@ def _use_export(program: Any, on_rows: str) -> list[str]:
     return [
         "`model.jaxexport` is the encoding and the network for a CPU, GPU or TPU, and needs only `jax` and "
         f"`flatbuffers`. It takes {_arrays(inputs)}, and returns {_arrays(outputs)}. {on_rows}",
+        f"JAX {jax.__version__} wrote it, in a form that versions back to 0.7.2 read. JAX refuses formats that have "
+        "grown too old. If it does, install that version, or use `ppgjax.load`, which does not need this file.",
         USE_EXPORT,
     ]
 
 
-def _arrays(arrays: dict[str, Any]) -> str:
-    return ", ".join(f"`{name}` of {x.dtype} ({', '.join(map(str, x.shape))})" for name, x in arrays.items())
+def _arrays(arrays: Mapping[str, Any]) -> str:
+    return ", ".join(f"{_code(name)} of {x.dtype} ({', '.join(map(str, x.shape))})" for name, x in arrays.items())
+
+
+def _code(name: str) -> str:
+    """A name in backticks, unless it holds signs that could break out of them."""
+    escaped = markdown_text(name)
+    return f"`{name}`" if escaped == name else escaped

@@ -24,6 +24,7 @@ FACTS = (
 SCORES = ("test", "baselines", "within_records", "loss")
 TRAINING = ("seconds", "symptom")
 # The scores of fewer people give their labels away: one person's label is the training mean less its mean error.
+# A class that fewer hold may be a name.
 FEWEST_SUBJECTS = 5
 FINAL_NOTE = (
     "This model was trained on everyone, and never tested itself: its scores and intervals are those of its "
@@ -34,8 +35,7 @@ FINAL_NOTE = (
 def shareable_manifest(manifest: Manifest, keep: Collection[str], blank: Collection[str]) -> Manifest:
     """Build a shared model's config.json.
 
-    Args:
-        blank: Those that are to be emptied. A fitted value is named as in "fitted.limits".
+    `keep` and `blank` name the user's own fields to publish and to empty. A fitted value is named as "fitted.limits".
     """
     fields = configs.flatten(manifest.config) | configs.flatten(manifest.fitted, "fitted.")
     replaced, ours = _replacements(fields), declared(manifest.config.task.name)

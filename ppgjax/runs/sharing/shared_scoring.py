@@ -24,10 +24,7 @@ OWN_DEMOGRAPHICS = f"The baseline of demographics alone was fitted on this data 
 
 
 def score_shared(estimator: Estimator, examples: Examples, source: Source, data: ConfigDict) -> Results:
-    """Score a shared model on all of a data set.
-
-    Returns the results. They say that overlap with the training people cannot be checked.
-    """
+    """Score a shared model on all of a data set."""
     examples, _ = merge_subjects(examples, source)
     test = estimator.task.select(examples.table)
     guess = functools.partial(_baselines, shared_folder.read_index(estimator.folder)["medians"])

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import jax
 import pandas as pd
 from flax.traverse_util import flatten_dict
 
@@ -18,10 +19,11 @@ from ppgjax.config import frozen
 from ppgjax.errors import InputError
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
+from ppgjax.registry import names_code
 from ppgjax.runs import stacking
 from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.run import load_estimator
-from ppgjax.runs.sharing import exporting, model_card, shareable
+from ppgjax.runs.sharing import exporting, model_card, origins, shareable
 from ppgjax.runs.store import outputs, run_folder, shared_folder
 from ppgjax.runs.store.files import write_json
 from ppgjax.tasks.targets import Category, Number
@@ -34,7 +36,7 @@ class Permissions:
     """What the user allows beyond the lists.
 
     Attributes:
-        personal_data: Share a model that itself holds training rows, or has a class for each person.
+        personal_data: Share a model that itself holds training rows, or has a class that few people hold.
         keep: Fields of the user's own that may be published.
         blank: Those that are to be emptied.
         trust_code: Import the modules that the run names.
@@ -56,8 +58,7 @@ def share(run: Location, out: Location, permissions: Permissions) -> None:
         folder = Path(scratch)
         personal = _write_model(estimator, folder, permissions)
         shared = load_estimator(folder, permissions.trust_code)  # The rest is made of this, which knows nobody.
-        origins, program = model_card.origin_sentences(estimator.config), _export(shared, folder)
-        card = model_card.model_card(shared, origins, personal, program)
+        card = model_card.model_card(shared, estimator.config, personal, _export(shared, folder))
         paths.write(folder / "README.md", card)
         paths.copy_folder(folder, out)
 
@@ -65,9 +66,10 @@ def share(run: Location, out: Location, permissions: Permissions) -> None:
 def _write_model(estimator: Estimator, folder: Path, permissions: Permissions) -> str:
     """Write all that `ppgjax.load` reads, and say what the model holds of single people."""
     run_folder.check_finished(estimator.folder)
-    training = run_folder.load_split(estimator.folder).query("part == 'train'")
+    examples = run_folder.load_split(estimator.folder)
+    training = examples.query("part == 'train'")
     arrays = flatten_dict(estimator.weights, sep="/")
-    personal = _personal_data(estimator, training)
+    personal = ", and ".join([*estimator.personal_data(), *_revealing_classes(estimator, examples)])
     if personal and not permissions.personal_data:
         raise InputError(
             f"{estimator.folder} holds {personal}; train it again without, or give --allow-personal-data to share it"
@@ -81,17 +83,29 @@ def _write_model(estimator: Estimator, folder: Path, permissions: Permissions) -
     shared_folder.save(folder, arrays, {name: float(training[name].median()) for name in numbers})
     manifest.save(folder)
     metrics = shareable.shareable_metrics(estimator.metrics, manifest, estimator.digest)
-    write_json(folder / "metrics.json", metrics)
+    write_json(folder / "metrics.json", metrics | {origins.KEY: origins.published_weights(estimator.folder)})
     return personal
 
 
-def _personal_data(estimator: Estimator, training: pd.DataFrame) -> str:
-    found = estimator.personal_data()
+def _revealing_classes(estimator: Estimator, examples: pd.DataFrame) -> list[str]:
+    """Say which targets have a class that may name a person, or single one out.
+
+    The test examples count too, since the scores list their classes. Classes that we define, such as age groups, name
+    nobody.
+    """
+    task, found = estimator.config.task, []
+    from_table = [name.lower() for name in task.get("targets", ())]
     for target in estimator.targets:
-        is_class = isinstance(target, Category) and target.name in training
-        if is_class and training.groupby(target.name).subject.nunique().max() == 1:
+        if not isinstance(target, Category):
+            continue
+        holders = examples.groupby(target.name).subject.nunique().to_dict() if target.name in examples else {}
+        people = [holders.get(name, 0) for name in {*target.classes, *holders}]
+        users_own = names_code(task.name) or target.name.lower() in from_table
+        if max(people) == 1:
             found.append(f"a class for each person, in the target {target.name}")
-    return ", and ".join(found)
+        elif users_own and min(people) < shareable.FEWEST_SUBJECTS:
+            found.append(f"a class of fewer than {shareable.FEWEST_SUBJECTS} people, in the target {target.name}")
+    return found
 
 
 def _write_base_models(
@@ -107,7 +121,7 @@ def _write_base_models(
     return {"task.runs": tuple(members), "task.runs_digest": digest}, personal
 
 
-def _export(shared: Estimator, folder: Path) -> Any:
+def _export(shared: Estimator, folder: Path) -> jax.export.Exported | None:
     try:
         step = shared.step_to_export()
         return exporting.write_export(step, folder) if step else None
