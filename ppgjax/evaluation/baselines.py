@@ -12,7 +12,7 @@ from ppgjax.tasks.targets import Number, Target, Waveform
 def estimates(
     targets: Sequence[Target], training: pd.DataFrame, test: pd.DataFrame, demographics: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
-    """Fit the baselines and apply them."""
+    """Each baseline's estimates for the test examples, by its name. `demographics` names the columns it may use."""
     features = _demographics(training, test, [name for name in demographics if name not in {t.name for t in targets}])
     columns: dict[str, list[pd.DataFrame]] = {}
     for target in targets:

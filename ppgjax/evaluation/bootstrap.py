@@ -39,7 +39,7 @@ class Bootstrap:
         self.counts = np.vstack([np.ones(len(names)), drawn])
 
     def mean(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> Float[np.ndarray, " draws"]:
-        """The mean over examples, in each draw."""
+        """The mean over examples, in each draw. If `values` covers only some examples, `rows` says which."""
         sums, sizes = (np.bincount(self.codes[rows], x, self.subjects) for x in (values, None))
         return (self.counts @ sums) / (self.counts @ sizes)
 

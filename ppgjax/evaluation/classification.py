@@ -13,7 +13,7 @@ BINS = 10
 
 
 def errors(target: Category, truth: pd.Series, estimates: pd.DataFrame) -> np.ndarray:
-    """For each example, 1 if its class is wrong and 0 if it is right. The arguments are those of `score`."""
+    """For each example, 1 if its class is wrong and 0 if it is right."""
     return (estimates[target.name].to_numpy() != truth.to_numpy()).astype(float)
 
 
@@ -22,9 +22,8 @@ def score(target: Category, truth: pd.Series, estimates: pd.DataFrame, bootstrap
 
     Of two classes the second is positive. Of more, each is taken against the rest and the scores are averaged.
 
-    Returns:
-        `accuracy`, `f1`, `sensitivity`, `specificity`, `auroc` and the calibration error `ece`, from 0 to 1 and with
-        their intervals; the `positive` class; and the `confusion` matrix, a row for each true one of the `classes`.
+    Returns `accuracy`, `f1`, `sensitivity`, `specificity`, `auroc` and the calibration error `ece`, with their
+    intervals; the `positive` class; and the `confusion` matrix, a row for each true one of the `classes`.
     """
     positives = [1] if target.size == 2 else range(target.size)
     each = [_against_rest(target, positive, truth, estimates, bootstrap) for positive in positives]
@@ -80,10 +79,7 @@ def constant(target: Category, count: int) -> pd.DataFrame:
 
 
 def linear(target: Category, known: np.ndarray, labels: pd.Series, unknown: np.ndarray) -> pd.DataFrame:
-    """Fit a logistic regression and apply it.
-
-    `known` is the training examples' features, (examples, features).
-    """
+    """Fit a logistic regression to `known`, (examples, features), and apply it to `unknown`."""
     from sklearn.linear_model import LogisticRegression  # It takes a second to import.
 
     fitted = LogisticRegression().fit(known, target.encode(labels))

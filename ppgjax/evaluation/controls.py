@@ -1,10 +1,16 @@
-"""The baselines that a leak allows. They see no signal, only the training labels of the record that is tested."""
+"""Checks on a model that may only recognise the record.
+
+The baselines here see no signal, only the training labels of the record that is tested, as a leaky split allows. The
+scores within a record give nothing for recognising it.
+"""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ppgjax.evaluation.bootstrap import Bootstrap, ratio
 from ppgjax.tasks.targets import Category, Number, Target
 
 SAME_RECORD, NEAREST_WINDOW = "same_record", "nearest_window"
@@ -28,13 +34,13 @@ def estimates(targets: Sequence[Target], training: pd.DataFrame, test: pd.DataFr
     return {SAME_RECORD: pd.concat(same, axis=1), NEAREST_WINDOW: pd.concat(nearest, axis=1)} if same else {}
 
 
-def commonest(classes: pd.Series) -> str:
+def _commonest(classes: pd.Series) -> str:
     """The class that occurs most often, and of several such the first in the alphabet."""
     return classes.mode()[0]
 
 
 def _typical(target: Target, training: pd.DataFrame, test: pd.DataFrame) -> pd.Series:
-    summarise = commonest if isinstance(target, Category) else pd.Series.median
+    summarise = _commonest if isinstance(target, Category) else pd.Series.median
 
     def within(columns: list[str]) -> pd.Series:
         known = training.groupby(columns, as_index=False, observed=True)[target.name].agg(summarise)
@@ -60,3 +66,35 @@ def _as_estimates(target: Target, labels: pd.Series) -> pd.DataFrame:
         chances = labels.to_numpy(object)[:, None] == np.array(target.classes, object)
         return pd.DataFrame(target.from_probabilities(chances.astype(float)))
     return pd.DataFrame({target.name: labels.to_numpy(float)})
+
+
+def within_records(
+    target: Target, test: pd.DataFrame, estimates: pd.DataFrame, bootstrap: Bootstrap
+) -> dict[str, Any] | None:
+    """Score one target's changes within records.
+
+    Returns for a number, with each record's mean taken from the references and from the estimates: the references'
+    `sd`, their correlation `r` with the estimates, and the `slope` of the estimates on them. For a class: how many
+    `examples` are not of their record's commonest class, and the `accuracy` on those. None if no label changes within a
+    record.
+    """
+    if not isinstance(target, Number | Category) or "record" not in test:
+        return None
+    records = test.groupby(RECORD, observed=True).ngroup().to_numpy()
+    truth, estimate = (pd.Series(table[target.name].to_numpy()) for table in (test, estimates))
+    if truth.groupby(records).nunique().max() == 1:
+        return None
+    if isinstance(target, Category):
+        unusual = (truth != truth.groupby(records).transform(_commonest)).to_numpy()
+        with np.errstate(invalid="ignore"):  # A draw may hold none of those examples.
+            accuracy = bootstrap.mean((truth == estimate).to_numpy(float)[unusual], unusual)
+        return {"examples": int(unusual.sum())} | bootstrap.summarise({"accuracy": accuracy})
+    true, estimated = (_changes(values, records) for values in (truth, estimate))
+    both, true_variance = bootstrap.mean(true * estimated), bootstrap.mean(true**2)
+    r = ratio(both, np.sqrt(true_variance * bootstrap.mean(estimated**2)))
+    return bootstrap.summarise({"sd": np.sqrt(true_variance), "r": r, "slope": ratio(both, true_variance)})
+
+
+def _changes(values: pd.Series, records: np.ndarray) -> np.ndarray:
+    values = values.astype(float)
+    return (values - values.groupby(records).transform("mean")).round(9).to_numpy()  # A constant gives exactly zero.

@@ -17,10 +17,7 @@ NOT_POOLED = ("calibrated_intervals", "validation", "published_weights")
 def side_by_side(
     targets: Sequence[Target], test: pd.DataFrame, estimates: pd.DataFrame, baselines: Mapping[str, pd.DataFrame]
 ) -> pd.DataFrame:
-    """The table of scored.parquet.
-
-    Returns a row for each test example, with the columns `test/…`, `model/…`, `error/…` and `<baseline>/…`.
-    """
+    """The table of scored.parquet: a row an example, with `test/…`, `model/…`, `error/…` and `<baseline>/…`."""
     truth = test.reset_index(drop=True)
     errors = pd.DataFrame({t.name: scores.scorer(t).errors(t, truth[t.name], estimates) for t in targets})
     parts = {"test": truth, "model": estimates, "error": errors, **baselines}

@@ -47,11 +47,9 @@ def _independent_errors(sizes: np.ndarray, who: np.ndarray) -> float:
 
 
 def fit(errors: pd.DataFrame, subjects: pd.Series, same_people: bool = False) -> Intervals:
-    """Fit an interval for each target.
+    """Fit an interval for each column of held-out errors.
 
-    Args:
-        same_people: Whether the interval is for further windows of these subjects, as under a leaky split. Each window
-            then counts on its own.
+    With `same_people` it is for further windows of these subjects, as under a leaky split, and each window counts.
     """
     count = subjects.nunique()
     units = pd.Series(range(len(errors))) if same_people and count >= FEWEST_SUBJECTS else subjects
@@ -96,10 +94,7 @@ def with_bounds(estimates: pd.DataFrame, intervals: Mapping[str, Mapping[str, An
 
 
 def tested(intervals: Intervals, test: pd.DataFrame, bounded: pd.DataFrame) -> Intervals:
-    """Measure intervals on the test examples.
-
-    Returns the intervals, each with its mean `width`, in the target's unit, and `coverage`, the share that it covers.
-    """
+    """Give each interval its mean `width` and its `coverage` on the test examples, from `with_bounds`' table."""
     bootstrap, results = Bootstrap(test.subject), dict(intervals)
     for name, interval in intervals.items():
         low, truth, high = (x.to_numpy(float) for x in (bounded[f"{name}_low"], test[name], bounded[f"{name}_high"]))

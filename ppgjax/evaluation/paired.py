@@ -67,7 +67,7 @@ def signed(result: dict[str, Any], digits: int) -> str:
 
 
 def sentence(result: dict[str, Any], one: str, other: str, headline: str) -> str:
-    """What `difference` returned, in words."""
+    """What `difference` returned, in words. `headline` is the main score: "mae" or "accuracy"."""
     what, digits = ("MAE", 2) if headline == "mae" else ("Error rate", 3)
     opening = f"{what} of {one} less that of {other}"
     if not result["subjects"]:

@@ -13,16 +13,15 @@ BASELINE = "mean"
 
 
 def errors(target: Number, truth: pd.Series, estimates: pd.DataFrame) -> np.ndarray:
-    """The absolute error of each example, in the target's unit. The arguments are those of `score`."""
+    """The absolute error of each example, in the target's unit."""
     return np.abs(estimates[target.name].to_numpy(float) - truth.to_numpy(float))
 
 
 def score(target: Number, truth: pd.Series, estimates: pd.DataFrame, bootstrap: Bootstrap) -> dict[str, Any]:
     """Score the estimates of a number. An error is the estimate minus the reference.
 
-    Returns:
-        `mae`, the mean error `me`, `sd`, `rmse` and the limits of agreement `loa_low` and `loa_high`, in the target's
-        unit, and Pearson's `r`, each with its interval. A pressure also gets `standards.grades`.
+    Returns `mae`, the mean error `me`, `sd`, `rmse` and the limits of agreement `loa_low` and `loa_high`, in the
+    target's unit, and Pearson's `r`, each with its interval. A pressure also gets `standards.grades`.
     """
     reference, estimate = truth.to_numpy(float), estimates[target.name].to_numpy(float)
     error = estimate - reference
@@ -82,10 +81,7 @@ def constant(target: Number, count: int) -> pd.DataFrame:
 
 
 def linear(target: Number, known: np.ndarray, labels: pd.Series, unknown: np.ndarray) -> pd.DataFrame:
-    """Fit a ridge regression and apply it.
-
-    `known` is the training examples' features, (examples, features), each with a mean of zero.
-    """
+    """Fit a ridge regression to `known`, (examples, features) with means of zero, and apply it to `unknown`."""
     weights = np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ labels.to_numpy(float))
     return pd.DataFrame({target.name: labels.mean() + unknown @ weights})
 

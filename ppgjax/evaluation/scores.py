@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgjax.evaluation import classification, controls, regression, subgroups, waveforms, within_records
+from ppgjax.evaluation import classification, controls, regression, subgroups, waveforms
 from ppgjax.evaluation.bootstrap import Bootstrap, ratio
 from ppgjax.evaluation.report.summary import baseline_words, title
 from ppgjax.tasks.targets import Category, Number, Target, Waveform, to_json
@@ -49,11 +49,8 @@ def score(
 def validation_scores(targets: Sequence[Target], rows: pd.DataFrame, estimates: pd.DataFrame) -> dict[str, Any]:
     """The scores by which settings are chosen. Unlike a loss, they mean the same whatever the settings.
 
-    Args:
-        targets: What is estimated. Those that `estimates` lacks, such as waveforms, are left out.
-
-    Returns for each target its `mae` or `accuracy`, and the `ratio` of its error to that of the training mean or the
-    majority class. The ratio is None if that baseline makes no error.
+    Each target that `estimates` has gets its `mae` or `accuracy`, and the `ratio` of its error to that of the training
+    mean or the majority class. The ratio is None if that baseline makes no error.
     """
     results = {}
     for target in (target for target in targets if target.name in estimates):
@@ -90,13 +87,13 @@ def _within_records(
     target: Target, test: pd.DataFrame, estimates: pd.DataFrame, baselines: Baselines, bootstrap: Bootstrap
 ) -> dict[str, Any]:
     """The model's scores under the target's name, beside those of the one baseline that changes within a record."""
-    model = within_records.score(target, test, estimates, bootstrap)
+    model = controls.within_records(target, test, estimates, bootstrap)
     if model is None:
         return {}
     found = {"model": model}
     if controls.NEAREST_WINDOW in baselines:
         nearest = baselines[controls.NEAREST_WINDOW]
-        found[controls.NEAREST_WINDOW] = within_records.score(target, test, nearest, bootstrap) or {}
+        found[controls.NEAREST_WINDOW] = controls.within_records(target, test, nearest, bootstrap) or {}
     return {target.name: found}
 
 

@@ -55,15 +55,10 @@ def _bands(values: pd.Series, edges: Sequence[float]) -> pd.Series:
 def score(
     target: Target, test: pd.DataFrame, errors: dict[str, np.ndarray], columns: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
-    """Score a target in each subgroup.
+    """Score a target by its own bands, by age and sex, and by further `columns`.
 
-    Args:
-        target: What is estimated. If it is a pressure, its own reference gives the bands.
-        errors: For each example, the model's `error` and the best `baseline`'s: the absolute error in the target's
-            unit, or 1 for a wrong class. For a number, also `me`, the estimate minus the reference.
-
-    Returns for each group: the column that it is `by`, its name, its counts of `subjects` and `examples`, and its
-    scores with their intervals. The baseline's score is `baseline`.
+    `errors` has each example's `error` and the best `baseline`'s, and for a number `me`, the estimate minus the
+    reference. A group gets the column that it is `by`, its name, its counts, and its scores with their intervals.
     """
     usual = [name for name in (target.name, "age", "sex") if name in test and name in (*EDGES, "sex")]
     usual = [name for name in usual if test[name].notna().any()]

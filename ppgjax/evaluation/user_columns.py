@@ -11,7 +11,7 @@ import pandas as pd
 
 from ppgjax.data.sources.label_table import find_table, named_table
 from ppgjax.data.sources.labels import is_missing
-from ppgjax.data.sources.subject_ids import subject_id
+from ppgjax.data.sources.subject_ids import one_spelling, subject_id
 from ppgjax.errors import InputError
 from ppgjax.io.readers import cells
 from ppgjax.io.readers.tables import read_table
@@ -25,13 +25,10 @@ KEYS = {"record": r"record|file([ _]?name)?", "subject": r"subject([ _]?id)?"}
 def with_columns(
     test: pd.DataFrame, names: Sequence[str], file: Path | None, config: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """Give the test examples the columns that they are to be grouped by.
+    """Give the test examples the columns that they are to be grouped by, with NaN where the table says nothing.
 
-    `names` holds the columns that are wanted. One that `test` has already is kept, since it may be a reference. `file`
-    is a table with those columns and one of `file`, `record` and `subject`. None means the data set's own.
-
-    Returns:
-        `test` with the columns: numbers if all their cells are, else text. They are NaN where the table says nothing.
+    A column that `test` has already is kept, since it may be a reference. Without a `file`, the data set's own table
+    is used.
     """
     wanted = [name for name in names if name not in test]
     if not wanted:
@@ -40,7 +37,7 @@ def with_columns(
     table = read_table(file)
     key, heading = _key(table, test, file)
     headings = {str(each).lower(): each for each in table}
-    table_keys = _as_in_runs(table[heading], key)
+    table_keys = _as_in_run(table[heading], key, test)
     if absent := test.subject[~test[key].isin(table_keys)].nunique():
         log.warning("%s lacks examples of %d test subjects, which are grouped as unknown", file, absent)
     found = {}
@@ -69,7 +66,7 @@ def _key(table: pd.DataFrame, test: pd.DataFrame, file: Path) -> tuple[str, str]
     """The column of the test examples that the table names them by, and its heading there."""
     for key, pattern in KEYS.items():
         for heading in table:
-            if re.fullmatch(pattern, heading.lower()) and test[key].isin(_as_in_runs(table[heading], key)).any():
+            if re.fullmatch(pattern, heading.lower()) and test[key].isin(_as_in_run(table[heading], key, test)).any():
                 return key, heading
     example = test.iloc[0]
     raise InputError(
@@ -78,9 +75,12 @@ def _key(table: pd.DataFrame, test: pd.DataFrame, file: Path) -> tuple[str, str]
     )
 
 
-def _as_in_runs(names: pd.Series, key: str) -> pd.Series:
-    """Records' or subjects' names, spelt as a run stores them."""
-    return names.str.replace("\\", "/") if key == "record" else names.map(subject_id)
+def _as_in_run(names: pd.Series, key: str, test: pd.DataFrame) -> pd.Series:
+    """Records' or subjects' names, spelt as the test examples have them."""
+    if key == "record":
+        return names.str.replace("\\", "/")
+    ids, known = names.map(subject_id), set(test.subject)
+    return ids.where(ids.isin(known), ids.map(one_spelling([*sorted(known), *ids])))
 
 
 def _typed(column: pd.Series) -> pd.Series:

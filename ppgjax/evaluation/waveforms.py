@@ -12,17 +12,13 @@ BASELINE = "mean"
 
 
 def errors(target: Waveform, truth: pd.Series, estimates: pd.DataFrame, power: int = 1) -> np.ndarray:
-    """For each example, the mean over its samples of the absolute error to this `power`. See `score` for the rest."""
+    """For each example, the mean over its samples of the absolute error to this `power`."""
     pairs = zip(estimates[target.name], truth, strict=True)
     return np.array([np.mean(np.abs(estimate - reference) ** power, dtype=float) for estimate, reference in pairs])
 
 
 def score(target: Waveform, truth: pd.Series, estimates: pd.DataFrame, bootstrap: Bootstrap) -> dict[str, Any]:
-    """Score the estimates of a signal.
-
-    Returns:
-        `mae` and `rmse` over all samples, in the target's unit, with their intervals.
-    """
+    """`mae` and `rmse` over all samples, in the target's unit, with their intervals."""
     absolute, squared = (bootstrap.mean(errors(target, truth, estimates, power)) for power in (1, 2))
     return bootstrap.summarise({"mae": absolute, "rmse": np.sqrt(squared)})
 

@@ -92,5 +92,6 @@ def _counts(estimator: Estimator, splits: Splits) -> Metrics:
         "dropped": dict.fromkeys(estimator.task.rules, 0) | dict(tally.dropped.most_common()),
         "dropped_share": tally.dropped.total() / (tally.dropped.total() + len(splits.examples.table)),
         "skipped": tally.skipped,
+        "warned": tally.warned,
         "notes": estimator.task.notes(splits.table),
     }

@@ -12,7 +12,7 @@ import pytest
 
 from ppgjax.cli import main
 from ppgjax.evaluation import subgroups, user_columns
-from ppgjax.evaluation.report import formats, page
+from ppgjax.evaluation.report import formats, page, summary
 from ppgjax.evaluation.report.section import Section
 from ppgjax.runs.store import stored
 
@@ -95,6 +95,13 @@ def test_the_conditions_of_a_score_stand_wherever_it_does(single, tmp_path, caps
     assert [conditions in line for line in latex.splitlines() if line.startswith(r"\caption")] == [True] * 4
 
 
+def test_the_readers_warnings_are_counted(single):
+    metrics = stored.load(single[0]).metrics | {"warned": {"… blocks were doubled.": ["a", "<b>"], "Cut short.": ["a"]}}
+    html = page.page(metrics, {}, page.sections(metrics, [], None, None, None, {}, lambda *arguments: []))
+    assert "<th>… blocks were doubled.</th><td>2</td><td>a, &lt;b&gt;</td>" in html
+    assert all("a warning for 2 of the records" in text for text in (html, summary.as_text(metrics)))
+
+
 def test_a_methods_section_can_lead_the_page_and_its_contents(single):
     results, own = stored.load(single[0]), [Section("Later"), Section("<Traces>", first=True)]
     sections = page.sections(results.metrics, [], None, None, None, {}, lambda *arguments: own)
@@ -149,8 +156,8 @@ def test_a_table_that_cannot_group_the_examples_is_refused(single, tmp_path, cap
     assert words in capsys.readouterr().err
 
 
-def test_a_table_is_matched_through_unseen_spaces_and_spreadsheet_errors(tmp_path):
-    rows = "subject,bmi,smoker\nPerson\u00a00,21.5,none\nPerson  1,#DIV/0!,none\nPerson 2,30,none\n"
+def test_a_table_is_matched_through_spellings_and_spreadsheet_errors(tmp_path):
+    rows = "subject,bmi,smoker\nPerson\u00a00,21.5,none\nPerson  1,#DIV/0!,none\nperson 2,30,none\n"
     (table := tmp_path / "x.csv").write_text(rows, encoding="utf-8")
     test = pd.DataFrame({"record": list("abc"), "subject": ["Person 0", "Person 1", "Person 2"]})
     found = user_columns.with_columns(test, ["bmi", "smoker"], table, {})

@@ -135,3 +135,14 @@ def test_class_scores_match_scikit_learn(classes):
     )
     majority = results["baselines"]["majority"]["kind"]
     assert (majority["accuracy"], majority["auroc"]) == pytest.approx((test.kind.value_counts().max() / 300, 0.5))
+
+
+def test_beside_a_cuff_the_verdict_names_the_mean_only_if_it_is_not_beaten():
+    test = pd.DataFrame({"subject": range(20), "sbp": np.linspace(100, 160, 20)})
+    others = {"mean": test.assign(sbp=130.0), "repeated_cuff": test.assign(sbp=test.sbp + 5)}
+    good, poor = (
+        scores.score([Number.fit(test.sbp)], test, test.assign(sbp=test.sbp + error), others)["verdicts"]["sbp"]
+        for error in (1, 40)
+    )
+    assert good["text"] == "For SBP, the model beats the repeated cuff."
+    assert poor["text"] == "For SBP, the model does not beat the training mean or the repeated cuff."

@@ -3,12 +3,12 @@
 A table is a DataFrame of plain text, whose index labels the rows. A missing cell is shown as a dash.
 """
 
+import functools
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
-from pylatexenc import latexencode
 
 # A character that the font lacks is printed as its code point. Under pdfLaTeX that is any without a macro.
 LATEX_PREAMBLE = r"""% Written by ppgjax. Load \usepackage{booktabs}, then \input this file.
@@ -17,21 +17,12 @@ LATEX_PREAMBLE = r"""% Written by ppgjax. Load \usepackage{booktabs}, then \inpu
 """
 # Latin and Greek letters and a few signs. The library's other macros need packages that a document may not load.
 LATEX_ALPHABET = {*map(chr, range(0x17F)), *map(chr, range(0x391, 0x3CA)), *"–—‘’“”−≤≥"} - {*"«»ÐÞðþĄąĐđĘęĮįŉŊŋŲų"}
-LATEX_MACROS = {code: x for code, x in latexencode.get_builtin_uni2latex_dict().items() if chr(code) in LATEX_ALPHABET}
 LATEX_SIGNS = [
     (re.compile(r"(?<![^\s\[])-(?=\d)"), "$-$"),  # A hyphen that starts a number is a minus sign.
     (re.compile(r"-(?=-)"), r"-\\kern0pt{}"),  # TeX would join two hyphens into a dash.
     (re.compile(r"[\[\]*`]"), r"{\g<0>}"),  # After a row's end, a bare bracket or star would be an argument of `\\`.
     (re.compile(r"\|"), r"\\textbar{}"),
 ]
-LATEX = latexencode.UnicodeToLatexEncoder(
-    conversion_rules=[
-        latexencode.UnicodeToLatexConversionRule(latexencode.RULE_REGEX, LATEX_SIGNS),
-        latexencode.UnicodeToLatexConversionRule(latexencode.RULE_DICT, LATEX_MACROS),
-    ],
-    unknown_char_policy=lambda character: rf"\ppgjaxchar{{{ord(character):04X}}}",
-    unknown_char_warning=False,
-)
 MARKDOWN_SIGNS = re.compile(
     r"""[\\`*|~$\#]             # Code, emphasis, a cell's end, mathematics or a heading.
     | (?<![^\W_])_ | _(?![^\W_])  # An underscore within a word is harmless.
@@ -53,7 +44,22 @@ def latex_text(text: str) -> str:
     >>> print(latex_text("50% of café_1"))
     50\% of caf\'e\_1
     """
-    return LATEX.unicode_to_latex(one_line(text))
+    return _latex_encoder()(one_line(text))
+
+
+@functools.cache
+def _latex_encoder() -> Callable[[str], str]:
+    from pylatexenc import latexencode  # Most commands write no LaTeX.
+
+    macros = {code: x for code, x in latexencode.get_builtin_uni2latex_dict().items() if chr(code) in LATEX_ALPHABET}
+    return latexencode.UnicodeToLatexEncoder(
+        conversion_rules=[
+            latexencode.UnicodeToLatexConversionRule(latexencode.RULE_REGEX, LATEX_SIGNS),
+            latexencode.UnicodeToLatexConversionRule(latexencode.RULE_DICT, macros),
+        ],
+        unknown_char_policy=lambda character: rf"\ppgjaxchar{{{ord(character):04X}}}",
+        unknown_char_warning=False,
+    ).unicode_to_latex
 
 
 def markdown_text(text: str) -> str:

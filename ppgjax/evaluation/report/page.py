@@ -159,6 +159,7 @@ def _data(metrics: summary.Metrics) -> list[Section]:
     found = [
         Section("Dropped windows", summary.dropped_words(metrics), dropped),
         Section("Skipped records", table=_records(metrics["skipped"], "Reason")),
+        Section("Warnings on reading", summary.warned_words(metrics), _records(metrics.get("warned", {}), "Warning")),
     ]
     return [Section("Data", table=summary.counts_table(metrics)), *(each for each in found if not each.table.empty)]
 

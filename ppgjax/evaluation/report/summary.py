@@ -289,6 +289,12 @@ def dropped_words(metrics: Metrics) -> str:
     return f"{share:.1%} of the data set's windows were dropped, and are not scored: {rules}." if share else ""
 
 
+def warned_words(metrics: Metrics) -> str:
+    """A sentence on the records that were used although reading them gave a warning; empty if there were none."""
+    count = len({record for records in metrics.get("warned", {}).values() for record in records})
+    return f"Reading gave a warning for {count:,} of the records, which were used all the same." if count else ""
+
+
 def loss_words(metrics: Metrics) -> str:
     """For a network without a target, its test loss in a sentence. Empty for any other."""
     if "loss" not in metrics:
@@ -299,7 +305,8 @@ def loss_words(metrics: Metrics) -> str:
 
 def as_text(metrics: Metrics) -> str:
     """What the terminal shows: the headline and caveats, then each target's verdict, table and remarks."""
-    lines = [headline(metrics), *caveats(metrics), *filter(None, [dropped_words(metrics), loss_words(metrics)])]
+    lines = [headline(metrics), *caveats(metrics)]
+    lines += filter(None, [dropped_words(metrics), warned_words(metrics), loss_words(metrics)])
     for target, verdict in metrics["verdicts"].items():
         lines += ["", verdict["text"], formats.as_text(table(metrics, target)), *remarks(metrics, target)]
     return "\n".join(lines)

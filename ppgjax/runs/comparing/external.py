@@ -23,18 +23,16 @@ ROWS_NAMED = 3
 # What the metrics say of the data set holds for any model.
 OF_THE_DATA = (
     *("data", "split", "leaky", "simulated", "subjects_inferred", "conditions"),
-    *("dropped", "dropped_share", "skipped"),
+    *("dropped", "dropped_share", "skipped", "warned"),
 )
 UNCHECKED = "These predictions came from another program; ppgjax cannot check that it never saw the test subjects."
 
 
 def score(file: Path, like: Stored, name: str, like_name: str, common: bool = False) -> Stored:
-    """Score a table of predictions.
+    """Score a table of predictions. The `paired` of the metrics holds each target's difference from `like`.
 
-    `file` is a table with `record`, `start` in seconds, and `<target>_pred` for one or more targets, in their units. A
-    class may have `<target>_p_<class>`, the probability of each class, instead or as well.
-
-    Returns the model's results. The `paired` of their metrics holds each target's difference from `like`.
+    The table has `record`, `start` in seconds, and `<target>_pred` for one or more targets, in their units. A class may
+    have `<target>_p_<class>`, the probability of each class, instead or as well.
     """
     if like.scored.duplicated(["test/record", "test/start"]).any():
         raise InputError(f"{like_name} tests examples more than once, as several seeds do; give the runs of one seed")

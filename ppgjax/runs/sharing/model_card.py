@@ -135,8 +135,8 @@ def _use(shared: Estimator) -> list[str]:
 def _use_export(program: jax.export.Exported | None, on_rows: str) -> Sequence[str]:
     if program is None:
         return []
-    (inputs,), _ = program.in_tree.unflatten(program.in_avals)
-    outputs = program.out_tree.unflatten(program.out_avals)
+    (inputs,), _ = jax.tree.unflatten(program.in_tree, program.in_avals)
+    outputs = jax.tree.unflatten(program.out_tree, program.out_avals)
     return [
         "`model.jaxexport` is the encoding and the network for a CPU, GPU or TPU, and needs only `jax` and "
         f"`flatbuffers`. It takes {_arrays(inputs)}, and returns {_arrays(outputs)}. {on_rows}",

@@ -16,7 +16,7 @@ from ppgjax.runs.store.run_folder import Manifest
 # Of what a task has fitted, single numbers go in. A list could hold a value for each person, so it must be listed.
 FITTED_LISTS = ("input_shape", "input_dtype", "columns", "ppg_range", "ppg_amplitudes", "mean_pressures")
 
-# Of metrics.json. Among those left out, `subgroups` can hold a group of one person, and `skipped` names records.
+# Of metrics.json. Of those left out, `subgroups` can describe one person, and `skipped` and `warned` name records.
 FACTS = (
     *("split", "leaky", "simulated", "subjects_inferred", "overlap_unchecked", "counts", "runs", "columns"),
     *("conditions", "intervals", "calibrated_intervals", "dropped", "dropped_share"),

@@ -18,7 +18,8 @@ from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location, write
 from ppgjax.runs.method import Method, method_of
-from ppgjax.runs.store.files import INDEX, read_index, read_json, read_metrics
+from ppgjax.runs.store import shared_folder
+from ppgjax.runs.store.files import INDEX, read_index, read_json, read_metrics, write_json
 from ppgjax.tasks.targets import Target, from_json
 
 # The signals that the report shows: `encoded`, the network's input for a few examples, with their `record` and `start`;
@@ -28,14 +29,9 @@ INPUTS = "inputs.npz"
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """The results of one method.
+    """One method's metrics.json and scored.parquet, and its config.json and inputs.npz if it has them.
 
-    Attributes:
-        metrics: The contents of metrics.json.
-        targets: What was estimated.
-        scored: The table of scored.parquet.
-        config: The contents of config.json, for folds of the first; empty if there is none.
-        inputs: The arrays of inputs.npz; empty if there are none.
+    Folds have the config of the first.
     """
 
     metrics: Metrics
@@ -71,7 +67,7 @@ class Stored:
         write(folder / "predictions.csv", spreadsheet.to_csv(self.predictions()))
         write(folder / paired.SCORED, self.scored.to_parquet(index=False))
         write(folder / "report.html", self.html())
-        write(folder / "metrics.json", json.dumps(self.metrics, indent=2) + "\n")
+        write_json(folder / "metrics.json", self.metrics)
 
 
 def load(folder: Location) -> Stored:
@@ -80,7 +76,7 @@ def load(folder: Location) -> Stored:
         return _load_repeats(folder)
     if not (folder / "metrics.json").is_file():
         raise InputError(f"{folder} has no metrics.json; give the --workdir of a finished run")
-    if (folder / "shared.json").is_file():
+    if shared_folder.is_shared(folder):
         raise InputError(f"{folder} is a shared model, and has no test examples; give what `ppgjax evaluate` wrote")
     metrics = read_metrics(folder / "metrics.json")
     if "final" in metrics:
@@ -122,7 +118,7 @@ def _load_repeats(folder: Location) -> Stored:
 def save_inputs(folder: Location, samples: pd.DataFrame, encoded: np.ndarray | None, dropped: Drawings) -> None:
     """Keep the signals that the report shows, so that it can be drawn again without the data.
 
-    `encoded` holds the network's input for them, or None if there is no network.
+    `encoded` holds the network's input for the `samples`, or None if there is no network.
     """
     arrays: dict[str, Any] = {"dropped": json.dumps(dropped)}
     if encoded is not None:
