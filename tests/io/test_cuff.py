@@ -67,6 +67,8 @@ def test_the_forms_of_a_time(read, heading, first, second, start):
         "DIA (mmHg);Pulse;SYS (mmHg);Time [min]|85;70;135;30|80;72;120;1,0",
         "seconds,BP,note|1800,135 / 85 (101),|60,120/80 mmHg,left arm|900,,failed|60,120/80,",
         "time,sys,dia,pulse|s,-,-,bpm|60,120\u00a0mmHg,80,70|1800,135,85,70",
+        "Time,Systolic,Diastolic|Mar 13 2024|8:40 AM,150,90|Mar 14 2024|8:31 AM,120,80|9:00 AM,135,85",
+        "13.03.2024|Zeit;Sys;Dia|8:40;150;90|14.03.2024|Zeit;Sys;Dia|8:31;120;80|9:00;135;85",
         "60,120/80|1800,135/85",
         "60,120,80|1800,135,85",
         "time sys dia|60 120 80|1800 135 85",

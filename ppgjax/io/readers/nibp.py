@@ -40,12 +40,12 @@ def source(name: str) -> str:
 def part(name: str) -> str:
     """Which of the `PARTS` a name says, or "".
 
-    >>> [part(name) for name in ("NBPs [mmHg]", "NBP Dias", "Solar8000/NIBP_MBP", "Pulse (NBP)")]
-    ['sbp', 'dbp', 'map', '']
+    >>> [part(name) for name in ("NBPs [mmHg]", "NBP Dias", "Solar8000/NIBP_MBP", "Pulse (NBP)", "SysTime")]
+    ['sbp', 'dbp', 'map', '', '']
     """
     spelt = re.sub(rf"{_CUFF} ?", "cuff ", names.words(name)).strip()
     found = [part for part, pattern in _PART_NAMES.items() if re.search(pattern, spelt)]
-    return found[0] if found and found[:2] != ["sbp", "dbp"] else ""
+    return found[0] if found and found[:2] != ["sbp", "dbp"] and names.kind(name) != "time" else ""
 
 
 def split(cell: str) -> tuple[float, ...]:

@@ -148,8 +148,7 @@ def _track(content: bytearray, declared: _Declaration, places: np.ndarray, is_pa
     is_sound = (sizes > 0) & (stops <= ends) & np.isfinite(times)
     limits.check(int(sizes[is_sound].sum()), limits.MAX_SAMPLES, "samples in a channel")
     spans = zip(starts[is_sound].tolist(), stops[is_sound].tolist(), strict=True)
-    view = memoryview(content)
-    stored = np.frombuffer(b"".join([view[start:stop] for start, stop in spans]), declared.dtype)
+    stored = np.frombuffer(b"".join([content[start:stop] for start, stop in spans]), declared.dtype)
     values = stored.astype(float)
     if declared.fs and stored.dtype.kind != "f":
         values *= declared.gain

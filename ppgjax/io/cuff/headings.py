@@ -10,10 +10,6 @@ from ppgjax.io.readers import cells, dates, names, nibp
 
 ROLES = ("time", "date", "year", "month", "day", "hour", "minute", "second", "sbp", "dbp", "map", "bp")
 REMEDY = "name the columns, or number them from 1, with --cuff-columns time=NAME,sbp=NAME,dbp=NAME"
-PERSON = (
-    r"(?:(?:first|last|full) )?(?:user|person|patient|subject|participant|profile|member|name|who|case|mrn|benutzer|"
-    r"utilisateur|usuario)(?: ?(?:id|name|no|nr|number))?"
-)
 _PARTS = {"year": "year|yyyy", "month": "month", "day": "day", "hour": "hour|hh", "minute": "min|minute|mm"}
 _PARTS |= {"second": "sec|second|ss"}
 _TIME = r"uhrzeit|heure|hora|when|at"
