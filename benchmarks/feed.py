@@ -65,7 +65,7 @@ class Files(Source):
         return Recording({"ppg": index * self.each + np.arange(self.each)}, 125.0, f"record {index}", f"person {index}")
 
 
-class Rows:
+class Rows(Preprocessing):
     """Makes an example of each sample, whose arrays are filled with that sample."""
 
     def __init__(self, kind: str) -> None:

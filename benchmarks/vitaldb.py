@@ -2,7 +2,8 @@
 
 The case is a real record at 500 Hz, repeated to the mean length of the real records plus the 40 minutes that their copy
 lacks. The authors' package writes it, beside a simulated ECG and noise in place of the other devices' tracks. Its
-packets are then sorted by time, as in the published files, so that a reader cannot skip over whole tracks.
+packets are then sorted by time, as in the published files, so that a reader cannot skip over whole tracks. A second
+case lacks the arterial line, as half of the set does. Times are those of a worker after its first case.
 """
 
 import argparse
@@ -12,6 +13,8 @@ import resource
 import struct
 import tempfile
 import time
+import timeit
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -46,7 +49,7 @@ def add_wave(case: Any, name: str, counts: np.ndarray, fs: float, block: int, ga
 
 
 def write_case(folder: Path, data: Path) -> float:
-    """Write a set of one case, and return its length in hours."""
+    """Write a set of a case with an arterial line and one without, and return their length in hours."""
     headers = [read_header(file) for file in (data / "vitaldb").glob("*.hea")]
     seconds = round(np.mean([header.frames / 50 for header in headers])) + CUT_SECONDS
     record, rng = wfdb.rdrecord(str(data / "vitaldb/case0001"), physical=False), np.random.default_rng(0)
@@ -63,13 +66,18 @@ def write_case(folder: Path, data: Path) -> float:
     for number in range(NUMBERS):
         case.add_track(f"Solar8000/N{number}", [{"dt": START + t, "val": 70.0} for t in range(0, seconds, 2)])
     case.to_vital(str(folder / "0001.vital"), compresslevel=1, packed=False)
-    interleave(folder / "0001.vital")
-    (folder / "clinical_data.csv").write_text("caseid,subjectid,age,sex,height,weight\n1,1,77,M,160,67\n")
+    interleave(folder / "0001.vital", folder / "0002.vital")
+    (folder / "clinical_data.csv").write_text(
+        "caseid,subjectid,age,sex,height,weight\n1,1,77,M,160,67\n2,2,77,M,160,67\n"
+    )
     return seconds / 3600
 
 
-def interleave(file: Path) -> None:
-    """Sort a file's records by time, and drop the last 20 bytes of each track's description, which give its extent."""
+def interleave(file: Path, without_line: Path) -> None:
+    """Sort a file's records by time, and write it again, with and without the arterial line.
+
+    The last 20 bytes of each track's description, which give its extent, are dropped.
+    """
     content = gzip.decompress(file.read_bytes())
     at = 10 + struct.unpack_from("<H", content, 8)[0]
     head, records = [content[:at]], list[bytes]()
@@ -80,6 +88,14 @@ def interleave(file: Path) -> None:
         at += 5 + size
     records.sort(key=lambda packet: struct.unpack_from("<d", packet, 7))
     file.write_bytes(gzip.compress(b"".join(head + records), compresslevel=1))
+    (line,) = (packet for packet in head[1:] if packet[0] == TRACK_INFO and b"ART" in packet)
+    others = [packet for packet in head if packet is not line] + [x for x in records if x[15:17] != line[5:7]]
+    without_line.write_bytes(gzip.compress(b"".join(others), compresslevel=1))
+
+
+def cpu_seconds(work: Callable[[int], object], case: int) -> float:
+    """The median CPU time of three turns at a case."""
+    return float(np.median(timeit.repeat(lambda: work(case), "gc.enable()", time.process_time, repeat=3, number=1)))
 
 
 def measure(folder: Path, config: str, windows: int) -> dict[str, str]:
@@ -87,21 +103,21 @@ def measure(folder: Path, config: str, windows: int) -> dict[str, str]:
     asked = configs.get(config)
     asked.data.name, asked.data.path, asked.task.windows_per_record = "vitaldb", str(folder), windows
     _, task, source = resolve(asked)
-    began = time.process_time()
-    source.read(0)
-    reading = time.process_time() - began
-    began = time.process_time()
-    size = sum(array.nbytes for _, block in Shard(source, task, [0], None, folder)() for array in block.values())
-    preparing = time.process_time() - began
-    size += sum(file.stat().st_size for file in folder.glob("*.parquet"))
-    # A case without an arterial line is read, and then skipped.
-    hours = CASES * (SHARE_WITH_LINE * preparing + (1 - SHARE_WITH_LINE) * reading) / 3600
+    task.set_up_worker()
+
+    def prepare(index: int) -> int:
+        return sum(x.nbytes for _, block in Shard(source, task, [index], None, folder)() for x in block.values())
+
+    size = prepare(0) + sum(file.stat().st_size for file in folder.glob("*.parquet"))
+    reading, preparing, skipping = cpu_seconds(source.read, 0), cpu_seconds(prepare, 0), cpu_seconds(prepare, 1)
+    hours = CASES * (SHARE_WITH_LINE * preparing + (1 - SHARE_WITH_LINE) * skipping) / 3600
     return {
-        "A case: CPU time": f"{preparing:.0f} s",
-        "Of that, reading": f"{reading:.0f} s",
+        "A case: CPU time": f"{preparing:.1f} s",
+        "Of that, reading": f"{reading:.1f} s",
+        "One without a line": f"{skipping:.1f} s",
         "Examples": f"{len(pd.read_parquet(next(folder.glob('table-*.parquet')))):,}",
         "Peak memory": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB",
-        f"All {CASES:,}: CPU time": f"{hours:.0f} hours",
+        f"All {CASES:,}: CPU time": f"{hours:.1f} hours",
         "Their cache": f"{CASES * SHARE_WITH_LINE * size / 1e9:.0f} GB",
     }
 

@@ -16,10 +16,8 @@ READ_AHEAD = grain.ReadOptions(num_threads=1, prefetch_buffer_size=4)
 def shuffled(fetch: Fetch, count: int, size: int, seed: int, steps: range) -> Iterable[Batch]:
     """Training batches, from one shuffled pass over the examples after another.
 
-    A batch depends only on the seed and its step, so a run resumes exactly.
-
-    Args:
-        fetch: Reads the examples at some positions. It is called ahead of time, in another thread.
+    A batch depends only on the seed and its step, so a run resumes exactly. `fetch` reads the examples at some of the
+    `count` positions. It is called ahead of time, in another thread.
     """
 
     def batch(step: int) -> Batch:

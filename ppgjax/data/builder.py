@@ -28,6 +28,7 @@ from ppgjax.errors import InputError
 # TFDS holds a shard in memory while it writes it, so shards are what bounds memory.
 SHARD_BYTES = 32 << 20
 SHARD_RECORDS = 2000
+SHARDS_PER_WORKER = 4  # Made at a time. With one each, all the workers would wait for the slowest.
 WINDOWS_PER_CAPPED_RECORD = 4
 # A source that takes seconds to read a record gives more windows of fewer records, but enough people to split.
 WINDOWS_PER_SLOW_RECORD, FEWEST_SLOW_RECORDS = 100, 12
@@ -85,7 +86,8 @@ class ExampleBuilder(tfds.core.ShardBasedBuilder):
         if self._workers == 1 or self._beam:
             return {"examples": list(shards)}
         # TFDS asks for the shards in order. A few are made at a time, so that memory stays bounded.
-        groups = (shards[start : start + self._workers] for start in range(0, len(shards), self._workers))
+        size = SHARDS_PER_WORKER * self._workers
+        groups = (shards[start : start + size] for start in range(0, len(shards), size))
         pool = joblib.Parallel(self._workers, max_nbytes=None)
         made = (each for group in groups for each in pool(joblib.delayed(shard.in_a_worker)() for shard in group))
         return {"examples": [lambda: iter(next(made))] * len(shards)}

@@ -25,7 +25,7 @@ CHUNK_BYTES = 1 << 24
 def ensure(folder: Path, build: Callable[[], None], title: str) -> None:
     """Leave a folder of the cache whole: as it is, copied from the bucket that PPGJAX_CACHE names, or built anew.
 
-    The caller must hold the folder's lock.
+    `build` fills the empty folder, and `title` names it in the log. The caller must hold the folder's lock.
     """
     if _is_whole(folder):
         return

@@ -4,15 +4,7 @@ from typing import NamedTuple
 
 
 class Credit(NamedTuple):
-    """What to say of a data set. A set that has no authors to cite has only a title.
-
-    Attributes:
-        title: Its name.
-        first_author: The surname of the first author of its paper.
-        year: The year of that paper.
-        homepage: Where to download it.
-        licence: As its mirrors report it.
-    """
+    """What to say of a data set. One with no authors to cite has only a title. Licences are as mirrors report them."""
 
     title: str
     first_author: str = ""

@@ -25,13 +25,10 @@ def split_by_folds(
     seed: int,
     neighbours_related: bool = False,
 ) -> pd.Series:
-    """Put each example in the subset that a user's folds call for, as far as that leaks nothing.
+    """Put each example in the subset that a user's folds call for, as far as that leaks nothing, and NaN otherwise.
 
     `folds` holds each subject's fold, from `read_folds`. Fold number `config.fold` is tested, counting from 0 in the
-    order of their names, unless the folds are the subsets themselves.
-
-    Returns:
-        "train", "validation" or "test" for each row, or NaN for one that is left out.
+    order of their names, unless the folds are the subsets themselves. Subjects with the same `person` share a signal.
     """
     if config.split != "subject":
         raise InputError(f"data.fold_file splits by subject; remove it, or data.split={config.split}")

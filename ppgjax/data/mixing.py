@@ -24,9 +24,8 @@ def with_training(
 ) -> tuple[Examples, pd.DataFrame]:
     """Add examples of another data set to the training subset.
 
-    Args:
-        name: The other set's name. Its subjects and records get `name:` before theirs.
-        rows: Those of them to add. One whose signal is already in `table` is left out.
+    `rows` are those of `more` to add, and their subjects and records get `name:` before theirs. One whose signal is
+    already in `table` is left out.
     """
 
     def renamed(frame: pd.DataFrame) -> pd.DataFrame:

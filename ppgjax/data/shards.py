@@ -42,6 +42,9 @@ class Preprocessing(Protocol):
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """The arrays to store, a row a window."""
 
+    def set_up_worker(self) -> None:
+        """Set up a process that does nothing but prepare."""
+
 
 class _OffTheAccelerators:
     """Unpickled in another process, such as a worker of Beam's, this holds JAX to the CPU there.
@@ -137,6 +140,7 @@ class Shard:
 
     def in_a_worker(self) -> list[Block]:
         """All of the shard's blocks, made in a worker process."""
+        self.preprocessing.set_up_worker()
         return list(replace(self, title="")())
 
 

@@ -24,9 +24,8 @@ def split(
 ) -> pd.Series:
     """Put each example in the training, validation or test subset.
 
-    Args:
-        neighbours_related: Whether subjects that sort next to each other may be one person. Validation subjects then
-            lie between the training and the test subjects.
+    With `neighbours_related`, subjects that sort next to each other may be one person, so validation subjects lie
+    between the training and the test subjects. `given` holds each subject's subset, if the data set has its own split.
     """
     column = choose(UNITS, config.split, "data.split")
     if given and column == "subject" and not config.folds:
@@ -52,7 +51,7 @@ def undersampled(training: pd.DataFrame, thinning: ConfigDict | None, seed: int)
 
     Taken in random order, an example stays if the bin of its SBP or that of its DBP still has room.
 
-    `training` is a row an example, with `sbp` and `dbp` in mmHg. `thinning` holds the config's section: `bin_mmhg`, and
+    `training` has a row an example, with `sbp` and `dbp` in mmHg. `thinning` is the config's section: `bin_mmhg`, and
     a bin's `capacity` as a multiple of the mean bin's count. With none, or a capacity of 0, every row stays.
     """
     if not (thinning and thinning.capacity):

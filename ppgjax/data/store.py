@@ -62,7 +62,7 @@ class Store:
 def write_arrays(folder: Path, blocks: Iterable[Mapping[str, np.ndarray]], count: int) -> None:
     """Write blocks of rows one after the other, holding only one block in memory.
 
-    `blocks` holds each has the same names, and under each name an array of rows of one shape and type.
+    Every block has the same names, and under each name rows of one shape and type. `count` is the rows of all blocks.
     """
     with contextlib.ExitStack() as stack:
         files: dict[str, BinaryIO] = {}

@@ -1,5 +1,6 @@
 """Cutting a recording into windows, the same way for training and for prediction."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -63,14 +64,7 @@ class Window:
         return [self.part(start, start + samples) for start in range(0, len(self) - samples + 1, samples)]
 
     def smoothed(self, hz: float) -> "Window":
-        """Add a low-passed PPG as the signal `smooth`. The PPG itself stays, since its digest identifies the example.
-
-        Args:
-            hz: The cut-off; 0 for no filter.
-
-        Returns:
-            The window with that signal.
-        """
+        """Add a low-passed PPG as the signal `smooth`, unless `hz` is 0. The PPG stays: it identifies the example."""
         return replace(self, signals={**self.signals, "smooth": lowpass(self.smooth, self.fs, hz)}) if hz else self
 
     @property
@@ -79,30 +73,20 @@ class Window:
         return self.signals.get("smooth", self.signals["ppg"])
 
     def samples_in(self, recording: Recording) -> slice:
-        """Find the window among a recording's own samples.
-
-        Args:
-            recording: The one that it was cut from.
-
-        Returns:
-            A span for `recording.samples`, or for indexing its signals.
-        """
+        """Find the window among the samples of the recording that it was cut from, as for `recording.samples`."""
         return slice(round(self.start * recording.fs), min(round(self.end * recording.fs), len(recording)))
 
 
 def stretches(recording: Recording, channels: Sequence[str], fs: float) -> Iterator[Window]:
-    """Cut a recording at its gaps and joins, and resample the parts.
-
-    `fs` is the windows' rate in Hz.
-    """
+    """Cut a recording at its gaps and joins, and resample the parts to `fs` Hz."""
     signals, skips = recording.stored
     for channel in channels:
         if channel not in signals:
             raise InputError(f"{recording.name}: no {channel.upper()} channel, only {', '.join(signals)}")
     whole = np.logical_and.reduce([np.isfinite(signals[channel]) for channel in channels])
-    joins = skips.stored(np.array(recording.joins, dtype=int))
+    joins = skips.stored(np.unique(recording.joins).astype(int)).tolist()
     for first, last in runs(whole).tolist():
-        edges = [first, *joins[(joins > first) & (joins < last)].tolist(), last]
+        edges = [first, *joins[bisect_right(joins, first) : bisect_left(joins, last)], last]
         blocks = {name: _at_rate(signals[name], name, edges, recording.fs, fs) for name in channels}
         for number, start in enumerate(skips.true(np.array(edges[:-1])).tolist()):
             yield Window({name: blocks[name][number] for name in channels}, fs, start / recording.fs)
@@ -113,8 +97,8 @@ def stored_spans(recording: Recording, windows: Sequence[Window]) -> np.ndarray:
 
     Returns a row for each window: its first sample, and the sample after its last.
     """
-    spans = [window.samples_in(recording) for window in windows]
-    return recording.stored.skips.stored(np.array([(span.start, span.stop) for span in spans], int).reshape(-1, 2))
+    seconds = np.column_stack([[window.start for window in windows], [window.end for window in windows]])
+    return recording.stored.skips.stored(np.minimum(np.rint(seconds * recording.fs).astype(int), len(recording)))
 
 
 def quality_flags(recording: Recording, windows: Sequence[Window]) -> list[str]:
@@ -123,9 +107,7 @@ def quality_flags(recording: Recording, windows: Sequence[Window]) -> list[str]:
 
 
 def spread(count: int, most: int | None) -> list[int]:
-    """Choose evenly spaced positions.
-
-    `most` says how many to take at most; None or 0 for all.
+    """Choose evenly spaced positions: at most `most`, or all if that is None or 0.
 
     >>> spread(10, 3)
     [0, 3, 6]

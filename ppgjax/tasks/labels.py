@@ -26,8 +26,16 @@ def check_rule(settings: ConfigDict) -> None:
 
 
 def channels_for(recording: Recording, labels: Iterable[str]) -> tuple[str, ...]:
-    """Name the reference channels that some labels are read from."""
-    return ("abp",) if "abp" in recording.signals and set(FROM_ABP) & set(labels) else ()
+    """Name the reference channels that some labels are read from.
+
+    A recording that lacks both a pressure and the channel for it raises InputError here, before it is cut and screened.
+    """
+    pressures = [name for name in labels if name in FROM_ABP]
+    if "abp" in recording.signals:
+        return ("abp",) if pressures else ()
+    for name in pressures:
+        _given_label(recording, name)
+    return ()
 
 
 def read_arterial_line(
@@ -35,10 +43,8 @@ def read_arterial_line(
 ) -> tuple[list[Window], list[str]]:
     """Apply `task.arterial_screen` and `task.labels`. The windows of every task pass through here.
 
-    `windows` is one or more windows. Those without an arterial pressure are left as they are.
-
     Returns the windows, with their `beat_pressures` if `task.labels` is "beats", and for each "ok" or why it is
-    dropped.
+    dropped. Windows without an arterial pressure are left as they are.
     """
     by_beats = settings.labels == "beats"
     if "abp" not in windows[0].signals or not (by_beats or settings.arterial_screen):
@@ -66,14 +72,15 @@ def read_targets(recording: Recording, window: Window, settings: ConfigDict) -> 
 
 
 def read_label(recording: Recording, window: Window, name: str) -> float | str:
-    """Read one label. SBP and DBP come from the arterial pressure by `task.labels`, unless the data set gives its own.
-
-    Returns its value. Pressures are in mmHg.
-    """
+    """Read one label. SBP and DBP come from the arterial line by `task.labels`, unless the data set gives its own."""
     if name in FROM_ABP and "abp" in window.signals and not (recording.pressures_given and name in recording.labels):
         if window.beat_pressures:
             return window.beat_pressures[name]
         return float(FROM_ABP[name](window.signals["abp"].tolist()))
+    return _given_label(recording, name)
+
+
+def _given_label(recording: Recording, name: str) -> float | str:
     if name not in recording.labels:
         raise InputError(f"{recording.name}: no label {name!r}, only {', '.join(recording.labels) or 'signals'}")
     return recording.labels[name]
@@ -88,7 +95,7 @@ def read_number(recording: Recording, window: Window, name: str) -> float:
 
 
 def plausible(labels: Mapping[str, Any], settings: ConfigDict) -> bool:
-    """Check labels against their limits."""
+    """Whether each label lies within its `task.<name>_limits`, where there are any."""
     limits = {name: settings[f"{name}_limits"] for name in labels if f"{name}_limits" in settings}
     return all(low < labels[name] < high for name, (low, high) in limits.items())
 

@@ -13,6 +13,7 @@ from ppgjax.config import frozen
 from ppgjax.data.windows import Labels, Window, spread, stretches
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
+from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.tasks import screening
 from ppgjax.tasks.labels import check_rule, read_arterial_line
 
@@ -95,41 +96,18 @@ class Preprocessing(ABC):
         return ()
 
     def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge which windows deserve an estimate.
-
-        Args:
-            recording: The recording that the windows were cut from.
-            windows: One or more windows.
-
-        Returns:
-            For each window "ok", or what is wrong with its signal.
-        """
+        """Judge which of a recording's windows deserve an estimate: "ok" for each, or what is wrong with its signal."""
         return screening.quality_flags(recording, windows)
 
     def screen(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge which windows may be trained and scored on. By default they are those that get an estimate.
+        """Judge which windows may be trained and scored on: "ok" for each, or why it is dropped.
 
-        `examples` applies the arterial screen besides.
-
-        Args:
-            recording: The recording that the windows were cut from.
-            windows: One or more windows, with their reference channels.
-
-        Returns:
-            For each window "ok", or why it is dropped.
+        By default they are those that get an estimate. `examples` applies the arterial screen besides.
         """
         return self.flags(recording, windows)
 
     def windows(self, recording: Recording, references: Sequence[str] = ()) -> list[Window]:
-        """Resample a recording and cut it. Training and prediction both come through here.
-
-        Args:
-            recording: A recording at any rate.
-            references: Channels to cut besides `channels`.
-
-        Returns:
-            One or more windows at `task.fs` Hz.
-        """
+        """Cut one or more windows of `channels` and `references`. Training and prediction both come through here."""
         whole = stretches(recording, [*self.channels, *references], float(self.settings.fs))
         windows = [window for stretch in whole for window in self.cut(stretch)]
         if not windows:
@@ -137,14 +115,9 @@ class Preprocessing(ABC):
         return windows
 
     def examples(self, recording: Recording, most: int | None = None) -> Iterator[tuple[Window, Labels | str]]:
-        """Cut, screen and label a recording.
+        """Yield each window with its labels and demographics, or with the reason for dropping it.
 
-        Args:
-            recording: A recording to train or score on.
-            most: Take at most this many windows, evenly spread. `task.windows_per_record` is a limit too.
-
-        Yields:
-            Each window with its labels and demographics, or with the reason for dropping it.
+        It takes at most `most` windows, evenly spread. `task.windows_per_record` is a limit too.
         """
         windows = self.windows(recording, self.reference_channels(recording))
         most = min(most or len(windows), self.settings.windows_per_record or len(windows))
@@ -157,6 +130,10 @@ class Preprocessing(ABC):
         for window, verdict in zip(windows, verdicts, strict=True):
             labels = self.label(recording, window) if verdict == "ok" else verdict
             yield window, labels if isinstance(labels, str) else known | labels
+
+    def set_up_worker(self) -> None:
+        """Set up a process that does nothing but prepare. Fresh memory for each long array would double its time."""
+        reuse_freed_memory()
 
     def sealed(self) -> "Preprocessing":
         """Return a copy to fill the cache with. It raises InputError if it reads a setting outside `config.task`."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from ml_collections import ConfigDict
 
-from ppgjax.data.windows import Window, quality_flags
+from ppgjax.data.windows import Window, quality_flags, stored_spans
 from ppgjax.io.recording import Recording
 from ppgjax.signal.faults.cleaning import longest_plateau, sample_entropy
 from ppgjax.signal.filters import resample
@@ -59,16 +59,16 @@ def _paper_rules(
     low, high = settings.entropy_limits
     # The limit is in samples at the task's rate. A faster recording needs as many more of its own.
     plateau = settings.longest_plateau * max(1, recording.fs / settings.fs)
+    signals = recording.stored.signals
 
-    def verdict(window: Window) -> str:
+    def verdict(window: Window, span: list[int]) -> str:
         judged = [channel for channel in channels if channel in window.signals]
         segment = int(window.start // settings.entropy_seconds)
         if not all(low < entropy(channel, segment) < high for channel in judged):
             return "sample entropy"
-        spans = (recording.samples(channel, window.samples_in(recording)) for channel in judged)
-        return "plateau" if any(longest_plateau(x) > plateau for x in spans) else "ok"
+        return "plateau" if any(longest_plateau(signals[name][slice(*span)]) > plateau for name in judged) else "ok"
 
-    return [verdict(window) for window in windows]
+    return list(map(verdict, windows, stored_spans(recording, windows).tolist()))
 
 
 def _segment_entropy(recording: Recording, settings: ConfigDict, channel: str, segment: int) -> float:
@@ -79,7 +79,7 @@ def _segment_entropy(recording: Recording, settings: ConfigDict, channel: str, s
 
 
 def _flat_ecg(recording: Recording, windows: Sequence[Window]) -> list[str]:
-    def is_flat(window: Window) -> bool:
-        return "ecg" in window.signals and bool(np.ptp(recording.samples("ecg", window.samples_in(recording))) == 0)
-
-    return ["flat ECG" if is_flat(window) else "ok" for window in windows]
+    if not windows or "ecg" not in windows[0].signals:
+        return ["ok"] * len(windows)
+    ecg, spans = recording.stored.signals["ecg"], stored_spans(recording, windows).tolist()
+    return ["flat ECG" if (ecg[start:stop] == ecg[start]).all() else "ok" for start, stop in spans]

@@ -44,10 +44,7 @@ def save_best(folder: Location, weights: Weights, step: int) -> None:
 
 
 def restore_latest(folder: Location, shapes: State) -> tuple[State, Progress] | None:
-    """Load the newest checkpoint that is whole, and raise InputError if all are damaged.
-
-    Returns the state and the progress, or None if there is no checkpoint.
-    """
+    """Load the newest checkpoint that is whole, or give None if there is none. Raise InputError if all are damaged."""
     steps = _steps(folder / "latest")
     for step in reversed(steps):
         try:

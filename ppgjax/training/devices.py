@@ -40,7 +40,7 @@ def in_words() -> str:
 
 
 def announce(experiment: str, uses_them: bool) -> None:
-    """Log the devices, and warn of an unused accelerator or of a config that is too large for a CPU."""
+    """Log the devices. If the method `uses_them`, warn of an unused accelerator or a config too large for a CPU."""
     log.info("Running on %s", in_words())
     if uses_them and (unused := unused_accelerator()):
         log.warning("%s", unused)

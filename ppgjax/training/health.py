@@ -13,10 +13,7 @@ LEAST_FEATURES = 0.02  # Of their own size.
 
 
 def spread(target: Target, outputs: Float[np.ndarray, "n size"], labels: np.ndarray) -> float:
-    """Measure how far a network's outputs differ between examples.
-
-    Returns the outputs' standard deviation, on a scale where that of the labels is about 1.
-    """
+    """Measure how far a network's outputs differ between examples: their SD, where that of the labels is about 1."""
     if isinstance(target, Category):  # Logits that rise together change no probability.
         outputs = outputs - outputs.mean(axis=1, keepdims=True)
     unit = labels.std(axis=0).mean() if isinstance(target, Waveform) else 1.0
@@ -29,10 +26,9 @@ def diagnose(
     labels: Sequence[np.ndarray],
     features: Callable[[], np.ndarray | None],
 ) -> str:
-    """Look for signs that a network is not learning.
+    """Put into words any signs that a network is not learning. The text is empty if there are none.
 
-    Args:
-        features: Computes the backbone's features of some examples. It is called only if the outputs are constant.
+    `features` computes the backbone's features of some examples. It is called only if the outputs are constant.
     """
     spreads = {
         title(target.name): spread(target, *pair) for target, *pair in zip(targets, outputs, labels, strict=True)

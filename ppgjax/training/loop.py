@@ -41,10 +41,8 @@ MONITORED_EXAMPLES = 2048  # With nobody held out, so many training examples sho
 class Trainer:
     """Trains a model in a run folder. Call `resume`, or failing that `start`, and then `fit`.
 
-    Args:
-        dataset: The examples. The network learns from those of training, and those of validation choose its best epoch.
-            If there are none of validation, the last epoch's weights are kept.
-        check_lock: Called before each checkpoint. It stops a run that has lost its folder to another.
+    The validation examples choose the best epoch; if there are none, the last epoch's weights are kept. `check_lock` is
+    called before each checkpoint, to stop a run that has lost its folder to another.
     """
 
     def __init__(

@@ -44,8 +44,7 @@ def sharded(fetch: Fetch) -> Fetch:
 def map_examples(function: Callable[[Batch], Any], fetch: Fetch, rows: np.ndarray, size: int) -> Iterator[Any]:
     """Run a compiled function on all devices, so that each row counts exactly once.
 
-    Args:
-        size: Rows in a batch. It is rounded up to a multiple of the number of devices.
+    The batch's `size` is rounded up to a multiple of the number of devices.
     """
     size = math.ceil(size / jax.device_count()) * jax.device_count()
     for start, batch in zip(range(0, len(rows), size), batches.padded(sharded(fetch), rows, size), strict=True):

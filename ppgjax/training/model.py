@@ -50,8 +50,7 @@ def _is_key(x: Any) -> bool:
 class Model:
     """A task's encoding, network and loss as pure functions. It holds no arrays: the weights are passed in.
 
-    Args:
-        targets: All of its targets. The model keeps those that the network has an output for.
+    Of the `targets`, it keeps those that the network has an output for.
     """
 
     def __init__(self, task: Task, targets: Sequence[Target]) -> None:
@@ -64,7 +63,7 @@ class Model:
         self._compiled = functools.cache(compile_precisely)
 
     def network(self, weights: Weights) -> Any:
-        """Build the module."""
+        """Build the task's network around these weights."""
         values = weights["params"] | weights["stats"]
 
         def filled(path: Sequence[Any], variable: Any) -> Any:
@@ -74,11 +73,7 @@ class Model:
         return nnx.merge(self._graph, nnx.map_state(filled, self._state), copy=True)
 
     def initial_weights(self, key: Array, given: Weights | None = None) -> Weights:
-        """Draw the weights that training starts from.
-
-        Args:
-            given: Arrays that replace the random ones of the same name. Others among them are ignored.
-        """
+        """Draw the weights that training starts from. Any `given` array replaces the random one of its name."""
         weights = self._random(key)
         for kind, arrays in (given or {}).items():
             weights[kind] |= {name: x for name, x in arrays.items() if name in weights[kind]}
@@ -107,7 +102,7 @@ class Model:
         return _cast((outputs, weights_of(network)["stats"]), jnp.float32)
 
     def losses(self, outputs: Sequence[Any], labels: Sequence[Any], validating: bool = False) -> Array:
-        """Compute the task's loss."""
+        """Compute the task's loss, one number an example."""
         return self.task.losses(self.targets, outputs, labels, validating)
 
     def in_batches(self, method: Pure, weights: Weights, fetch: Fetch, rows: np.ndarray) -> Iterator[Any]:

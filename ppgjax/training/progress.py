@@ -60,14 +60,11 @@ class Progress:
             self.rate_factor *= train.plateau_factor
 
     def finished(self, train: ConfigDict) -> bool:
-        """Decide whether training is over."""
+        """Whether the last epoch has passed, or `train.stop_patience` has run out."""
         return len(self.history) >= train.epochs or 0 < train.stop_patience <= self.flat_epochs
 
     def summary(self, batch_size: int) -> dict[str, Any]:
-        """Sum training up.
-
-        Returns the `training` entry of metrics.json. Times are in seconds.
-        """
+        """The `training` entry of metrics.json. Times are in seconds."""
         return {
             "seconds": self.seconds,
             "input_wait": self.waiting_seconds / self.seconds,

@@ -45,10 +45,7 @@ def locate(path: str, remedy: str) -> Path:
 
 
 def find(path: str, pattern: str, what: str, remedy: str) -> list[Path]:
-    """Find a data set's files.
-
-    Returns the files at or below the path, in natural order. There is at least one.
-    """
+    """Find the files at or below a path whose names fit a pattern, in natural order. `what` names them if none do."""
     root = locate(path, remedy)
     found = [file for file in (walk(root) if root.is_dir() else [root]) if re.fullmatch(pattern, file.name, re.I)]
     if not found:
@@ -74,7 +71,7 @@ def relative_name(file: Path, path: str) -> str:
 def blaming(name: str, file: Path | None = None) -> Iterator[None]:
     """Turn any failure into InputError("name: reason"), keeping the file's name out of the reason.
 
-    `name` holds the record's. The report groups records by reason, so a reason must not name one.
+    `name` is the record's. The report groups records by reason, so a reason must not name one.
     """
     try:
         yield
@@ -117,7 +114,7 @@ class Shelf:
         return self._starts[-1]
 
     def place(self, index: int) -> tuple[Path, int]:
-        """Find a record."""
+        """A record's file, and its position in that."""
         index = range(len(self))[index]
         slot = bisect_right(self._starts, index) - 1
         file = self._files[slot]

@@ -62,10 +62,7 @@ class _Finding:
 
 
 def people_table(root: Path, named: str) -> Path | None:
-    """Find the table that says whose each record is.
-
-    Returns the table that is named, or else the one beside the records with columns for a record and a person, if any.
-    """
+    """Find the table that says whose each record is: the named one, or else one beside them that has such columns."""
     folder = root if root.is_dir() else root.parent
     if named:
         return named_table(folder, named)

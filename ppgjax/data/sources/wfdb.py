@@ -24,9 +24,7 @@ READER_OPTIONS = ("fs", "ppg", "ecg", "abp", "polarity")
 def read_as_configured(file: Path, config: ConfigDict, fs: float = 0.0, piece: int | None = None) -> Recording:
     """Read one file with a config's options.
 
-    Args:
-        fs: A rate in Hz that overrules the config's, or 0.
-        piece: Which piece of a long WFDB record, or None for all of it.
+    `fs` is a rate in Hz that overrules the config's, or 0. `piece` picks one of a long WFDB record's pieces.
     """
     ppg, ecg, abp = (config[channel] or None for channel in ("ppg", "ecg", "abp"))
     return read(file, float(fs or config.fs) or None, ppg=ppg, ecg=ecg, abp=abp, polarity=config.polarity, piece=piece)

@@ -107,7 +107,7 @@ def inherited_by(folder: Location) -> People | None:
 def known_to(folder: Location) -> People:
     """Load everyone who has shaped a run's estimates.
 
-    Returns its training subjects; its validation subjects, who chose the weights; and those of the runs it depends on.
+    That is its training subjects; its validation subjects, who chose the weights; and those of the runs it depends on.
     A shared model names none of them.
     """
     if shared_folder.is_shared(folder):
