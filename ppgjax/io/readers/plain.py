@@ -38,15 +38,25 @@ def parse(text: str, separator: str, forms: Mapping[int, str], width: int, decim
         return None
     if '"' in text and len(table) != text.count("\n") + 1:  # A stray quote has swallowed lines.
         return None
-    columns = [
-        table[str(place)].cast(pa.int64()).to_numpy() / 1e6 if form in _CLOCKS else table[str(place)].to_numpy()
-        for place, form in forms.items()
-    ]
+    columns = [_as_numpy(table[str(place)], form) for place, form in forms.items()]
     if np.isnan(columns[0]).any() and np.isnan(columns).all(axis=0).any():
         # A marker such as NaN is a sample, but an empty row may be a gap, a blank line or part of a footer.
         nothing = re.escape(separator) + (" " if count == 1 else ' "')
         return None if re.search(rf"\n[{nothing}]*\n", f"\n{text}\n") else columns
     return columns
+
+
+def _as_numpy(column: Any, form: str) -> np.ndarray:
+    """Arrow's own conversion imports pandas, which takes longer than parsing ten hours of samples."""
+    parts = []
+    for chunk in column.chunks:
+        validity, content = chunk.buffers()
+        values = np.frombuffer(content, np.float64 if form == "decimal" else np.int64, len(chunk))
+        if chunk.null_count:
+            is_valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=len(chunk), bitorder="little")
+            values = np.where(is_valid, values, np.nan)
+        parts.append(values)
+    return np.concatenate(parts) / (1e6 if form in _CLOCKS else 1)
 
 
 def _table(text: str, separator: str, count: int, types: dict[str, Any], decimal: str) -> Any:
