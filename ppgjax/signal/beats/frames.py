@@ -135,7 +135,8 @@ def _rhythm(band: np.ndarray, slope: np.ndarray, fs: float) -> tuple[np.ndarray,
     """Rate in bpm, and the correlation of each frame with itself one beat later."""
     longest = min(round(60 / PULSE_RANGE_BPM[0] * fs) + 1, int(0.7 * band.shape[1]))
     # The slope weighs breathing and movement less than the signal itself does.
-    match = (_autocorrelation(band, longest + 1) + _autocorrelation(slope, longest + 1)) / 2
+    products = _lagged_products(band, longest + 2)
+    match = (_normalised(products[:, :-1], band) + _normalised(_slope_products(products, band, slope), slope)) / 2
     before, here, after = match[:, :-2], match[:, 1:-1], match[:, 2:]
     is_peak = (here > before) & (here >= after)
     shift = np.divide(after - before, 2 * (2 * here - before - after), np.zeros_like(here), where=is_peak)
@@ -146,16 +147,30 @@ def _rhythm(band: np.ndarray, slope: np.ndarray, fs: float) -> tuple[np.ndarray,
     return 60 * fs / lags[chosen], heights[chosen].clip(0, 1)
 
 
-def _autocorrelation(rows: np.ndarray, lags: int) -> np.ndarray:
-    """Normalised by the energy of the parts that overlap, so that a periodic row scores 1 at its period."""
+def _lagged_products(rows: np.ndarray, lags: int) -> np.ndarray:
+    """The sum of each row times itself 0, 1, 2 ... samples later."""
     size = scipy.fft.next_fast_len(rows.shape[1] + lags, real=True)
     spectrum = scipy.fft.rfft(rows, size)
-    products = scipy.fft.irfft(spectrum * spectrum.conj(), size)[:, :lags]
-    heads, tails = (_energies(y, lags) for y in (rows, rows[:, ::-1]))
+    spectrum *= spectrum.conj()
+    return scipy.fft.irfft(spectrum, size)[:, :lags]
+
+
+def _slope_products(products: np.ndarray, rows: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """`_lagged_products` of the slope, for one lag fewer. Deriving them from those of the rows saves two transforms."""
+    result = 2 * products[:, :-1] - products[:, 1:] - np.hstack([products[:, 1:2], products[:, :-2]])
+    # That counts a jump from zero to each row's first sample, and one from its last sample back to zero.
+    first, last, lags = rows[:, :1], rows[:, -1:], result.shape[1]
+    result -= first * np.hstack([first, slope[:, : lags - 1]]) + last * np.hstack([last, -slope[:, :-lags:-1]])
+    return result
+
+
+def _normalised(products: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Divided by the energy of the parts that overlap, so that a periodic row scores 1 at its period."""
+    heads, tails = (_energies(y, products.shape[1]) for y in (rows, rows[:, ::-1]))
     return products / (np.sqrt(heads * tails) + 1e-9 * heads[:, :1] + _TINY)
 
 
 def _energies(rows: np.ndarray, lags: int) -> np.ndarray:
     """The energy of each row without its last 0, 1, 2 ... samples."""
     common = rows[:, : rows.shape[1] - lags]
-    return (np.vecdot(common, common)[:, None] + np.cumsum(rows[:, -lags:] ** 2, axis=1))[:, ::-1]
+    return (np.einsum("ij,ij->i", common, common)[:, None] + np.cumsum(rows[:, -lags:] ** 2, axis=1))[:, ::-1]

@@ -8,6 +8,7 @@ from ppgjax.signal.filters import runs
 
 STEP_S = 0.01  # Changes are taken over this time or one sample, so that noise does not hide them at a high rate.
 BLOCK_S = 4.0
+BLOCKS_AT_ONCE = 128  # So many fit the CPU's cache.
 USUAL = 0.9  # This quantile of a block's changes is that of its upstrokes. Glitches are too brief to raise it.
 SUDDEN, SHARP, UNSETTLED = 8.0, 10.0, 2.0  # Multiples of the usual change, and for SHARP of the usual bend.
 JOINED_S = 0.1  # The two edges of a spike, and its ringing, are one glitch.
@@ -26,15 +27,16 @@ def mend(
     ([[249, 251]], True)
     """
     x = np.asarray(x, dtype=np.float64)
-    mended, faulty = x.copy(), np.zeros(len(x), bool)
+    faulty = np.zeros(len(x), bool)
     for start, stop in runs(np.isfinite(x)).tolist():
         faulty[start:stop] = _glitches(x[start:stop], fs, usual)
-    shifts = np.zeros(len(x))
-    reach = max(round(STEP_S * fs), 1)
-    for start, stop in runs(faulty).tolist():
-        mended[start:stop] = np.linspace(x[start], x[stop - 1], stop - start)
-        shifts[start + 1 : stop] = _step(x, start, stop - 1, reach, round(fs)) / max(stop - start - 1, 1)
-    mended -= np.cumsum(shifts, out=shifts)
+    mended, glitches = x.copy(), runs(faulty)
+    reach, shift = max(round(STEP_S * fs), 1), 0.0
+    for (start, stop), following in zip(glitches.tolist(), [*glitches[1:, 0], len(x)], strict=False):
+        step = _step(x, start, stop - 1, reach, round(fs))
+        mended[start:stop] = np.linspace(x[start], x[stop - 1] - step, stop - start) - shift
+        shift += step
+        mended[stop:following] -= shift
     return mended, faulty
 
 
@@ -43,28 +45,40 @@ def _glitches(x: np.ndarray, fs: float, quantile: float) -> np.ndarray:
     lag = max(round(STEP_S * fs), 1)
     if len(x) < max(fs, 4 * lag):
         return np.zeros(len(x), bool)
-    change = np.pad(x[lag:] - x[:-lag], (lag, 0))
-    size, bend = np.abs(change), np.abs(np.pad(change[lag:] - change[:-lag], (lag, 0)))
-    usual = _usual(size, fs, quantile)
-    unsettled = (size > UNSETTLED * usual) & (usual > 0)
-    sudden = unsettled & ((size > SUDDEN * usual) | (bend > SHARP * _usual(bend, fs, quantile)))
-    if not sudden.any():
-        return sudden
-    width = round(JOINED_S * fs) | 1
-    parts, count = scipy.ndimage.label(scipy.ndimage.grey_closing(unsettled, width, mode="constant") | unsettled)
-    glitches = np.isin(np.arange(count + 1), parts[sudden])[parts]
-    return glitches | np.append(glitches[1:], False)
+    change = _change(x, lag)
+    bend = _change(change, lag)
+    size, bend = np.abs(change, out=change), np.abs(bend, out=bend)
+    count = max(int(len(x) / fs / BLOCK_S), 1)
+    lengths = len(x) // count + (np.arange(count) < len(x) % count)  # The first blocks share out what is left over.
+    usual_size, usual_bend = _usual(size, lengths, quantile), _usual(bend, lengths, quantile)
+    unsettled = size > np.repeat(np.where(usual_size > 0, UNSETTLED * usual_size, np.inf), lengths)
+    at = np.flatnonzero(unsettled)
+    block = np.searchsorted(np.cumsum(lengths), at, "right")
+    sudden = at[(size[at] > SUDDEN * usual_size[block]) | (bend[at] > SHARP * usual_bend[block])]
+    glitches = np.zeros(len(x), bool)
+    if len(sudden):
+        parts = runs(scipy.ndimage.grey_closing(unsettled, round(JOINED_S * fs) | 1, mode="constant") | unsettled)
+        for start, stop in parts[np.unique(np.searchsorted(parts[:, 1], sudden, "right"))].tolist():
+            glitches[max(start - 1, 0) : stop] = True
+    return glitches
 
 
-def _usual(sizes: np.ndarray, fs: float, quantile: float) -> np.ndarray:
-    """For each sample, the usual size around it; in a pause, that of the whole signal."""
-    count = max(int(len(sizes) / fs / BLOCK_S), 1)
-    length, longer = divmod(len(sizes), count)  # The first blocks share out what is left over.
-    blocks = sizes[: longer * (length + 1)].reshape(-1, length + 1), sizes[longer * (length + 1) :].reshape(-1, length)
-    ranks = [int(quantile * rows.shape[1]) for rows in blocks]
-    levels = np.concatenate([np.partition(rows, rank)[:, rank] for rows, rank in zip(blocks, ranks, strict=True)])
-    levels = np.maximum(scipy.ndimage.maximum_filter1d(levels, 3), np.median(levels))
-    return np.repeat(levels, length + (np.arange(count) < longer))
+def _change(x: np.ndarray, lag: int) -> np.ndarray:
+    """How much each sample has gained since `lag` samples before; 0 at the start."""
+    change = np.zeros_like(x)
+    np.subtract(x[lag:], x[:-lag], out=change[lag:])
+    return change
+
+
+def _usual(sizes: np.ndarray, lengths: np.ndarray, quantile: float) -> np.ndarray:
+    """For each block of these lengths, the usual size around it; in a pause, that of the whole signal."""
+    edges = np.cumulative_sum(lengths, include_initial=True)
+    levels = np.empty(len(lengths))
+    for length in np.unique(lengths).tolist():
+        alike, rank = np.flatnonzero(lengths == length), int(quantile * length)
+        for some in np.array_split(alike, 1 + len(alike) // BLOCKS_AT_ONCE):
+            levels[some] = np.partition(sizes[edges[some[0]] : edges[some[-1] + 1]].reshape(-1, length), rank)[:, rank]
+    return np.maximum(scipy.ndimage.maximum_filter1d(levels, 3), np.median(levels))
 
 
 def _step(x: np.ndarray, first: int, last: int, reach: int, second: int) -> float:
