@@ -10,7 +10,7 @@ import ppgjax
 from ppgjax.errors import InputError
 from ppgjax.signal.beats.contour import SMOOTHING_S
 from ppgjax.signal.features import FEATURES, measure
-from ppgjax.signal.features.rhythm import rhythm_quantities
+from ppgjax.signal.features.rhythm import BREATHING_HZ, _lomb_scargle, rhythm_quantities
 
 PERIOD, GAIN, OFFSET = 0.9, 40.0, 500.0
 # The height, centre and width of the forward, reflected and dicrotic waves.
@@ -113,6 +113,13 @@ def test_features_76_to_91_and_101_of_three_tones(fs, seconds):
     values = [3, 1.5, 0.5, 1.2, 2.4, 3.6, low, high, low / high, 2, 6, 1 / 2, 1 / 3, 1.2, 3, 9 / (9 + 2.25 + 0.25)]
     expected = dict(enumerate(values, 76)) | {101: scipy.stats.entropy(spectrum**2) / np.log(len(hz))}
     assert {number: features[NUMBERED[number]] for number in expected} == pytest.approx(expected, rel=0.01)
+
+
+def test_the_periodogram_of_the_intervals_is_scipys():
+    rng = np.random.default_rng(0)
+    times, values = rng.uniform(0.5, 1.2, 700).cumsum(), rng.normal(size=700)
+    expected = scipy.signal.lombscargle(times, values, 2 * np.pi * BREATHING_HZ)
+    np.testing.assert_allclose(_lomb_scargle(times, values, len(BREATHING_HZ)), expected, rtol=1e-7)
 
 
 def test_breathing_is_not_the_first_peak_and_side_lobes_are_no_peaks():

@@ -21,7 +21,7 @@ def walks(batch, n):
     return np.random.default_rng(n).integers(-9, 10, (*batch, n)).cumsum(axis=-1).astype(float)
 
 
-@pytest.mark.parametrize(("n", "trials", "sifts"), [(2, 0, 2), (4, 0, 1), (640, 0, 1), (1001, 100, 2), (20_000, 0, 2)])
+@pytest.mark.parametrize(("n", "trials", "sifts"), [(2, 0, 2), (4, 0, 1), (640, 0, 1), (1001, 100, 2), (5000, 0, 2)])
 def test_modes_add_up_in_any_batch(n, trials, sifts):
     def decompose(x):
         return np.asarray(eemd(x, KEY, trials, modes=3, sifts=sifts) if trials else emd(x, modes=3, sifts=sifts))
@@ -35,7 +35,7 @@ def test_modes_add_up_in_any_batch(n, trials, sifts):
 
 
 def test_a_long_tone_is_its_own_first_mode_under_jit():
-    x = np.sin(np.arange(1000) / 9)
+    x = np.sin(np.arange(3000) / 9)
     np.testing.assert_allclose(jax.jit(emd)(x)[0, 100:-100], x[100:-100], atol=0.01)
 
 

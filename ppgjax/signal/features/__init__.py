@@ -1,6 +1,5 @@
 """The features of the facial-PPG paper, its heart-rate variability, and a few more of the pulse's shape."""
 
-import statistics
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -63,7 +62,8 @@ def measure(
         rhythm = {"heart_rate": 60 / beats.get("tpi", np.nan)} | _rhythm(beats)
     quantities = {**beats, **rhythm, **_levels(beats), **spectral_quantities(x, fs), **sample_quantities(x)}
     quantities |= personal_quantities(person or {})
-    features = {feature.name: _value(feature, quantities) for feature in FEATURES}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        features = {feature.name: _value(feature, quantities) for feature in FEATURES}
     if not beats:
         return Measurement(features, 0, np.full(len(PHASES), np.nan))
     shape = np.median(beats["shape"] / np.ptp(beats["shape"], axis=1, keepdims=True), axis=0)
@@ -90,8 +90,7 @@ def _levels(beats: Quantities) -> dict[str, Any]:
 def personal_quantities(person: Mapping[str, Any]) -> dict[str, float]:
     """Turn a person's labels into numbers. A value that must be in another unit or code raises an `InputError`.
 
-    Returns:
-        `age` (years), `sex` (1 if male), `height` (cm), `stature` (m), `weight` (kg) and `bmi`, or NaN if unknown.
+    They are `age` (years), `sex` (1 if male), `height` (cm), `stature` (m), `weight` (kg) and `bmi`, or NaN if unknown.
     """
     age, height, weight = (_positive(person, name) for name in ("age", "height", "weight"))
     if "sex" in person and person["sex"] not in SEX_CODES:
@@ -112,7 +111,8 @@ def _positive(person: Mapping[str, Any], name: str) -> float:
 
 def _value(feature: Feature, quantities: Mapping[str, Any]) -> float:
     divisor = quantities.get(feature.divisor, np.nan) if feature.divisor else 1.0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        values = np.atleast_1d(np.divide(quantities.get(feature.quantity, np.nan), divisor))
-    known = values[np.isfinite(values)].tolist()
-    return statistics.median(known) if len(known) >= LEAST_SHARE * len(values) else np.nan
+    values = np.ravel(np.divide(quantities.get(feature.quantity, np.nan), divisor))
+    known = np.sort(values[np.isfinite(values)])
+    if len(known) < LEAST_SHARE * len(values):
+        return np.nan
+    return (known.item((len(known) - 1) // 2) + known.item(len(known) // 2)) / 2  # `np.median` is slow to call.

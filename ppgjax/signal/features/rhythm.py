@@ -8,7 +8,8 @@ from ppgjax.signal.beats.spans import running_median
 
 ODD_INTERVAL = 0.3  # An interval this far from those around it comes of a missed, false or ectopic beat.
 LEAST_INTERVALS = 5
-BREATHING_HZ = np.arange(0.1, 0.6, 0.002)
+STEP_HZ = 0.002
+BREATHING_HZ = np.arange(0.1, 0.6, STEP_HZ)
 BREATHING_SECONDS = 15.0
 LEAST_SWAY_MS = 1.0
 
@@ -58,8 +59,24 @@ def _breathing(times: np.ndarray, intervals: np.ndarray) -> dict[str, float]:
         return {}
     sway = intervals - np.polynomial.Polynomial.fit(times, intervals, 1)(times)
     hz = BREATHING_HZ[: np.searchsorted(BREATHING_HZ, 500 / intervals.mean())]  # The beats sample the breath.
-    power = scipy.signal.lombscargle(times, sway, 2 * np.pi * hz)
+    power = _lomb_scargle(times, sway, len(hz))
     tops = scipy.signal.find_peaks(power)[0]
     if not len(tops) or sway.std() < LEAST_SWAY_MS:
         return {}
     return {"breathing_rate": 60 * hz[tops[power[tops].argmax()]]}
+
+
+def _lomb_scargle(times: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """`scipy.signal.lombscargle` at the first `count` of `BREATHING_HZ`.
+
+    They are evenly spaced, so each wave is the one before times a fixed turn, which is far cheaper than its sines.
+    """
+    sums, doubled = np.zeros((2, count), complex)
+    for some in np.array_split(np.arange(len(times)), 1 + len(times) // 256):
+        turns = np.tile(np.exp(2j * np.pi * STEP_HZ * times[some]), (count, 1))
+        turns[:1] = np.exp(2j * np.pi * BREATHING_HZ[0] * times[some])
+        waves = np.cumprod(turns, axis=0)
+        sums += np.einsum("ij,j->i", waves, values[some])
+        doubled += np.einsum("ij,ij->i", waves, waves)
+    shifted = sums * np.exp(-0.5j * np.angle(doubled))  # At this shift the cosine and the sine are orthogonal.
+    return shifted.real**2 / (len(times) + np.abs(doubled)) + shifted.imag**2 / (len(times) - np.abs(doubled) + 1e-9)
