@@ -28,6 +28,7 @@ from experiments import configs
 from ppgjax import Number, Recording, Source, Window
 from ppgjax.data import batches, builder
 from ppgjax.data.examples import Examples, prepare
+from ppgjax.data.shards import Preprocessing
 from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.training import mesh
 from ppgjax.training.subset import Subset

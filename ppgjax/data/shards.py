@@ -44,6 +44,7 @@ class Preprocessing(Protocol):
 
     def set_up_worker(self) -> None:
         """Set up a process that does nothing but prepare."""
+        return None
 
 
 class _OffTheAccelerators:

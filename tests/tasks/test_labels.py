@@ -28,7 +28,7 @@ def task_of(experiment, **settings):
     config = configs.get(experiment)
     if "channels" in config.task:
         config.task.channels = ("ppg", "inverted", "dppg")
-    if experiment == "features_bp":
+    if experiment.startswith("features_bp"):
         config.task.seconds = 10.0
     config.task.update(settings)
     return make_task(config)
