@@ -114,8 +114,8 @@ def _verdict(
     outcomes: dict[str, list[str]] = {}
     for name, errors in theirs.items():
         outcome = _outcome(ours - errors, bootstrap)
-        # For a model that is given cuff readings, beating a baseline that has none is no news.
-        if not (outcome == "beats" and name in WITHOUT_CUFF and "repeated_cuff" in baselines):
+        # A model that is given cuff readings is judged by the baselines that have them, unless it loses to another.
+        if not ("repeated_cuff" in baselines and name in WITHOUT_CUFF and ours[0] < errors[0]):
             outcomes.setdefault(outcome, []).append(baseline_words(name))
     clauses = "; it ".join(f"{outcome} {_listed(names, outcome)}" for outcome, names in outcomes.items())
     best = min(theirs, key=lambda name: theirs[name][0])

@@ -22,7 +22,7 @@ from ppgjax.runs.run import Run
 from ppgjax.runs.scoring import score
 from ppgjax.runs.splitting.leakage import split
 from ppgjax.runs.splitting.splits import Splits
-from ppgjax.runs.store import resuming, run_folder
+from ppgjax.runs.store import outputs, resuming, run_folder
 from ppgjax.tasks.base import Task
 from ppgjax.training import devices
 from ppgjax.training.lock import lock_folder
@@ -49,7 +49,7 @@ def train(
     Returns:
         The finished run.
     """
-    folder, chosen = locate(workdir), chosen_fields(config)
+    folder, chosen = outputs.check_path(locate(workdir)), chosen_fields(config)
     data = list(data) if isinstance(data, Iterator) else data  # Each stage reads it again.
     config, task, source = resolve(config, data, folder, trust_code)
     if test and config.data.split == EVERYONE:

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pytest
 
+import ppgjax
 from ppgjax import InputError
 from ppgjax.cli import main
 from ppgjax.runs.store import outputs
+from ppgjax.runs.sweeps import repeats
 
 FORMATS = Path(__file__).parents[1] / "formats"
 
@@ -62,6 +64,14 @@ def test_no_option_writes_over_a_run(run, tiny_run, command, capsys, monkeypatch
     assert main(command.replace("RUN", "run").split()) == 2
     assert "choose another" in capsys.readouterr().err
     assert contents(run) == before
+
+
+def test_training_writes_neither_into_a_run_nor_over_scores(tiny, run, tmp_path):
+    with pytest.raises(InputError, match="belongs to the run"):
+        ppgjax.train(tiny(), run / "checkpoints/best")
+    shutil.copy(run / "metrics.json", tmp_path)
+    with pytest.raises(InputError, match="would be overwritten"):
+        repeats.train_all(repeats.plan(tiny(), None, 2, None), tmp_path)
 
 
 def test_a_users_own_files_may_lie_in_a_run_and_be_replaced(run):

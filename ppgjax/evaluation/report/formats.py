@@ -11,9 +11,12 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 # A character that the font lacks is printed as its code point. Under pdfLaTeX that is any without a macro.
-LATEX_PREAMBLE = r"""% Written by ppgjax. Load \usepackage{booktabs}, then \input this file.
+# If the document loads graphicx, a table that is wider than the text is scaled to fit.
+LATEX_PREAMBLE = r"""% Written by ppgjax. Load \usepackage{booktabs,graphicx}, then \input this file.
 \providecommand{\ppgjaxchar}[1]{\ifdefined\Umathcode\iffontchar\font"#1 \char"#1\relax
 \else{[U+#1]}\fi\else{[U+#1]}\fi}
+\providecommand{\ppgjaxfit}[1]{\sbox0{#1}\ifdefined\resizebox\ifdim\wd0>\linewidth
+\sbox0{\resizebox{\linewidth}{!}{#1}}\fi\fi\usebox0}
 """
 # Latin and Greek letters and a few signs. The library's other macros need packages that a document may not load.
 LATEX_ALPHABET = {*map(chr, range(0x17F)), *map(chr, range(0x391, 0x3CA)), *"–—‘’“”−≤≥"} - {*"«»ÐÞðþĄąĐđĘęĮįŉŊŋŲų"}
@@ -113,12 +116,13 @@ def as_latex(table: pd.DataFrame, caption: str) -> str:
         r"\begin{table}",
         r"\centering\footnotesize",
         rf"\caption{{{latex_text(caption)}}}",
+        r"\ppgjaxfit{%",
         rf"\begin{{tabular}}{{l{'r' * len(table.columns)}}}",
         r"\toprule",
         _latex_row(headings),
         *body,
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

@@ -29,24 +29,26 @@ def check_path(path: Location) -> Location:
 
 
 def check_folder(out: Location, command: str, source: Location | None = None) -> Location:
-    """Return a command's --out, or raise InputError if it holds results that the command may not replace.
+    """Return the folder that a command is to fill, or raise InputError if it holds other results.
 
     A command may replace what it wrote itself, and may write into the `source` that its results are made from.
     """
     is_source = source is not None and str(out.resolve()) == str(source.resolve())
     if not is_source and _written_by(check_path(out)) not in (None, command):
-        raise InputError(f"{out} holds other results, which would be overwritten; choose another --out")
+        raise InputError(f"{out} holds other results, which would be overwritten; choose another folder")
     return out
 
 
 def _written_by(folder: Location) -> str | None:
-    found = [name for name in (*MARKS, "config.json") if (folder / name).is_file()]
-    if not set(found) & set(MARKS):
+    marks = [name for name in MARKS if (folder / name).is_file()]
+    if not marks:
         return None
-    try:
-        metrics = json.loads((folder / "metrics.json").read_bytes())
-    except (OSError, ValueError):
-        return "unknown"
-    if found != ["metrics.json"] or "runs" in metrics:  # Pooled folds have no other mark.
+    if marks != ["metrics.json"] or (folder / "config.json").is_file():
         return "train"
-    return "score" if "like" in metrics else "evaluate"
+    try:
+        keys = set(json.loads((folder / "metrics.json").read_bytes()))
+    except (ValueError, TypeError):
+        return "unknown"
+    if "like" in keys:
+        return "score"
+    return "train" if "runs" in keys else "evaluate"  # Pooled folds have no other mark.

@@ -24,7 +24,7 @@ from ppgjax.runs.comparing import comparison
 from ppgjax.runs.early_checks import unread_fields
 from ppgjax.runs.evaluating import evaluate
 from ppgjax.runs.experiment import train
-from ppgjax.runs.store import run_folder, stored
+from ppgjax.runs.store import outputs, run_folder, stored
 from ppgjax.runs.store.files import INDEX, INDEX_FORMAT, read_index, write_json
 from ppgjax.runs.sweeps import selection
 from ppgjax.training import mesh
@@ -111,6 +111,7 @@ def train_all(
     """Train what is unfinished, pool the folds, and write the summary."""
     if (folder / "config.json").exists():
         raise InputError(f"{folder} holds a single run; use another --workdir for repeats")
+    outputs.check_folder(folder, "train")
     index: dict[str, Any] = {"format_version": INDEX_FORMAT}
     notes = []
     if select:
