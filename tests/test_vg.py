@@ -231,7 +231,7 @@ for kind in (AxisType.Auto, AxisType.Explicit):
 
 @pytest.mark.parametrize(("limit", "uneven"), [(0, False), (0, True), (2, False)])
 def test_the_forms_for_accelerators_give_the_same_graphs(as_accelerator, limit, uneven):
-    n = 70  # Three steps, so that a view is carried on twice. No other test has traced this length.
+    n = 70  # Three words, so that a view is carried on twice. No other test has traced this length.
     times = np.cumsum(np.arange(n) % 3 + 1) if uneven else None
     edges = jax.jit(lambda x: vg.adjacency(x, limit, times=times))
 
@@ -278,7 +278,7 @@ def test_images_lower_for_accelerators_in_a_few_wide_steps(platform):
     assert "tensor<28x2xi32>" not in program  # That of a CPU.
     assert "custom_call" not in program  # As a host callback would be.
     penetrable = jax.export.export(jax.jit(functools.partial(vg.adjacency, penetrable=2)), platforms=[platform])
-    assert "tensor<7x32x8xi32>" in penetrable(jax.ShapeDtypeStruct((8, 224), jnp.int32)).mlir_module()
+    assert "tensor<28x8x8xi32>" in penetrable(jax.ShapeDtypeStruct((8, 224), jnp.int32)).mlir_module()  # 28 turns.
 
 
 def test_every_kind_and_measure_lowers_for_accelerators_in_32_bits():

@@ -52,7 +52,7 @@ def natural(
 @functools.partial(jax.jit, static_argnames="limbs")
 def _natural(x: Array, times: Array | None, limbs: Limbs) -> Array:
     n = x.shape[-1]
-    x, times = jax.tree.map(pad_to_words, (x, times))
+    x, times = jax.tree.map(_pad_to_words, (x, times))
     cpu, default = functools.partial(_on_cpu, limbs=limbs), functools.partial(_on_accelerator, limbs=limbs)
     graphs = lax.platform_dependent(x, times, cpu=cpu, default=default)
     # An axis at a time, as explicit sharding follows no reshape that merges two pairs.
@@ -92,7 +92,7 @@ def pair_indices(shape: tuple[int, ...]) -> tuple[Array, Array]:
     return lax.broadcasted_iota(jnp.int32, square, axes - 1), lax.broadcasted_iota(jnp.int32, square, axes)
 
 
-def pad_to_words(x: Array) -> Array:
+def _pad_to_words(x: Array) -> Array:
     """Samples added on the right stand between no real ones, so their values do not matter."""
     return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -x.shape[-1] % WORD)])
 
