@@ -110,7 +110,7 @@ def timing(stamps: np.ndarray, rough_hz: float) -> Timing:
     firsts = np.flatnonzero(
         np.concatenate([[True], np.diff(stamps) > _longest_wait_in_batch(stamps, step), [True]])
     ).astype(np.int32)
-    anchors = stamps if len(firsts) > len(stamps) else stamps[firsts[:-1]]
+    anchors = stamps if len(firsts) > len(stamps) else _anchors(stamps, firsts, step)
     found = _fit(anchors, firsts, _gaps(anchors, firsts, step, rough_hz))
     if found.times is not None and anchors is stamps:
         # An even clock that often loses samples looks uneven, so try again with every long step as a gap.
@@ -129,11 +129,24 @@ def _longest_wait_in_batch(stamps: np.ndarray, step: float) -> float:
     waits = waits[waits > step / 4]
     if len(waits) < 8:
         return step / 4
-    # Any 50 waits in a row hold a pause between bursts. Their median length is not that of a rare gap.
-    pause = np.median([part.max() for part in np.array_split(waits, max(4, len(waits) // 50))[:2000]])
+    # The longest of 100 waits in a row is a pause between bursts. The median of those is not a rare gap.
+    pause = np.median([part.max() for part in np.array_split(waits, max(4, len(waits) // 100))[:2000]])
     is_short = waits <= pause / 4
-    is_burst = np.median(waits[~is_short]) > 4 * step and waits[is_short].sum() < step * len(head) / 3
+    is_burst = np.median(waits[~is_short]) > 4 * step and waits[is_short].sum() < 0.4 * step * len(head)
     return float(pause) / 4 if is_burst else step / 4
+
+
+def _anchors(stamps: np.ndarray, firsts: np.ndarray, step: float) -> np.ndarray:
+    """When each batch starts. If its size follows from the wait before it, it was stamped on arriving, at its end."""
+    anchors, durations = stamps[firsts[:-1]], np.diff(firsts) * step
+    if len(anchors) < 4:
+        return anchors
+    before, after = (np.median(np.abs(np.diff(anchors) - x)) for x in (durations[1:], durations[:-1]))
+    if before >= after / 2:
+        return anchors
+    # The file may end within the last batch, which is then shorter than the wait for it.
+    durations[-1] = max(durations[-1], min(anchors[-1] - anchors[-2], durations.max()))
+    return anchors - durations
 
 
 def _is_even(stamps: np.ndarray, step: float) -> bool:
