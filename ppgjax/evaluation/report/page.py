@@ -82,8 +82,11 @@ def latex_tables(metrics: summary.Metrics, parts: Sequence[Section]) -> str:
     tables = []
     for section in parts:
         if not section.table.empty:
-            has_intervals = any(" [" in str(cell) for cell in section.table.to_numpy().flat)
-            caption = [f"{section.title}. {summary.headline(metrics)}.", section.text, summary.BRACKETS * has_intervals]
+            caption = [f"{section.title}. {summary.headline(metrics)}.", section.text]
+            if any(" [" in str(cell) for cell in section.table.to_numpy().flat):
+                caption.append(summary.BRACKETS)
+            if "BHS" in section.table:
+                caption.append(summary.GRADES)
             tables.append(formats.as_latex(section.table, " ".join(filter(None, caption + summary.caveats(metrics)))))
     return formats.latex_file(tables)
 

@@ -20,6 +20,7 @@ UNCHECKED = (
     "tested, these figures overstate accuracy on anyone new."
 )
 BRACKETS = "Brackets hold 95% intervals from resampling subjects."
+GRADES = "Grades check only the standards' limits on errors, and are not device validation."
 NO_IDS = "This data set has no patient ids: a subject here is a run of neighbouring records."
 BASELINES = {
     "mean": "the training mean",

@@ -20,7 +20,6 @@ SCORES = ("mae", "accuracy", "f1", "auroc")
 NOT_IN_CSV = ["path", "metrics", "pooled", "caveats"]
 UNLIKE = "These runs were not all tested on the same examples, so their differences are partly those of the test sets."
 OF_SEEDS = "Where a method has several seeds and no folds, its scores are their mean ± SD."
-GRADES = "Grades check only the standards' limits on errors, and are not device validation."
 # The columns of the score table that a comparison has room for.
 IN_TERMINAL = ("Subjects", *(summary.HEADINGS[name] for name in SCORES))
 IN_PRINT = (*IN_TERMINAL, "Mean error ± SD", "BHS", "AAMI", "IEEE 1708")
@@ -188,7 +187,7 @@ def as_latex(rows: pd.DataFrame) -> str:
         if any(len(_stated(runs)) > 1 for _, runs in own.groupby("run")):
             caption.append(OF_SEEDS)
         if "BHS" in table:
-            caption.append(GRADES)
+            caption.append(summary.GRADES)
         tables.append(formats.as_latex(table, " ".join(caption + notes)))
     if pairs := differences(rows):
         caption = [f"Paired differences in error {_places(rows)}. Below zero, the first method is the better."]
