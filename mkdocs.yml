@@ -32,6 +32,6 @@ nav:
   - Results: [results.md, speed.md]
   - The papers: [pressure.md, labels.md, age.md, hypertension.md, apg.md, ppg2abp.md, features_bp.md]
   - Training: [datasets.md, training.md, scores.md, paper.md, sharing.md, networks.md, extending.md, own_loop.md, accelerators.md]
-  - Your recordings: [files.md, video.md, predicting.md, tracking.md, calibration.md, beats.md, features.md]
+  - Your recordings: [files.md, video.md, predicting.md, tracking.md, cuff.md, calibration.md, beats.md, features.md]
   - Kernels: [graphs.md, eemd.md]
   - Reference: [commands.md, config.md, api.md, architecture.md]

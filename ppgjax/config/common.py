@@ -69,7 +69,7 @@ DATA = (
     ),
     Field(
         "data.max_examples",
-        "Take about this many, spread over the records; 0 takes all",
+        "Take about this many of each data set, spread over the records; 0 takes all",
         COUNT_OR_OFF,
         if_missing=0,
         decides_scores=True,
@@ -77,7 +77,7 @@ DATA = (
     ),
     Field(
         "data.workers",
-        "Processes that prepare; 0 is one a core, and -1 is that for `vitaldb` and otherwise one",
+        "Processes that prepare; 0 is one a core that the memory allows, and -1 is that for `vitaldb` and otherwise one",
         whole(-1, 4096),
         may_change=True,
         read_if=when_unset("data.beam"),
@@ -156,7 +156,11 @@ TRAIN = (
     Field("train.epochs", "Passes over the training examples", whole(1, 10**6)),
     Field("train.batch_size", "Shared among all devices", whole(1, 10**6)),
     Field("train.accumulate", "Batches for each update; batch normalisation still sees one at a time", whole(1, 10**6)),
-    Field("train.precision", "`float32` or `bfloat16`; weights and evaluation stay float32", shared=True),
+    Field(
+        "train.precision",
+        "`float32`, `tensorfloat32` (quicker on a GPU or TPU) or `bfloat16`; weights and evaluation stay float32",
+        shared=True,
+    ),
     Field("train.loss", "`mae`, `mse` or `module:name`; classes use cross-entropy", names_code=True, shared=True),
     Field(
         "train.optimizer",

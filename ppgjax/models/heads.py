@@ -61,6 +61,7 @@ class Network(nnx.Module):
     ) -> None:
         self.backbone = None if isinstance(backbone, int) else backbone
         self.is_plain_flax = width is not None
+        self.backbone_learns = True  # While it is frozen, the trainer runs it as in evaluation.
         self.features = width or getattr(backbone, "features", backbone)
         self.centre = BatchNorm(self.features) if centre else None
         self.heads = List([Mlp([self.features, *hidden, size], rngs=rngs) for size in outputs])
@@ -77,6 +78,7 @@ class Network(nnx.Module):
         """Return the backbone's features, shaped (batch, features), before any centring. A key means training."""
         if self.backbone is None:
             return x
+        key = key if self.backbone_learns else None
         if not self.is_plain_flax:
             return self.backbone(x, key)
         if key is None:

@@ -7,7 +7,7 @@ from ml_collections import ConfigDict
 from ppgjax.config import flatten
 from ppgjax.config.common import COMMON
 from ppgjax.config.declarations import complete, declared
-from ppgjax.data.sources import OPTIONS, SOURCES, memory
+from ppgjax.data.sources import OPTIONS, SOURCES, Source, memory
 from ppgjax.data.splits import EVERYONE, UNITS
 from ppgjax.errors import InputError, choose
 from ppgjax.io.paths import locate, on_disk
@@ -78,3 +78,10 @@ def refuse_unread(config: ConfigDict, chosen: Collection[str]) -> None:
     """Raise InputError if the user has changed a field that would have no effect."""
     for name, reason in unread_fields(config, chosen).items():
         raise InputError(f"{name} would have no effect, as {reason}; leave it as it was")
+
+
+def refuse_shares(source: Source, data: ConfigDict, chosen: Collection[str]) -> None:
+    """Raise InputError if the user has changed the subsets' shares of a data set that comes with its own split."""
+    if source.parts and data.split == "subject" and not (data.folds or data.fold_file):
+        for name in sorted({"data.test", "data.validation"} & set(chosen)):
+            raise InputError(f"{name} would have no effect, as {data.name} comes with its split; leave it as it was")

@@ -57,7 +57,7 @@ def train(
     with _naming_a_full_disk(folder), devices.naming_a_lack_of_memory(config.train), lock_folder(folder) as check_lock:
         earlier = resuming.earlier_run(folder)
         resuming.check_config(config, earlier, folder)
-        devices.announce(config.name, estimator_class(task).uses_devices)
+        devices.announce(config.name.partition(" (")[0], estimator_class(task).uses_devices)
         pretraining_subjects = transfer.pretraining_subjects(config, folder if earlier else None)
 
         examples = prepare(source, task.sealed(), config.data)

@@ -48,6 +48,8 @@ def resolve(
             early_checks.refuse_unread(config, configs.changed_fields(asked))
 
     source = open_source(config.data, data)
+    if not earlier:
+        early_checks.refuse_shares(source, config.data, configs.changed_fields(asked))
     config = configs.frozen(config, method.task.resolve(config, source))
     if earlier:
         config = resuming.with_earlier_defaults(config, configs.chosen_fields(asked), earlier)

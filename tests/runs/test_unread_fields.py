@@ -34,6 +34,7 @@ def _no_work(monkeypatch):
         ("vgtl_bp:smoke", {"task.sbp_limits": (90.0, 150.0), "task.targets": ("age",)}),
         ("vgtl_age:smoke", {"train.loss": "mse"}),
         ("hht_hypertension:smoke", {"pooling.seconds": 30.0}),
+        ("apg_lstm:smoke", {"data.test": 0.3}),
         ("ppg2abp:smoke", {"train.frozen": 0.5}),
         ("features_bp:smoke", {"train.epochs": 3}),
         ("features_bp:smoke", {"model.svr.cost": (2.0,), "model.learners": ("ridge",)}),

@@ -5,7 +5,7 @@ from flax import nnx
 
 from ppgjax.config.declarations import complete
 from ppgjax.methods.vgtl_bp import VgtlBp
-from ppgjax.models.heads import Mlp
+from ppgjax.models.heads import Mlp, Network
 from ppgjax.tasks.targets import Number
 from ppgjax.training.model import Model
 from ppgjax.training.step import first_state, make_step
@@ -52,3 +52,18 @@ def test_every_product_on_a_tpu_has_the_precision_asked_for(tiny, precision, pro
     traced = make_step(model, config.train).trace(state, {"inputs": {"x": X}, "labels": [Y[:, 0]]}, 0, 0, 0.01)
     text = traced.lower(lowering_platforms=("tpu",)).as_text()
     assert text.count(f"precision = [{products}, {products}]") == text.count("dot_general") > 2
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_frozen_backbone_keeps_its_batch_statistics_while_the_heads_learn(tiny, frozen):
+    class Normalised(Plain):
+        def network(self, targets, rngs):
+            return Network(nnx.BatchNorm(3, rngs=rngs), [], [1], width=3, centre=True, rngs=rngs)
+
+    config = tiny()
+    model = Model(Normalised(complete(config)), [Number("y", "", 0.0, 1.0, "mse")])
+    before = jax.tree.map(np.array, model.initial_weights(jax.random.key(0)))
+    batch = {"inputs": {"x": X}, "labels": [Y[:, 0]]}
+    state, _ = make_step(model, config.train, frozen)(first_state(config.train, before), batch, 0, 0, 0.01)
+    moved = {name.split(".")[0] for name, x in state["weights"]["stats"].items() if (x != before["stats"][name]).any()}
+    assert moved == ({"centre"} if frozen else {"centre", "backbone"})
