@@ -158,7 +158,7 @@ TRAIN = (
     Field("train.accumulate", "Batches for each update; batch normalisation still sees one at a time", whole(1, 10**6)),
     Field(
         "train.precision",
-        "`float32`, `tensorfloat32` (quicker on a GPU or TPU) or `bfloat16`; weights and evaluation stay float32",
+        "`float32`, `tensorfloat32` (for accelerators) or `bfloat16`; weights and evaluation stay float32",
         shared=True,
     ),
     Field("train.loss", "`mae`, `mse` or `module:name`; classes use cross-entropy", names_code=True, shared=True),
