@@ -77,7 +77,7 @@ DATA = (
     ),
     Field(
         "data.workers",
-        "Processes that prepare; 0 is one a core that the memory allows, and -1 is that for `vitaldb` and otherwise one",
+        "Processes that prepare; 0 is one a core, memory allowing, and -1 is that for `vitaldb` and otherwise one",
         whole(-1, 4096),
         may_change=True,
         read_if=when_unset("data.beam"),
