@@ -69,6 +69,7 @@ def test_arrays_match_their_rows_and_all_that_is_left_out_is_counted(folder, mon
     np.testing.assert_array_equal(examples.inputs(examples.table.index.to_numpy())["x"][:, 0], examples.table["first"])
     assert examples.tally.dropped == {"last": 4, "duplicate": 3}
     assert examples.tally.skipped == {"not a number": ["b"]}
+    assert sorted(file.name for file in folder.glob("cache/simulated-*/*")) == CACHED
 
 
 def test_the_cache_follows_files_and_settings_but_not_the_split(folder):
@@ -130,12 +131,6 @@ def test_preparing_in_parallel_gives_the_same_examples(tmp_path, monkeypatch, wa
     np.testing.assert_array_equal(alone.inputs(rows)["counts"], together.inputs(rows)["counts"])
     assert alone.tally == together.tally
     assert alone.tally.dropped["pressure limits"]
-
-
-def test_the_cache_has_as_few_files_however_many_shards_made_it(folder, monkeypatch):
-    monkeypatch.setattr(builder, "SHARD_BYTES", 1)
-    prepare(Files(folder), Tiles(), configs.get("vgtl_bp").data)
-    assert sorted(file.name for file in folder.glob("cache/simulated-*/*")) == CACHED
 
 
 def test_arrays_of_any_type_and_shape_come_back_as_they_were_given(folder):

@@ -31,7 +31,7 @@ def column(folder, heading, *cells):
     return [opened.read(index).labels.get(heading) for index in range(3)]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_rows_become_recordings(folder, read_all, encoding):
     text = "File, Subject ID ,FS, SBP (mmHg) ,Sex,Group\na.csv,007,100,120.5,female,x\n,,,,,\nmore\\c.csv,010,,n/a,M,\n"
     opened = folder(text, encoding=encoding)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 import wfdb
+from ml_collections import ConfigDict
 
 from ppgjax import InputError
+from ppgjax.data.examples import files_key
 from ppgjax.data.simulator import simulate
 from ppgjax.io.readers import limits, records
 
@@ -119,10 +121,13 @@ def test_a_header_may_name_the_patient_as_bidmcs_do(source, tmp_path):
     assert (recording.subject, recording.labels) == ("s01182", {"age": 90, "sex": "F"})
 
 
-def test_a_stay_brings_its_cuff_and_the_file_that_holds_it(source, real_data):
-    header = next(file for file in sorted(real_data.glob("icu-cuff/**/*.hea")) if "_" not in file.stem)
-    opened = source("wfdb", header)
-    assert [file.name for file in opened.tables] == [f"{header.stem}n.csv.gz"]
-    recording = opened.read(0)
-    assert len(recording.cuff) > 0
-    assert "abp" not in recording.signals
+def test_a_stay_brings_its_cuff_and_the_cache_follows_the_file_that_holds_it(source, tmp_path):
+    simulate(0, 0, 4.0).signals["ppg"].astype("<i2").tofile(tmp_path / "stay.dat")
+    (tmp_path / "stay.hea").write_text("stay 1 125/1000 500\nstay.dat 16 1/NU 16 0 0 0 0 Pleth\n")
+    keys = set()
+    for sbp in (120, 130):
+        (tmp_path / "stayn.csv").write_text(f"time,NBPs [mmHg],NBPd [mmHg]\n0,,\n3000,{sbp},80\n")
+        opened = source("wfdb", tmp_path)
+        assert opened.read(0).cuff[["time", "sbp"]].to_numpy().tolist() == [[3, sbp]]
+        keys.add(files_key(opened, ConfigDict({"path": str(tmp_path), "max_examples": 0}), ""))
+    assert len(keys) == 2
