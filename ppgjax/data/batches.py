@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import grain
 import numpy as np
 
 Batch = dict[str, Any]
 Fetch = Callable[[np.ndarray], Batch]
 
-READ_AHEAD = grain.ReadOptions(num_threads=1, prefetch_buffer_size=4)
+BATCHES_AHEAD = 4
 
 
 def shuffled(fetch: Fetch, count: int, size: int, seed: int, steps: range) -> Iterable[Batch]:
@@ -26,21 +25,31 @@ def shuffled(fetch: Fetch, count: int, size: int, seed: int, steps: range) -> It
 
     needed = range(steps.start * size // count, math.ceil(steps.stop * size / count))
     orders = {number: _order(count, seed, number) for number in needed}
-    return grain.MapDataset.source(steps).map(batch).to_iter_dataset(READ_AHEAD)
+    return _read_ahead(batch, steps)
 
 
 def one_pass(fetch: Fetch, rows: np.ndarray, size: int, seed: int) -> Iterable[Batch]:
     """Batches that hold each row once, in the order of the first pass of `shuffled`."""
     order = rows[_order(len(rows), seed, 0)]
-    starts = grain.MapDataset.source(range(0, len(rows), size))
-    return starts.map(lambda start: fetch(order[start : start + size])).to_iter_dataset(READ_AHEAD)
+    return _read_ahead(lambda start: fetch(order[start : start + size]), range(0, len(rows), size))
 
 
 def padded(fetch: Fetch, rows: np.ndarray, size: int) -> Iterable[Batch]:
     """Batches of rows in order. The last repeats its last row up to the full size, so that one program serves all."""
-    starts = grain.MapDataset.source(range(0, len(rows), size))
-    places = starts.map(lambda start: np.minimum(np.arange(start, start + size), len(rows) - 1))
-    return places.map(lambda place: fetch(rows[place])).to_iter_dataset(READ_AHEAD)
+
+    def batch(start: int) -> Batch:
+        return fetch(rows[np.minimum(np.arange(start, start + size), len(rows) - 1)])
+
+    return _read_ahead(batch, range(0, len(rows), size))
+
+
+def _read_ahead(batch: Callable[[int], Batch], numbers: range) -> Iterable[Batch]:
+    if len(numbers) <= BATCHES_AHEAD:  # As for a short recording, which is not worth importing Grain for.
+        return map(batch, numbers)
+    import grain
+
+    options = grain.ReadOptions(num_threads=1, prefetch_buffer_size=BATCHES_AHEAD)
+    return grain.MapDataset.source(numbers).map(batch).to_iter_dataset(options)
 
 
 def _order(count: int, seed: int, pass_number: int) -> np.ndarray:
