@@ -132,7 +132,8 @@ def _hum(pieces: Float[np.ndarray, "pieces n"], fs: float) -> Float[np.ndarray, 
     hz = MAINS_HZ[np.abs(MAINS_HZ - fs * np.rint(MAINS_HZ / fs)) > PULSE_TOP_HZ]
     window = scipy.signal.get_window("hann", pieces.shape[1])
     waves = np.exp(2j * np.pi * np.outer(np.arange(len(window)) / fs, hz)) * (2 * window / window.sum())[:, None]
-    return np.abs((pieces - pieces.mean(axis=1, keepdims=True)) @ waves).max(axis=1, initial=0)
+    amplitudes = np.abs(np.einsum("pn,nf->pf", pieces - pieces.mean(axis=1, keepdims=True), waves))
+    return amplitudes.max(axis=1, initial=0)
 
 
 def _smooth(x: np.ndarray, fs: float, seconds: float) -> np.ndarray:
