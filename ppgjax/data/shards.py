@@ -12,6 +12,7 @@ from typing import Any, Protocol, runtime_checkable
 import jax
 import numpy as np
 import pandas as pd
+from ml_collections import ConfigDict
 from tqdm import tqdm
 
 from ppgjax.data.digests import signal_digest
@@ -34,7 +35,7 @@ SLOPES = [f"slope{number}" for number in range(len(AROUND_S))]
 class Preprocessing(Protocol):
     """The part of a task that runs before training."""
 
-    settings: Any
+    settings: ConfigDict
 
     def examples(self, recording: Recording, most: int | None) -> Iterator[tuple[Window, Labels | str]]:
         """Each window with its labels, or with the reason for dropping it."""
