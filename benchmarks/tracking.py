@@ -1,96 +1,117 @@
-"""Write the tables of tracking between cuff readings: five folds on VitalDB, the graph variant, and CinC.
+"""Write the tables of tracking between cuff readings: VitalDB in five folds, other monitors, and the speed.
 
 python -m benchmarks.tracking --data $DATA --workdir runs/tracking [--graph-folds N]
 
-DATA holds vitaldb, as WFDB records, and one or two folders cinc2015*. The same command resumes.
+DATA holds WFDB records in vitaldb, icu-line, icu-cuff and one or two folders cinc2015*. The same command resumes.
 """
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from ml_collections import ConfigDict
 
 import ppgjax
-from benchmarks import training
+from benchmarks import monitor, training
 from benchmarks.tables import markdown, publish
 from benchmarks.training import FOLDS
-from experiments import configs
+from ppgjax.config.declarations import complete
+from ppgjax.data.sources import open_source
 from ppgjax.evaluation.report.summary import Metrics
-from ppgjax.methods.track_bp import report
-from ppgjax.methods.track_bp.report import NAMES
-from ppgjax.methods.track_bp.scores import METHODS, MODEL
-from ppgjax.methods.track_bp.task import PRESSURES
-from ppgjax.runs.store import stored
-from ppgjax.runs.sweeps import repeats
+from ppgjax.methods.track_bp import cuffs, tables
+from ppgjax.methods.track_bp.cuffs import PRESSURES
+from ppgjax.methods.track_bp.tables import TO_BEST, TO_REPEATED
+from ppgjax.runs.store import run_folder, stored
 
-HEADLINE = ["Repeated cuff", "No PPG", "Model", "Over the repeated cuff", "Over no PPG"]
+ON_VITALDB = "track_bp:{variants} data.name=wfdb data.path={data}/vitaldb data.folds=5 data.fold={fold}"
+HEADLINE = ["Repeated cuff", "No PPG", "Model", TO_REPEATED, TO_BEST]
+CUFF_SECONDS = 300  # Between the readings that are kept when the line is hidden.
 
 
 def train_folds(variants: str, data: Path, folder: Path, count: int = FOLDS) -> list[Path]:
     """Train the first `count` of the five folds with these variants of track_bp, and give their run folders."""
-    config = configs.get(f"track_bp:{variants}")
-    config.data.update(name="wfdb", path=str(data / "vitaldb"))
-    planned = repeats.plan(config, None, FOLDS, None)[:count]
-    runs = [folder / repeat.folder for repeat in planned]
-    if not all((run / "metrics.json").exists() for run in runs):
-        repeats.train_all(planned, folder)
+    runs = [folder / f"fold-{fold}" for fold in range(count)]
+    for fold, run in enumerate(runs):
+        training.train_once(training.configured(ON_VITALDB, variants=variants, data=data, fold=fold), run)
     return runs
 
 
-def on_cinc(run: Path, data: Path, workdir: Path) -> Metrics:
-    """Score a run on all CinC records under `data`, and give the metrics."""
-    out = workdir / "cinc"
+def with_noisy_cuffs(config: ConfigDict, labelled: pd.DataFrame) -> list[ppgjax.Recording]:
+    """The recordings that have `labelled` windows. The first of those in each period becomes a reading, with errors."""
+    source, rng, found = open_source(complete(config).data, None), np.random.default_rng(0), []
+    for recording in map(source.read, range(len(source))):
+        rows = labelled[labelled.record == recording.name].sort_values("start")
+        rows = rows.groupby(rows.start // CUFF_SECONDS).head(1)
+        if len(rows):
+            read = cuffs.simulate(rows[PRESSURES].to_numpy(float)[None], np.array([config.tracking.cuff_error]), rng)
+            cuff = pd.DataFrame(read[0], columns=PRESSURES).assign(time=rows.start.to_numpy() + config.task.seconds)
+            found.append(replace(recording, cuff=cuff[["time", *PRESSURES]]))
+    return found
+
+
+def from_cuffs_alone(main_runs: Sequence[Path], data: Path, folder: Path) -> Metrics:
+    """Train the same folds with the line hidden, and score each on its test people's lines."""
+    scored = [folder / f"scored-{fold}" for fold in range(FOLDS)]
+    configs = [training.configured(ON_VITALDB, variants="cpu", data=data, fold=fold) for fold in range(FOLDS)]
+    if not all((out / "metrics.json").exists() for out in scored):
+        lined = with_noisy_cuffs(configs[0], run_folder.load_split(main_runs[0]))
+        hidden = [replace(recording, signals={"ppg": recording.signals["ppg"]}) for recording in lined]
+        for fold, (config, out) in enumerate(zip(configs, scored, strict=True)):
+            config.update_from_flattened_dict({"tracking.readings": "cuff", "data.name": "simulated", "data.path": ""})
+            run = ppgjax.train(config, folder / f"fold-{fold}", hidden)
+            tested = set(run_folder.load_split(run.folder).query("part == 'test'").subject)
+            ppgjax.evaluate(run.folder, out=out, data=[each for each in lined if each.subject in tested])
+    return stored.pooled(scored).metrics
+
+
+def elsewhere(run: Path, records: Path, out: Path) -> Metrics:
+    """Score a run on some other WFDB records."""
     if not (out / "metrics.json").exists():
-        ppgjax.evaluate(run, "wfdb", training.cinc_records(data, workdir), out)
+        ppgjax.evaluate(run, "wfdb", records, out)
     return stored.load(out).metrics
 
 
-def row_of(metrics: Metrics, schedule: str) -> pd.Series:
-    """Give one row of the table of schedules, with the number of people who were tested."""
-    cells = report.schedule_table(metrics["tracking"]).loc[schedule]
-    return pd.concat([pd.Series({"People": metrics["counts"]["test"]["subjects"]}), cells])
+def row_of(metrics: Metrics, case: str) -> pd.Series:
+    """One row of the table of schedules, with its readings and the number of people who were tested."""
+    facts = {"Readings": tables.case_title(case), "People": metrics["counts"]["test"]["subjects"]}
+    return pd.concat([pd.Series(facts), tables.schedules(metrics["tracking"]).loc[tables.case_title(case)]])
 
 
-def by_age(scores: Metrics) -> pd.DataFrame:
-    """Tabulate the errors and intervals against the age of the reading, with one every 60 minutes."""
-    sbp, dbp = (pd.DataFrame(scores["schedules"]["60"][name]["by_age"]) for name in PRESSURES)
-
-    def both(column: str, form: str) -> list[str]:
-        return [f"{one:{form}} / {other:{form}}" for one, other in zip(sbp[column], dbp[column], strict=True)]
-
-    cells = {NAMES[method]: both(method, ".1f") for method in METHODS}
-    cells |= {"Interval, ±": both("half_width", ".0f"), "It covers": both("coverage", ".0%")}
-    return pd.DataFrame(cells, [f"{minutes:.0f}" for minutes in sbp.minutes])
+def publish_rows(name: str, rows: Sequence[tuple[str, Metrics, str]], corner: str) -> None:
+    """Publish a table with a row for each title, metrics and case."""
+    table = pd.DataFrame([row_of(metrics, case) for _, metrics, case in rows], [title for title, _, _ in rows])
+    publish(name, markdown(table.drop(columns="Pulse rate"), corner))
 
 
-def write_tables(main_runs: Sequence[Path], graph_runs: Sequence[Path], cinc: Metrics) -> None:
-    """Print the tables, and put them into the README and the manual."""
-    metrics = stored.pooled(main_runs).metrics
-    scores, usual = metrics["tracking"], "Every 30 minutes"
-    schedules = report.schedule_table(scores)
-    publish(
-        "tracking-headline", markdown(schedules[HEADLINE][:-1].rename(columns={NAMES[MODEL]: "`track_bp`"}), "Cuff")
-    )
-    publish("tracking-schedules", markdown(schedules, "Cuff"))
-    publish("tracking-ages", markdown(by_age(scores), "Mean minutes since"))
-    changes = report.change_table(scores).join(report.low_pressure_table(scores))
-    publish("tracking-changes", markdown(changes, ""))
+def publish_main(metrics: Metrics) -> None:
+    """Publish the tables of the five folds."""
+    scores = metrics["tracking"]
+    schedules, main = tables.schedules(scores), scores["main"]
+    headline = schedules.loc[[tables.case_title(case) for case in (main, "5±5", "30", "5")], HEADLINE]
+    publish("tracking-headline", markdown(headline.rename(columns={"Model": "`track_bp`"}), "Cuff"))
+    publish("tracking-schedules", markdown(schedules, "Readings"))
+    publish("tracking-ages", markdown(tables.ages(scores, "60±5"), "Mean minutes since"))
+    publish("tracking-changes", markdown(tables.changes(scores), ""))
+    low = tables.low_windows(scores, "15")
+    low.loc["Model, cuff error 5 mmHg"] = tables.low_windows(scores, "15±5").loc["Model"]
+    publish("tracking-low", markdown(low, ""))
+    publish("tracking-episodes", markdown(tables.episodes(scores, "15"), ""))
+    exact = scores["low_pressure"]["15"]
+    bins = pd.DataFrame(exact["methods"]["model"]["calibration"])
+    shares = pd.DataFrame([[f"{x:.0%}" for x in bins.share]], ["True share"], [f"{x:.0%}" for x in bins.chance])
+    publish("tracking-chances", markdown(shares, "Chance"))
     counts = {
         "People": f"{metrics['counts']['test']['subjects']}",
         "Windows scored": f"{metrics['counts']['test']['examples']:,}",
         "Of those with a sound label": f"{scores['labelled_and_scored']:.1%}",
-        "Time with no estimate": f"{scores['time_without_estimate']:.1%}",
-        "Mean pressure under 65 mmHg": f"{scores['low_pressure']['share']:.1%}",
+        "Time with no usable pulse": f"{scores['time_without_pulse']:.1%}",
+        "Mean pressure under 65 mmHg": f"{exact['share']:.1%}",
+        "Its episodes": f"{exact['methods']['model']['events']['episodes']}",
     }
     publish("tracking-counts", markdown(pd.DataFrame(counts, ["VitalDB"]), "Data"))
-    rows = {"`cpu`, first fold": row_of(stored.load(main_runs[0]).metrics, usual)}
-    if graph_runs:
-        which = "first fold" if len(graph_runs) == 1 else f"{len(graph_runs)} folds"
-        rows[f"`cpu`, {which}"] = row_of(stored.pooled(main_runs[: len(graph_runs)]).metrics, usual)
-        rows[f"`cpu,graph`, {which}"] = row_of(stored.pooled(graph_runs).metrics, usual)
-    rows["`cpu`, first fold, on CinC"] = row_of(cinc, "Once")
-    publish("tracking-others", markdown(pd.DataFrame(rows).T.drop(columns="Pulse rate"), "Run"))
 
 
 def main(words: Sequence[str] | None = None) -> None:
@@ -99,13 +120,26 @@ def main(words: Sequence[str] | None = None) -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--workdir", type=Path, required=True)
     text = "how many folds of the graph variant to train (default: %(default)s)"
-    parser.add_argument("--graph-folds", type=int, default=FOLDS, choices=range(FOLDS + 1), help=text)
+    parser.add_argument("--graph-folds", type=int, default=1, choices=range(FOLDS + 1), help=text)
     arguments = parser.parse_args(words)
     data, workdir = arguments.data.resolve(), arguments.workdir.resolve()
     training.set_up()
-    main_runs = train_folds("cpu", data, workdir / "cpu")
-    cinc = on_cinc(main_runs[0], data, workdir)
-    write_tables(main_runs, train_folds("cpu,graph", data, workdir / "graph", arguments.graph_folds), cinc)
+
+    runs = train_folds("cpu", data, workdir / "cpu")
+    publish_main(stored.pooled(runs).metrics)
+    cinc = elsewhere(runs[0], training.cinc_records(data, workdir), workdir / "cinc")
+    line, cuff = (elsewhere(runs[0], data / name, workdir / name) for name in ("icu-line", "icu-cuff"))
+    others = [("CinC 2015", cinc, "once"), ("CinC 2015", cinc, "once±5"), ("MIMIC 041", line, "30")]
+    publish_rows("tracking-monitors", [*others, ("MIMIC 041", line, "30±5"), ("MIMIC-IV", cuff, "own")], "Data")
+
+    alone = from_cuffs_alone(runs, data, workdir / "cuffs")
+    rows = [("From cuffs alone", alone, case) for case in ("30", "30±5")]
+    rows += [("`cpu`, first fold", stored.load(runs[0]).metrics, case) for case in ("30", "30±5")]
+    if count := arguments.graph_folds:
+        graphs = stored.pooled(train_folds("cpu,graph", data, workdir / "graph", count)).metrics
+        rows.append((f"`cpu,graph`, {'first fold' if count == 1 else f'{count} folds'}", graphs, "30"))
+    publish_rows("tracking-others", rows, "Run")
+    monitor.main([str(runs[0])])
 
 
 if __name__ == "__main__":

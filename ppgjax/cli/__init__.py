@@ -17,6 +17,7 @@ COMMANDS = {
     "beats": "list each beat's landmarks",
     "features": "measure the pulse's shape and rhythm",
     "predict": "estimate from your own recordings with a trained run",
+    "monitor": "follow a pressure live, from samples and cuff readings on standard input",
     "calibrate": "fit a run to one person's cuff readings",
     "evaluate": "score a run again, or on another data set",
     "export": "write ppg2abp's episodes as HDF5 and CSV",

@@ -9,6 +9,7 @@ import pandas as pd
 
 import ppgjax
 from ppgjax.cli.console import add_trust_option, output_file
+from ppgjax.cli.monitor import add_tracker_options
 from ppgjax.cli.person import add_person_options, with_person
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
@@ -18,6 +19,7 @@ from ppgjax.io.paths import keep_compiled_programs
 log = logging.getLogger(__name__)
 
 PICTURES = (".png", ".svg", ".pdf")
+PASSED_ON = ("cuff", "start", "cuff_columns", "cuff_error", "hypotension_mmhg", "allow_video")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,11 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--profile", metavar="PROFILE", help="calibrate with a file from `ppgjax calibrate`")
     group = parser.add_argument_group("tracking", "For a track_bp run.")
-    text = "the readings: time (seconds from the recording's start, or clock times), and sbp and dbp or 120/80"
+    text = "a table of readings, with time, and sbp and dbp or 120/80 (default: those in FILE itself)"
     group.add_argument("--cuff", metavar="CUFF.csv", help=text)
-    text = "the clock time at which the recording starts, if the readings have clock times"
-    group.add_argument("--start", metavar="HH:MM:SS", help=text)
-    text = "also draw the estimates, their intervals and the readings over time"
+    text = "which of its columns hold what, by heading or number"
+    group.add_argument("--cuff-columns", metavar="time=NAME,sbp=NAME,dbp=NAME", help=text)
+    text = "when the recording starts, as a time or a date and time, if the readings have clock times"
+    group.add_argument("--start", metavar="TIME", help=text)
+    add_tracker_options(group)
+    text = "also draw the estimates, their intervals, the chance of low pressure and the readings over time"
     group.add_argument("--plot", type=output_file, metavar="PICTURE.png", help=text)
     add_reading_options(parser)
     add_person_options(parser)
@@ -53,12 +58,12 @@ def run(arguments: argparse.Namespace) -> None:
     for number, file in enumerate(arguments.files):
         try:
             recording = with_person(read_file(file, arguments), arguments)
-            table = restored.predict(
-                recording, profile, cuff=arguments.cuff, start=arguments.start, allow_video=arguments.allow_video
-            )
+            table = restored.predict(recording, profile, **{name: getattr(arguments, name) for name in PASSED_ON})
         except InputError as error:
             failures.append(str(error))
             continue
+        if arguments.plot and "cuff" not in table.attrs:
+            raise InputError("--plot draws the cuff readings that a track_bp run follows; leave it out")
         log.info("%s: %s", file, table.attrs["summary"])
         table.insert(0, "file", file)
         first = number == len(failures)
@@ -76,10 +81,8 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("a profile adjusts the pressures but not the waveform; leave out --waveform or --profile")
     if arguments.waveform and arguments.waveform.resolve() in [Path(file).resolve() for file in arguments.files]:
         raise InputError(f"--waveform would overwrite the recording {arguments.waveform}; choose another name")
-    if arguments.cuff is None and (arguments.plot or arguments.start):
-        raise InputError("--plot and --start go with the cuff readings of a track_bp run; give those with --cuff")
-    if arguments.cuff is not None and len(arguments.files) > 1:
-        raise InputError("the cuff's times belong to one recording; give one FILE with --cuff")
+    if (arguments.cuff is not None or arguments.plot) and len(arguments.files) > 1:
+        raise InputError("the cuff's times belong to one recording; give one FILE with --cuff or --plot")
     if arguments.plot and (arguments.plot.suffix.lower() not in PICTURES or not arguments.plot.parent.is_dir()):
         raise InputError(
             f"cannot write {arguments.plot}; --plot takes a .png, .svg or .pdf file in a folder that exists"

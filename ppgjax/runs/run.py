@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.evaluation import intervals
 from ppgjax.evaluation.report.summary import title
-from ppgjax.io.cuff import CuffTable, read_cuff
+from ppgjax.io.cuff import CuffTable
+from ppgjax.io.cuff.timing import Start
 from ppgjax.io.paths import Location
 from ppgjax.io.recording import Recording
 from ppgjax.runs import calibration
 from ppgjax.runs.calibration import Reading
-from ppgjax.runs.estimators.base import Estimator
+from ppgjax.runs.estimators.base import Cuff, Estimator, Live
 from ppgjax.runs.method import restore
 from ppgjax.runs.profiles import Profile
 from ppgjax.runs.store import run_folder, shared_folder
@@ -111,7 +112,10 @@ class Run:
         profile: Profile | None = None,
         *,
         cuff: CuffTable | None = None,
-        start: str | None = None,
+        start: Start = None,
+        cuff_columns: Mapping[str, str | int] | str | None = None,
+        cuff_error: float | None = None,
+        hypotension_mmhg: float | None = None,
         allow_video: bool = False,
     ) -> pd.DataFrame:
         """Estimate each window of a recording. It warns if the run has not been shown to work on unseen, real people.
@@ -120,37 +124,50 @@ class Run:
             recording: One person's recording, at any rate.
             profile: That person's calibration. It adjusts the pressures, but not a waveform.
             cuff: For a `track_bp` run, that person's cuff readings: a table or its file, with `time` in seconds from
-                the start, and `sbp` and `dbp` in mmHg. A window uses the readings up to its start.
-            start: The clock time at which the recording starts, such as "08:30:00", if the readings have clock times.
+                the start, and `sbp` and `dbp` in mmHg. None takes the recording's own.
+            start: When the recording starts, such as "08:30:00" or a timestamp, if the readings have clock times and
+                the recording does not say.
+            cuff_columns: Which columns of `cuff` hold what, as in `{"time": "When", "sbp": 2, "dbp": 3}`.
+            cuff_error: A reading's SD in mmHg. None is the run's own, and 0 is for readings from an arterial line.
+            hypotension_mmhg: The column `hypotension` is the chance of a mean pressure under this. None is the run's.
             allow_video: Estimate from a video of a face, even if the run has learnt only from contact sensors.
 
         Returns:
             A row a window: `start` and `end` in seconds, `quality`, and the estimates in physical units. A window whose
             quality is not "ok" has none. A number has its 90% interval in `<name>_low` and `<name>_high`, which are NaN
             if too few people were held out to fit one. `attrs["summary"]` sums the rows up in a sentence. A waveform's
-            cells are arrays, which start `lag` seconds into the window at `fs` Hz: see `attrs["waveforms"]`. With
-            `cuff`, a row also has the last reading and the minutes since, and `attrs["cuff"]` lists all readings.
+            cells are arrays, which start `lag` seconds into the window at `fs` Hz: see `attrs["waveforms"]`. A tracker
+            has [more columns](tracking.md#the-estimates), estimates a poor pulse from the readings alone, and lists
+            all readings in `attrs["cuff"]`.
         """
-        self._estimator.check_request(profile, has_cuff=cuff is not None)
+        readings = Cuff(cuff, start, cuff_columns, cuff_error, hypotension_mmhg)
+        self._estimator.check_request(profile, readings)
         _check_recording(recording)
         self._estimator.check_sensor(recording, allow_video)
-        readings = None if cuff is None else read_cuff(cuff, recording.seconds, start)
-        windows, flags = self._cut(recording)
+        table = self._estimator.estimate(recording, profile, readings).round(DECIMALS)
         for doubt in self._doubts() + [FACES] * recording.camera + [CALIBRATED] * bool(profile):
             warnings.warn(doubt, stacklevel=2)
-        rows = pd.DataFrame([(window.start, window.end) for window in windows], columns=["start", "end"])
-        rows["quality"] = flags
-        usable = rows.index[rows.quality == "ok"]
-        estimates = self._estimator.estimate([windows[row] for row in usable], profile, readings).set_axis(usable)
-        if "quality" in estimates:
-            rows.loc[usable, "quality"] = estimates.pop("quality")
-        table = rows.join(estimates.astype(dict.fromkeys(estimates.select_dtypes("float32"), float))).round(DECIMALS)
         table.attrs["summary"] = self._summary(table)
         waveforms = (target for target in self._estimator.targets if isinstance(target, Waveform))
         table.attrs["waveforms"] = {target.name: {"fs": target.fs, "lag": target.lag} for target in waveforms}
-        if readings is not None:
-            table.attrs["cuff"] = readings.to_dict("list")
         return table
+
+    def monitor(self, fs: float, *, cuff_error: float | None = None, hypotension_mmhg: float | None = None) -> Live:
+        """Follow one person live, with a `track_bp` run. This is a research tool, and no alarm for patients.
+
+        Args:
+            fs: The PPG's sampling rate in Hz.
+            cuff_error: As for `predict`.
+            hypotension_mmhg: As for `predict`.
+
+        Returns:
+            A monitor. Give it readings with `monitor.cuff(120, 80)`, and `monitor.push(samples)` returns the rows of
+            `predict` for the windows that those samples complete.
+        """
+        monitor = self._estimator.monitor(fs, Cuff(error=cuff_error, low_mmhg=hypotension_mmhg))
+        for doubt in self._doubts():
+            warnings.warn(doubt, stacklevel=2)
+        return monitor
 
     def _summary(self, table: pd.DataFrame) -> str:
         usable = table[table.quality == "ok"]

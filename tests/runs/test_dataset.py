@@ -66,7 +66,7 @@ def test_the_tracker_gives_its_features_or_its_images(variants, shape):
         row = data.table.iloc[batch["rows"][0]]
         (person,) = (each for each in people if each.name == row.record)
         (window,) = (x for x in make_task(configs.get("track_bp:smoke")).windows(person) if x.start == row.start)
-        np.testing.assert_allclose(encoded[0], window.pulse.features, rtol=1e-5, atol=1e-6)
+        np.testing.assert_allclose(encoded[0], window.shape[0], rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize(("arguments", "message"), [(("val", 4), "no part 'val'"), (("test", 0), "size is 0")])

@@ -1,35 +1,46 @@
-"""Following a person's pressure between cuff readings. Start reading at task.py."""
+"""Following a person's pressure between cuff readings.
 
-from collections.abc import Sequence
+measuring.py and pulse_shape.py turn windows into features, and task.py into examples. process.py is the model, and
+network.py the module round it, which training.py trains on the schedules of schedules.py. following.py applies it to
+one person, for monitor.py and for the scores of cases.py. estimator.py joins all these.
+"""
 
-import numpy as np
+from collections.abc import Collection, Sequence
+
 import pandas as pd
+from ml_collections import FrozenConfigDict
 
+from ppgjax.config import frozen
 from ppgjax.evaluation.report.section import Section
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.evaluation.scores import Baselines
 from ppgjax.io.paths import Location
-from ppgjax.methods.features_bp.ensemble.arrays import nest, under
-from ppgjax.methods.track_bp import intervals, scores
-from ppgjax.methods.track_bp.estimator import NetworkTracker, Tracker
-from ppgjax.methods.track_bp.fields import FIELDS
-from ppgjax.methods.track_bp.task import TrackBp
+from ppgjax.methods.track_bp import cases, scores
+from ppgjax.methods.track_bp.estimator import TrackerEstimator
+from ppgjax.methods.track_bp.fields import FIELDS, IGNORED
+from ppgjax.methods.track_bp.following import SINCE
+from ppgjax.methods.track_bp.task import BeatPairs, TrackBp
 from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.estimators.neural import NeuralEstimator
 from ppgjax.runs.method import Method
-from ppgjax.runs.store import run_folder
 from ppgjax.tasks.base import Task
 from ppgjax.tasks.targets import Target
 
 
 class Tracking(Method):
-    """It is scored on several schedules of readings, and its intervals widen with time."""
+    """It is scored on several schedules of readings. The graph variant's first stage is an ordinary network."""
+
+    def configure(self, config: FrozenConfigDict, chosen: Collection[str], trust_code: bool) -> FrozenConfigDict:
+        """A user's features are cached with the examples, so they must be named in the section `task`."""
+        return frozen(config, {"task.features": config.tracking.features or config.task.features})
+
+    def make_task(self, config: FrozenConfigDict, trust_code: bool) -> Task:
+        """Build the task of the tracker, or of its first stage."""
+        return BeatPairs(config) if config.tracking.network_only else TrackBp(config)
 
     def estimator_for(self, task: Task) -> type[Estimator]:
-        """The stage that trains the network is an ordinary one."""
-        if task.config.tracking.network_only:
-            return NeuralEstimator
-        return NetworkTracker if task.config.tracking.network else Tracker
+        """Choose likewise."""
+        return NeuralEstimator if isinstance(task, BeatPairs) else TrackerEstimator
 
     def score(
         self,
@@ -41,26 +52,20 @@ class Tracking(Method):
     ) -> Metrics:
         """Score each schedule. Changes within a record are left out, as the cuff's readings would get the credit."""
         metrics = super().score(targets, test, estimates, baselines, by)
-        if scores.SINCE not in estimates:
+        if SINCE not in estimates:
             return metrics
-        return metrics | {"within_records": {}, "tracking": scores.score(test, estimates, baselines)}
+        own = scores.score(test.reset_index(drop=True))
+        return metrics | {"within_records": {}, "conditions": cases.words(own["main"]), "tracking": own}
 
     def sections(self, metrics: Metrics, predictions: pd.DataFrame) -> list[Section]:
-        """Show the schedules, the changes and three people."""
+        """Show three people, the schedules, the changes and the low pressures."""
         from ppgjax.methods.track_bp import report  # A prediction should not wait for Matplotlib.
 
         return report.sections(metrics, predictions)
 
     def finish_final(self, final: Location, folds: Sequence[Location], pooled: Metrics) -> Metrics:
-        """Store the median of the folds' intervals at each age of the cuff reading."""
-        each = [under("intervals", run_folder.load_fitted(fold)) for fold in folds]
-        each = [fitted for fitted in each if len(fitted["minutes"])]
-        if each:
-            minutes = np.unique(np.concatenate([fitted["minutes"] for fitted in each]))
-            widths = np.median([intervals.half_widths(fitted, minutes) for fitted in each], axis=0)
-            median = nest("intervals", {"minutes": minutes, "half_widths": widths})
-            run_folder.save_fitted(final, run_folder.load_fitted(final) | median)
+        """Its intervals are the model's own, so they are described by how the folds' did."""
         return {"intervals": pooled["intervals"]}
 
 
-METHOD = Tracking(TrackBp, FIELDS, Tracker, ignores=("data.ecg", "pooling.seconds", "calibration.head_penalty"))
+METHOD = Tracking(TrackBp, FIELDS, TrackerEstimator, ignores=IGNORED)

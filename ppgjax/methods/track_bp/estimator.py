@@ -1,275 +1,285 @@
-"""The estimators of `track_bp`: fitting the tracker and its baselines, scoring them, and following one person."""
+"""The estimator of `track_bp`: it trains the tracker, scores it, and hands out monitors."""
 
 import functools
-import time
-import warnings
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from flax.traverse_util import flatten_dict, unflatten_dict
+from jaxtyping import Array
 
+from ppgjax.config import frozen as frozen_config
 from ppgjax.data.batches import Fetch
+from ppgjax.data.simulator import simulate
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
+from ppgjax.evaluation.intervals import FEWEST_SUBJECTS, LEVEL
+from ppgjax.io.cuff import read_cuff
 from ppgjax.io.paths import Location
-from ppgjax.methods.features_bp.ensemble.arrays import nest, under
-from ppgjax.methods.track_bp import intervals, schedules, tracker
-from ppgjax.methods.track_bp import scores as judging
-from ppgjax.methods.track_bp.monitoring import trailing_mean
-from ppgjax.methods.track_bp.scores import HISTORY, MODEL, PULSE_RATE, REPEATED, SINCE
-from ppgjax.methods.track_bp.task import PRESSURES, SHAPE, TrackBp
-from ppgjax.methods.track_bp.tracker import Readings
-from ppgjax.runs.estimators.base import Batches, CardWords, Estimator
+from ppgjax.io.recording import Recording
+from ppgjax.methods.track_bp import cases, following, training
+from ppgjax.methods.track_bp.cuffs import PRESSURES
+from ppgjax.methods.track_bp.features import Features
+from ppgjax.methods.track_bp.fields import CUFF_ERROR, LOW_PRESSURE, RATE
+from ppgjax.methods.track_bp.following import Follower, Limits
+from ppgjax.methods.track_bp.measuring import Grid
+from ppgjax.methods.track_bp.monitor import Monitor
+from ppgjax.methods.track_bp.network import LEARNT, MODEL, Tracker
+from ppgjax.methods.track_bp.schedules import Schedules
+from ppgjax.methods.track_bp.task import FROM_LINE, SHAPE, TrackBp
+from ppgjax.runs.estimators.base import Batches, CardWords, Cuff, Estimator, Step
 from ppgjax.runs.profiles import Profile
 from ppgjax.runs.splitting.splits import Splits
-from ppgjax.runs.store import resuming, run_folder
+from ppgjax.runs.store import migrations, resuming, run_folder
+from ppgjax.signal.filters import resample
 from ppgjax.tasks.base import Task
-from ppgjax.training import checkpoints, mesh
-from ppgjax.training.model import Model
+from ppgjax.training import devices, mesh
+from ppgjax.training.model import Model, Weights
 
 NEEDS_CUFF = "this run needs a table of cuff readings, not a profile; give one with --cuff, or cuff= in Python"
-REFERENCE_SECONDS = 300.0  # A reading needs a usable window this near to it.
-COLUMNS = [*PRESSURES, *(f"{name}_{side}" for name in PRESSURES for side in ("low", "high"))]
-COLUMNS += [SINCE, *(f"{name}_cuff" for name in PRESSURES)]
+ENCODER = "encoder"  # Among the weights, those of the graph variant's first stage.
+ON_EXPORT = (
+    "A row holds one person's latest readings and one later window, as the manual's page on tracking describes; "
+    "`example.npz` holds a made-up one. Measuring the features and doubting a reading are not part of it."
+)
 
-Features = dict[str, np.ndarray]  # For the model and each fitted baseline, (windows, 2, features).
 
-
-class Tracker(Estimator):
-    """A Gaussian process on the beat's measured shape. Its weights are plain arrays, and include its baselines'."""
+class TrackerEstimator(Estimator):
+    """Trains `network.Tracker`, and stores it with all that is fitted after it in one file."""
 
     task: TrackBp
-    uses_devices = needs_validation = False
+    uses_devices = needs_validation = True
 
     def fit(self, splits: Splits, frozen: Sequence[Location], check_lock: Callable[[], None]) -> None:
-        """Fit the model and the baselines on the same episodes, and the intervals on the inner folds' errors."""
-        if resuming.is_fitted(self.folder):
+        """Train, and then fit the intervals' widening and the alarms' thresholds."""
+        from ppgjax.training import checkpoints, loop  # A prediction should not wait for Orbax.
+
+        config, settings, is_fitted = self.config, self.config.tracking, resuming.is_fitted(self.folder)
+        if is_fitted and run_folder.Manifest.load(self.folder).config.train.epochs == config.train.epochs:
             self.restore()
             return
-        self._begin(splits)
-        start, settings = time.monotonic(), self.config.tracking
-        self.weights = self._network_weights(frozen)
-        table = pd.concat([splits.train, splits.validation]).sort_values(["record", "start"])
-        times, subjects = table.start.to_numpy(float), table.subject.to_numpy()
-        spans, rng = np.column_stack([times, self._ends(times)]), np.random.default_rng(self.config.seed)
-        drawn = schedules.draw(spans, pd.factorize(table.record)[0], settings.episodes, settings.every_limits, rng)
-        folds = _inner_folds(subjects[drawn.moments[:, 0]], settings.folds)
-        errors = {}
-        for name, features in self._features(splits.examples.inputs, table).items():
-            weights, errors[name] = tracker.fit(times, features, table[PRESSURES].to_numpy(float), drawn, folds)
-            self.weights |= nest(name, weights)
+        if settings.readings == "line" and not splits.train[FROM_LINE].any():
+            raise InputError("no training record has a usable arterial line; set tracking.readings=cuff")
+        self.weights = {}
+        for stage in frozen:
+            trained = jax.device_get(checkpoints.restore_best(run_folder.check_fitted(stage) / "checkpoints"))
+            twin = {kind: {name.removeprefix("twin."): x for name, x in trained[kind].items()} for kind in trained}
+            self.weights = {ENCODER: twin}
 
-        held_out = pd.DataFrame(errors[MODEL].reshape(-1, 2), columns=PRESSURES)
-        held_out["subject"] = subjects[drawn.moments.ravel()]
-        held_out[SINCE] = schedules.minutes_since(drawn, times).ravel()
-        self.weights["longest_minutes"] = np.array([intervals.longest_minutes(held_out)])
-        if self.needs_validation:  # The network has learnt from everyone else.
-            held_out = held_out[held_out.subject.isin(splits.validation.subject)]
-        widths = intervals.fit(held_out)
-        self.weights |= nest("intervals", widths)
-        mesh.on_leader(lambda: run_folder.save_fitted(self.folder, self.weights))
-        self.restore()
-        self.summary = {
-            "training": {"seconds": time.monotonic() - start},
-            "intervals": intervals.summary(widths, held_out.subject.nunique(), settings.score_minutes / 2),
+        table, features = self._examples(splits, splits.train)
+        rng, held_out = np.random.default_rng(config.seed), None
+        if len(splits.validation):
+            count = min(settings.episodes, training.VALIDATION_SCHEDULES)
+            held_out = Schedules(*self._examples(splits, splits.validation), settings, count, rng)
+        subsets = training.Subsets(Schedules(table, features, settings, settings.episodes, rng), held_out)
+        model = Model(training.Learning(config, features.shape[2], training.penalty_of(table, settings)), [])
+        train = frozen_config(config.train, training.PLAIN_STEPS)
+        trainer = loop.Trainer(model, train, config.seed, subsets, self.folder, check_lock)
+        if not trainer.resume():
+            if is_fitted:
+                resuming.check_same_epochs(config, self.folder)
+            trainer.start(model.initial_weights(trainer.first_key, training.first_constants(table, features)))
+        if not trainer.progress.finished(config.train):
+            self._begin(splits)
+        progress = trainer.fit()
+        if is_fitted and resuming.is_fitted(self.folder):  # It had stopped early, so more epochs change nothing.
+            self.restore()
+            return
+        self.weights |= jax.device_get(checkpoints.restore_best(self.folder / "checkpoints", model.shapes))
+        self.summary = {"training": progress.summary(config.train.batch_size) | {"devices": devices.describe()}}
+        self._finish(model, table, features, held_out)
+
+    def _finish(self, model: Model, table: pd.DataFrame, features: np.ndarray, held_out: Schedules | None) -> None:
+        """Fit what needs the trained weights, and store them with it."""
+        settings = self.config.tracking
+        subjects = len({*table.subject, *(held_out.subjects if held_out else ())})
+        fitted = dict(self.manifest.fitted) | {
+            "subjects": subjects,
+            "longest_minutes": training.longest_minutes(table, settings),
+            "usual_distance": training.usual_distance(table.subject, features, settings.folds),
         }
-        if len(held_out):
-            ours = held_out[PRESSURES].abs().mean()
-            theirs = np.abs(errors[HISTORY].reshape(-1, 2)[held_out.index]).mean(axis=0)
-            ratios = ours / np.maximum(theirs, 1e-9)  # To the error of the readings without a PPG.
-            self.summary["validation"] = {x: {"mae": float(ours[x]), "ratio": float(ratios[x])} for x in PRESSURES}
+        if held_out:  # A model of everyone gets the widening and the intervals of its folds.
+            found = training.validate(model, mesh.replicate(self._trained), held_out)
+            fitted["widening"] = {name: own.pop("widening") for name, own in found.items()}
+            widths = {name: own.pop("half_width") for name, own in found.items()}
+            self.summary["validation"] = found
+            self.summary["intervals"] = {
+                name: {"level": LEVEL, "subjects": subjects, "half_width": x if subjects >= FEWEST_SUBJECTS else None}
+                for name, x in widths.items()
+            }
+        self.manifest = replace(self.manifest, fitted=fitted, devices=devices.describe())
+        if thresholds := self._bench.thresholds(table, features):
+            self.manifest = replace(self.manifest, fitted=fitted | {"thresholds": thresholds})
 
-    def check_request(self, profile: Profile | None, has_cuff: bool) -> None:
-        """Require cuff readings, and no profile."""
-        if profile is not None or not has_cuff:
-            raise InputError(NEEDS_CUFF)
+        def save() -> None:
+            run_folder.save_fitted(self.folder, flatten_dict(self.weights, sep="/"))
+            self.manifest.save(self.folder)
 
-    def estimate(self, windows: Sequence[Window], profile: Profile | None, cuff: pd.DataFrame | None) -> pd.DataFrame:
-        """Follow the readings. A good window that no reading precedes has the quality "before cuff"."""
-        estimates = self.follow(windows, cuff)
-        return estimates.assign(quality=np.where(estimates.sbp.isna(), "before cuff", "ok"))
-
-    def card(self) -> CardWords:
-        """Name the schedule that was scored."""
-        every = self.config.tracking.score_minutes
-        return CardWords(f"The arterial line stood for a cuff reading every {every:g} minutes.", ', cuff="cuff.csv"')
-
-    def follow(self, windows: Sequence[Window], cuff: pd.DataFrame) -> pd.DataFrame:
-        """Estimate one recording from its cuff readings.
-
-        Args:
-            cuff: `time` in seconds, and `sbp` and `dbp` in mmHg, in order of time.
-
-        Returns a row a window, with the `COLUMNS`; NaN before the first reading.
-        """
-        starts = np.array([window.start for window in windows])
-        references = _references(starts, self._ends(starts), cuff.time.to_numpy())
-        if len(unused := cuff.time[references < 0]):
-            warnings.warn(
-                f"{len(unused)} of the cuff readings, the first at {unused.iloc[0]:g} s, had no usable PPG within "
-                f"{REFERENCE_SECONDS / 60:g} minutes, and were not used",
-                stacklevel=3,
-            )
-        cuff, references = cuff[references >= 0], references[references >= 0]
-        if cuff.empty:
-            return pd.DataFrame(np.nan, range(len(windows)), COLUMNS)
-        table = pd.DataFrame({"record": "", "start": starts})
-        features = self._features(self._preparing(windows), table)[MODEL]
-        readings = Readings(cuff.time.to_numpy(), features[references], cuff[PRESSURES].to_numpy(float))
-        estimates = self._with_intervals(starts, features, readings)
-        if estimates[SINCE].max() > (longest := self.weights["longest_minutes"].item()):
-            warnings.warn(
-                f"estimates run to {estimates[SINCE].max():.0f} minutes after a cuff reading, but training covered "
-                f"only {longest:.0f}; later ones and their intervals are untested, so measure again with the cuff",
-                stacklevel=3,
-            )
-        return estimates
+        mesh.on_leader(save)
 
     def estimate_test(self, splits: Splits) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame]]:
-        """Let the arterial line stand for a cuff on each schedule. A window that does so is not scored on it.
+        """Follow the test recordings on each schedule of readings."""
+        return self._bench.test(*self._examples(splits, splits.test), self.manifest.fitted.get("thresholds", {}))
 
-        The estimates are those for `tracking.score_minutes`. The other schedules' are columns of the test table.
-        """
-        table, minutes = splits.test.sort_values(["record", "start"]), self.config.tracking.score_minutes
-        rng, main, others = np.random.default_rng(self.config.seed), [], []
-        for _, rows in table.groupby("record"):
-            features = self._features(splits.examples.inputs, rows)
-            main.append(self._on_schedule(rows, features, minutes))
-            cases = {case: self._on_schedule(rows, features, every) for case, every in judging.SCHEDULES.items()}
-            others.append(judging.as_columns(cases | {judging.NOISY: self._on_schedule(rows, features, minutes, rng)}))
-        scored = {name: pd.concat([each[name] for each in main]) for name in main[0]}
-        test = table.loc[scored[MODEL].index].join(pd.concat(others))
-        if test.empty:
-            raise InputError("no test recording has a usable window after its first; use longer recordings")
-        baselines = {name: estimates.reset_index(drop=True) for name, estimates in scored.items()}
-        return test, baselines.pop(MODEL), baselines
+    def check_request(self, profile: Profile | None, cuff: Cuff) -> None:
+        """Refuse a profile."""
+        if profile is not None:
+            raise InputError(NEEDS_CUFF)
+        if cuff.table is None and (cuff.start is not None or cuff.columns is not None):
+            raise InputError("--start and --cuff-columns say how to read a table of readings; give one with --cuff")
+
+    def estimate(self, recording: Recording, profile: Profile | None, cuff: Cuff) -> pd.DataFrame:
+        """Replay a recording through a monitor, with the readings of a table or else with its own."""
+        readings = recording.cuff
+        if cuff.table is not None:
+            start = recording.start if cuff.start is None else cuff.start
+            readings = read_cuff(cuff.table, recording.seconds, start, cuff.columns)
+        if readings.empty:
+            raise InputError(f"{recording.name} holds no cuff readings; give a table with --cuff, or cuff= in Python")
+        table = self._monitor(recording.fs, cuff).replay(recording, readings)
+        table.attrs["cuff"] = readings.to_dict("list")
+        return table
+
+    def monitor(self, fs: float, cuff: Cuff) -> Monitor:
+        """Make a monitor. A simulated person goes through another first, so that no push waits for a compilation."""
+        trial, seconds = self._monitor(fs, cuff), self.config.task.seconds
+        if not self.config.task.features:  # A user's function may need channels that are not simulated.
+            person = simulate(0, 0, seconds + 1)
+            trial.cuff(120, 80)
+            trial.push(resample(person.signals["ppg"], person.fs, fs))
+        self._steps[MODEL](self._example(following.WINDOWS_AT_ONCE))
+        return self._monitor(fs, cuff)
+
+    def step_to_export(self) -> Step:
+        """Give the tracker's step from features to pressures."""
+        return Step(self._step, self._example(1))
+
+    def card(self) -> CardWords:
+        """Show the readings in the example, and describe the export."""
+        return CardWords(arguments=', cuff="cuff.csv"', on_export=ON_EXPORT)
 
     @staticmethod
-    def encode(task: Task, inputs: Any, key: Any) -> Any:
-        """Give each window's own features, without their average over the earlier windows."""
-        return inputs[SHAPE][:, 0]
+    def encode(task: Task, inputs: Any, key: Array | None) -> Any:
+        """Give the images of the median beats or, without a network for those, each window's own features."""
+        return task.encode(inputs, key) if task.config.tracking.network else inputs[SHAPE][:, 0]
 
     def embed(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give each window's own features."""
+        """Give each window's own features. Without `tracking.shape`, the pulse rate is not among them."""
         table = pd.DataFrame({"record": "", "start": [window.start for window in windows]})
-        return self._features(self._preparing(windows), table)[MODEL][:, 0]
+        own = self._features.of_examples(self._preparing(windows), table)[:, 0]
+        return own if self.config.tracking.shape else own[:, 1:]
 
     def inputs(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give the features, as `embed` does."""
-        return self.embed(windows)
+        """Give what `encode` does."""
+        if not (model := self._features.model):
+            return self.embed(windows)
+        return self._features.over(model.encode, self._preparing(windows), np.arange(len(windows)))
 
-    def _on_schedule(
-        self, rows: pd.DataFrame, features: Features, minutes: float, noise: np.random.Generator | None = None
-    ) -> dict[str, pd.DataFrame]:
-        """The model's and the baselines' estimates of one labelled recording, but for the windows that are readings."""
-        starts = rows.start.to_numpy(float)
-        chosen = schedules.scheduled(starts, 60 * minutes)
-        times, pressures = self._ends(starts[chosen]), rows[PRESSURES].to_numpy(float)[chosen]
-        if noise is not None:
-            pressures = judging.with_cuff_error(pressures, noise)
-        readings = {name: Readings(times, x[chosen], pressures) for name, x in features.items()}
-        model = self._with_intervals(starts, features[MODEL], readings[MODEL])
-        found = {MODEL: model, REPEATED: model[[f"{name}_cuff" for name in PRESSURES]].set_axis(PRESSURES, axis=1)}
-        for name in (HISTORY, PULSE_RATE):
-            estimates = tracker.estimate(under(name, self.weights), starts, features[name], readings[name])
-            found[name] = pd.DataFrame(estimates, columns=PRESSURES)
-        return {name: estimates.set_axis(rows.index).drop(rows.index[chosen]) for name, estimates in found.items()}
+    def network(self) -> Any:
+        """Give the module that reads `inputs` if those are images, and otherwise the tracker."""
+        model = self._features.model
+        module = model.network(self._features.weights) if model else self._tracker
+        module.eval()
+        return module
 
-    def _with_intervals(self, starts: np.ndarray, features: np.ndarray, cuff: Readings) -> pd.DataFrame:
-        estimates = tracker.estimate(under(MODEL, self.weights), starts, features, cuff)
-        last = np.searchsorted(cuff.times, starts, side="right") - 1
-        minutes = (starts - cuff.times[last]) / 60
-        widths = intervals.half_widths(under("intervals", self.weights), minutes)
-        bounds = np.stack([estimates - widths, estimates + widths], axis=2).reshape(-1, 4)
-        columns = np.column_stack([estimates, bounds, minutes, cuff.pressures[last]])
-        columns[last < 0] = np.nan
-        return pd.DataFrame(columns, columns=COLUMNS)
+    def illustrate(self, fetch: Fetch, rows: np.ndarray) -> np.ndarray | None:
+        """Draw the examples' images, if a network reads them."""
+        return np.asarray(jax.jit(self.task.encode)(fetch(rows))) if self.config.tracking.network else None
 
-    def _features(self, fetch: Fetch, table: pd.DataFrame) -> Features:
-        """`table` has each window's `record` and `start`, in order, and its row number for `fetch` as the index."""
-        shape = fetch(table.index.to_numpy())[SHAPE]
-        return {MODEL: shape, HISTORY: shape[:, :, :0], PULSE_RATE: shape[:, :, :1]}
-
-    def _ends(self, starts: np.ndarray) -> np.ndarray:
-        """Rounded as the table's starts are, so that a window's end is exactly the next one's start."""
-        return np.round(starts + self.config.task.seconds, 4)
-
-    def _network_weights(self, frozen: Sequence[Location]) -> dict[str, np.ndarray]:
-        return {}
-
-    def _load_weights(self) -> dict[str, np.ndarray]:
-        return run_folder.load_fitted(self.folder)
+    def _load_weights(self) -> dict[str, Any]:
+        if not (self.metrics or (self.folder / run_folder.VALIDATION).exists()):
+            run_folder.check_finished(self.folder)
+        return unflatten_dict(migrations.upgrade_tracker(run_folder.load_fitted(self.folder), self.config), sep="/")
 
     def _raw_estimates(self, read: Fetch, rows: np.ndarray) -> Batches:
         raise InputError(NEEDS_CUFF)
 
+    @property
+    def _trained(self) -> Weights:
+        return {kind: self.weights[kind] for kind in ("params", "stats")}
 
-class NetworkTracker(Tracker):
-    """The same on a network's features. It keeps a copy of the weights that its first stage has trained."""
+    @property
+    def _feature_count(self) -> int:
+        return self.weights["stats"]["centre"].shape[1]
 
-    uses_devices = needs_validation = True
-
-    @staticmethod
-    def encode(task: Task, inputs: Any, key: Any) -> Any:
-        """Give the images of the median beats."""
-        return task.encode(inputs, key)
-
-    def network(self) -> Any:
-        """Give the module that reads one window's image, set for evaluation."""
-        network = self._model.network(self._trained)
-        network.eval()
-        return network
-
-    def inputs(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give the images of the median beats."""
-        return self._over(self._model.encode, self._preparing(windows), np.arange(len(windows)))
-
-    def illustrate(self, fetch: Fetch, rows: np.ndarray) -> np.ndarray:
-        """Draw the examples' images."""
-        return np.asarray(jax.jit(self.task.encode)(fetch(rows)))
+    @functools.cached_property
+    def _features(self) -> Features:
+        encoder = self.weights.get(ENCODER)
+        return Features(self.task, list(self.targets), encoder and {"params": {}, "stats": {}} | encoder)
 
     @functools.cached_property
     def _model(self) -> Model:
-        return Model(self.task, self.targets)
+        return Model(training.Learning(self.config, self._feature_count), [])
+
+    @functools.cached_property
+    def _steps(self) -> dict[str, following.Step]:
+        """The compiled step of the model, and of each learnt baseline."""
+        baseline = jax.jit(self._baseline)
+        baselines = {name: functools.partial(baseline, number) for number, name in enumerate(LEARNT[1:])}
+        return {MODEL: jax.jit(self._step), **baselines}
 
     @property
-    def _trained(self) -> dict[str, Any]:
-        return {kind: under(f"network.{kind}.twin", self.weights) for kind in ("params", "stats")}
+    def _bench(self) -> cases.Bench:
+        return cases.Bench(lambda name, error: Follower(self._steps[name], self._limits(error)), self.config)
 
-    def _over(self, method: Any, fetch: Fetch, rows: np.ndarray) -> np.ndarray:
-        return np.concatenate(list(self._model.in_batches(method, self._trained, fetch, rows)))
+    @property
+    def _tracker(self) -> Tracker:
+        return self._model.network(jax.tree.map(jnp.asarray, self._trained))
 
-    def _features(self, fetch: Fetch, table: pd.DataFrame) -> Features:
-        """In training and scoring, the network's features are averaged over the labelled windows alone."""
-        features, own = super()._features(fetch, table), self._over(self._model.embed, fetch, table.index.to_numpy())
-        learnt, starts = np.stack([own, own], axis=1), table.start.to_numpy(float)
-        for rows in table.groupby("record").indices.values():
-            learnt[rows, 1] = trailing_mean(own[rows], starts[rows], self.config.task.memory_seconds)
-        both = np.concatenate([features[MODEL], learnt], axis=2)
-        return features | {MODEL: both if self.config.tracking.shape else learnt}
+    def _step(self, arrays: Mapping[str, Array]) -> dict[str, Array]:
+        """The tracker's estimates, with the SDs as wide as new people need."""
+        fitted = self.manifest.fitted
+        with jax.default_matmul_precision("float32"):
+            found = self._tracker.estimate(arrays, fitted.get("usual_distance"))
+        widening = np.array([[[fitted.get("widening", {}).get(x, 1.0) for x in PRESSURES]]])
+        has_intervals = fitted.get("subjects", FEWEST_SUBJECTS) >= FEWEST_SUBJECTS
+        return found | {"spreads": found["spreads"] * (widening if has_intervals else np.nan)}
 
-    def _network_weights(self, frozen: Sequence[Location]) -> dict[str, np.ndarray]:
-        stage = run_folder.check_fitted(frozen[0])
-        weights = jax.device_get(checkpoints.restore_best(stage / "checkpoints"))
-        return nest("network.params", weights["params"]) | nest("network.stats", weights["stats"])
+    def _baseline(self, number: int, arrays: Mapping[str, Array]) -> dict[str, Array]:
+        with jax.default_matmul_precision("float32"):
+            return self._tracker.baseline(arrays, number)
 
+    def _limits(self, error: float | None, low_mmhg: float | None = None) -> Limits:
+        settings, fitted = self.config.tracking, self.manifest.fitted
+        return Limits(
+            self.config.task.seconds,
+            settings.kept_readings,
+            fitted.get("longest_minutes", math.inf),
+            "usual_distance" in fitted,
+            settings.cuff_error if error is None else error,
+            settings.hypotension_mmhg if low_mmhg is None else low_mmhg,
+        )
 
-def _inner_folds(subjects: np.ndarray, folds: int) -> np.ndarray:
-    """Subjects who sort next to each other share a fold, since in some data sets they may be one person."""
-    names, numbers = np.unique(subjects, return_inverse=True)
-    if len(names) < 2:
-        raise InputError("tracking needs two or more training subjects with several usable windows each; add people")
-    return numbers * min(folds, len(names)) // len(names)
+    def _monitor(self, fs: float, cuff: Cuff) -> Monitor:
+        given = ("the sampling rate", fs, RATE), ("the cuff error", cuff.error, CUFF_ERROR)
+        for name, value, allowed in (*given, ("the limit of hypotension", cuff.low_mmhg, LOW_PRESSURE)):
+            if (value is not None or allowed is RATE) and not allowed.allows(np.asarray(value).tolist()):
+                raise InputError(f"{name} must be {allowed}, not {value!r}")
+        limits, measure = self._limits(cuff.error, cuff.low_mmhg), self._features.live(fs, self._feature_count)
+        return Monitor(Grid(limits.seconds, fs), measure, Follower(self._steps[MODEL], limits), limits.falls_back)
 
+    def _examples(self, splits: Splits, table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+        """Some examples in order of time, each with its `end`, and their features."""
+        table = table.sort_values(["record", "start"])
+        table = table.assign(end=(table.start + self.config.task.seconds).round(4))  # As the starts are rounded.
+        return table, self._features.of_examples(splits.examples.inputs, table)
 
-def _references(starts: np.ndarray, ends: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """For each reading, the last usable window that ends before it, or else the next one; -1 if neither is near.
-
-    A cuff on the sensor's arm flattens the pulse during the reading. Taking the next window does not look ahead: no
-    estimate that uses the reading is of an earlier window than that one.
-    """
-    following = np.searchsorted(ends, times, side="right")
-    before, after = times - np.append(-np.inf, ends)[following], np.append(starts, np.inf)[following] - times
-    return np.select([before <= REFERENCE_SECONDS, after <= REFERENCE_SECONDS], [following - 1, following], -1)
+    def _example(self, windows: int) -> dict[str, np.ndarray]:
+        """The step's input for a typical pulse, a minute after one reading of 120/80."""
+        pulse, kept = np.asarray(self.weights["stats"]["centre"]), self.config.tracking.kept_readings
+        numbers = {
+            "windows": [pulse] * windows,
+            "minutes": [1.0] * windows,
+            "readings": [[120.0, 80.0, 93.0]] * kept,
+            "errors": np.zeros((kept, 3)),
+            "pulses": [pulse] * kept,
+            "ages": np.zeros(kept),
+            "bias": 0.0,
+            "support": 0.0,
+        }
+        return {name: np.array([x], np.float32) for name, x in numbers.items()} | {"known": np.arange(kept)[None] < 1}

@@ -1,7 +1,7 @@
 """The shape of a window's typical beat, as a row of numbers that follow the pressure.
 
-Each window is measured from its own samples, so nothing here can look ahead in a recording. Every beat is scaled to a
-height of 1, because monitors rescale the PPG as they please.
+Many windows are measured at once, but each from its own samples, so nothing here can look ahead in a recording. Every
+beat is scaled to a height of 1, because monitors rescale the PPG as they please.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from ppgjax.signal.beats.detector import find_beats
+from ppgjax.signal.beats import spans
+from ppgjax.signal.beats.detector import find_beats_by_window
 from ppgjax.signal.filters import lowpass
 
 FS = 100.0  # The windows' rate, in Hz.
@@ -21,138 +22,183 @@ AROUND_UPSTROKE = np.arange(-12, 60, 2)  # Samples from the steepest point of th
 PHASES = np.arange(48) / 48  # Shares of a beat's length.
 HARMONICS = 7
 SLOPE_SAMPLES = 4  # A slope over this many samples is long enough to average noise, and shorter than an upstroke.
+FEATURES = 89  # The first is the logarithm of a beat's length in seconds.
 BEAT_SAMPLES = 128  # The length of the median beat, which starts where `AROUND_UPSTROKE` does.
 
 
-class Pulse(NamedTuple):
-    """What a window's pulse is like.
+class Pulses(NamedTuple):
+    """What the pulses of some windows are like. The arrays hold NaN for a window that could not be measured.
 
     Attributes:
-        quality: "ok", or why it could not be measured. Then both arrays are empty.
-        features: 89 numbers without a unit. The first is the logarithm of a beat's length in seconds.
-        beat: The median beat, and what follows it, as `BEAT_SAMPLES` samples at `FS` Hz with a height of 1.
+        quality: For each window "ok", or why it could not be measured.
+        features: Numbers without a unit, (windows, FEATURES).
+        beats: The median beat and what follows it, at `FS` Hz with a height of 1, (windows, samples).
     """
 
-    quality: str
-    features: np.ndarray = np.zeros(0)
-    beat: np.ndarray = np.zeros(0)
+    quality: np.ndarray
+    features: np.ndarray
+    beats: np.ndarray
 
 
 class Beats(NamedTuple):
-    """A window's beats, each with its foot at 0 and its peak at 1.
+    """The beats of some windows. Each array is (windows, beats), with NaN after a window's last beat.
 
     Attributes:
-        timed: Each beat at the times `AROUND_UPSTROKE`, (beats, times).
-        stretched: Each beat at the `PHASES` of its own length, (beats, phases).
-        upstrokes: The steepest point of each, in samples.
+        onsets: In samples from the window's start.
+        upstrokes: The steepest point of each, likewise.
         lengths: In samples.
-        heights: From foot to peak, in the sensor's units.
         feet: The level of each foot, in the sensor's units.
+        heights: From foot to peak, in the sensor's units.
+        tilts: How much the level rises each sample, from a beat's foot to the next.
     """
 
-    timed: np.ndarray
-    stretched: np.ndarray
+    onsets: np.ndarray
     upstrokes: np.ndarray
     lengths: np.ndarray
-    heights: np.ndarray
     feet: np.ndarray
+    heights: np.ndarray
+    tilts: np.ndarray
 
 
-def describe(window: Float[np.ndarray, " n"]) -> Pulse:
-    """Judge a window's pulse, and measure its shape.
-
-    Args:
-        window: Several seconds of PPG at `FS` Hz, without a gap, pulses up.
-    """
-    smooth, found = lowpass(window, FS, LOWPASS_HZ), find_beats(window, FS)
-    onsets, peaks = found[:, 0], found[:, 1]
-    found = found[(peaks > onsets + 1) & (smooth[peaks] > smooth[onsets])]
-    if len(found) < FEWEST_BEATS or (found[:, 2] - found[:, 0]).sum() < LEAST_COVER * len(window):
-        return Pulse("pulseless")
-    beats = _align(smooth, found)
-    timed, stretched = np.median(beats.timed, axis=0), np.median(beats.stretched, axis=0)
-    likeness = np.median(np.corrcoef(stretched, beats.stretched)[0, 1:])
-    if not likeness >= LEAST_LIKENESS:
-        return Pulse("noisy")
-    length = np.log(np.median(beats.lengths) / FS)
-    variability = _variability(beats, timed, likeness)
-    features = np.concatenate([[length], variability, stretched[2::4], _harmonics(stretched), _derivatives(timed)])
-    return Pulse("ok", features, _median_beat(smooth, beats))
+def unmeasured(quality: np.ndarray, beat_samples: int) -> Pulses:
+    """Make the pulses of windows of this quality, with nothing measured yet."""
+    return Pulses(quality, np.full((len(quality), FEATURES), np.nan), np.full((len(quality), beat_samples), np.nan))
 
 
-def lean(window: Float[np.ndarray, " n"]) -> float:
-    """Say which way up a window's pulses look. Blood arrives faster than it drains.
+def describe(windows: Float[np.ndarray, "windows n"], beat_samples: int = 0) -> Pulses:
+    """Judge the pulse of each window, and measure its shape. The PPG is at `FS` Hz, without a gap, pulses up."""
+    pulses = unmeasured(np.full(len(windows), "pulseless", object), beat_samples)
+    smooth = lowpass(windows, FS, LOWPASS_HZ)
+    found = _sound_beats(smooth, find_beats_by_window(windows, FS))
+    if not len(found):
+        return pulses
+    rows, beats = np.unique(found[:, 0]), _measure(smooth, found)
+    timed, stretched = _align(smooth[rows], beats)
+    usual_timed, usual = _median(timed), _median(stretched)
+    likeness = _median(_correlation(stretched, usual[:, None]))
+    length = np.log(_median(beats.lengths) / FS)
+    variability = _variability(beats, timed - usual_timed[:, None], likeness)
+    features = np.column_stack([length, variability, usual[:, 2::4], _harmonics(usual), _derivatives(usual_timed)])
 
-    Args:
-        window: Several seconds of PPG at `FS` Hz, without a gap.
+    is_ok = likeness >= LEAST_LIKENESS
+    pulses.quality[rows] = np.where(is_ok, "ok", "noisy")
+    pulses.features[rows[is_ok]] = features[is_ok]
+    pulses.beats[rows[is_ok]] = _median_beat(smooth[rows], beats, beat_samples)[is_ok]
+    return pulses
+
+
+def lean(windows: Float[np.ndarray, "windows n"]) -> Float[np.ndarray, " windows"]:
+    """Say which way up the pulses of each window look, from -1 to 1. Blood arrives faster than it drains.
 
     >>> sawtooth = np.tile(np.r_[np.linspace(0, 1, 20), np.linspace(1, 0, 60)], 10)
-    >>> lean(sawtooth), lean(-sawtooth)
-    (1.0, -1.0)
+    >>> lean(np.stack([sawtooth, -sawtooth])).tolist()
+    [1.0, -1.0]
     """
-    slope = window[SLOPE_SAMPLES:] - window[:-SLOPE_SAMPLES]
-    slope -= slope.mean()
-    spread = slope.std()
-    return float(np.clip(np.mean((slope / spread) ** 3), -1, 1)) if spread > 0 else 0.0
+    slope = windows[:, SLOPE_SAMPLES:] - windows[:, :-SLOPE_SAMPLES]
+    slope -= slope.mean(axis=1, keepdims=True)
+    spread = slope.std(axis=1, keepdims=True)
+    slope /= np.where(spread > 0, spread, 1)
+    return np.clip(np.mean(slope * slope * slope, axis=1), -1, 1)
 
 
-def _align(smooth: np.ndarray, found: Int[np.ndarray, "beats 3"]) -> Beats:
-    """Line the beats up on their upstrokes, which noise moves less than it moves their feet."""
-    onsets, peaks, ends = found.T
-    upstrokes = _steepest(np.gradient(smooth), onsets, peaks)
-    lengths, feet = ends - onsets, smooth[onsets]
-    heights, tilts = smooth[peaks] - feet, (smooth[ends] - feet) / lengths
-
-    def sample(places: np.ndarray) -> np.ndarray:
-        baseline = feet[:, None] + tilts[:, None] * (places - onsets[:, None])
-        return (np.interp(places, np.arange(len(smooth)), smooth) - baseline) / heights[:, None]
-
-    starts = upstrokes - np.median(upstrokes - onsets)
-    timed = sample(upstrokes[:, None] + AROUND_UPSTROKE[None, :])
-    return Beats(timed, sample(starts[:, None] + np.outer(lengths, PHASES)), upstrokes, lengths, heights, feet)
+def _sound_beats(smooth: np.ndarray, found: Int[np.ndarray, "beats 4"]) -> np.ndarray:
+    """The beats that rise to their peak, in the windows that hold enough of those."""
+    rows, onsets, peaks, _ = found.T
+    found = found[(peaks > onsets + 1) & (smooth[rows, peaks] > smooth[rows, onsets])]
+    rows, onsets, _, ends = found.T
+    counts, covered = np.bincount(rows), np.bincount(rows, ends - onsets)
+    return found[(counts[rows] >= FEWEST_BEATS) & (covered[rows] >= LEAST_COVER * smooth.shape[1])]
 
 
-def _steepest(slope: np.ndarray, onsets: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+def _measure(smooth: np.ndarray, found: Int[np.ndarray, "beats 4"]) -> Beats:
+    """Measure each beat, and give a row to each window that has any."""
+    rows, onsets, peaks, ends = found.T
+    upstrokes = _steepest(np.gradient(smooth, axis=1), rows, onsets, peaks)
+    lengths, feet = ends - onsets, smooth[rows, onsets]
+    each = onsets, upstrokes, lengths, feet, smooth[rows, peaks] - feet, (smooth[rows, ends] - feet) / lengths
+    _, firsts, places, counts = np.unique(rows, return_index=True, return_inverse=True, return_counts=True)
+    table = np.full((len(each), len(counts), counts.max()), np.nan)
+    table[:, places, np.arange(len(rows)) - firsts[places]] = each
+    return Beats(*table)
+
+
+def _steepest(slope: np.ndarray, rows: np.ndarray, onsets: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The steepest point of each upstroke, placed between samples by a parabola through three of them."""
-    nearest = np.array([onset + slope[onset:peak].argmax() for onset, peak in zip(onsets, peaks, strict=True)])
-    before, here, after = (slope.take(nearest + step, mode="clip") for step in (-1, 0, 1))
+    offsets = rows * slope.shape[1]
+    nearest = spans.argmax_in(slope.ravel(), offsets + onsets, offsets + peaks) - offsets
+    before, here, after = (slope[rows, np.maximum(nearest + step, 0)] for step in (-1, 0, 1))
     bend = before - 2 * here + after
     shift = np.divide(before - after, 2 * bend, out=np.zeros(len(bend)), where=bend < 0)
     return nearest + shift.clip(-0.5, 0.5)
 
 
-def _median_beat(smooth: np.ndarray, beats: Beats) -> np.ndarray:
-    places = beats.upstrokes[:, None] + (AROUND_UPSTROKE[0] + np.arange(BEAT_SAMPLES))[None, :]
-    levels = np.interp(places, np.arange(len(smooth)), smooth) - beats.feet[:, None]
-    return np.median(levels / beats.heights[:, None], axis=0)
+def _align(smooth: np.ndarray, beats: Beats) -> tuple[np.ndarray, np.ndarray]:
+    """Each beat at the times `AROUND_UPSTROKE`, and at the `PHASES` of its own length, as (windows, beats, places).
+
+    Beats are lined up on their upstrokes, which noise moves less than it moves their feet.
+    """
+    onsets, upstrokes, lengths, feet, heights, tilts = (x[:, :, None] for x in beats)
+
+    def sample(places: np.ndarray) -> np.ndarray:
+        return (_levels(smooth, places) - feet - tilts * (places - onsets)) / heights
+
+    starts = upstrokes - _median(upstrokes - onsets)[:, None]
+    return sample(upstrokes + AROUND_UPSTROKE), sample(starts + lengths * PHASES)
 
 
-def _variability(beats: Beats, timed: np.ndarray, likeness: float) -> np.ndarray:
+def _median_beat(smooth: np.ndarray, beats: Beats, samples: int) -> np.ndarray:
+    places = beats.upstrokes[:, :, None] + AROUND_UPSTROKE[0] + np.arange(samples)
+    return _median((_levels(smooth, places) - beats.feet[:, :, None]) / beats.heights[:, :, None])
+
+
+def _levels(smooth: np.ndarray, places: Float[np.ndarray, "windows beats places"]) -> np.ndarray:
+    """Interpolate each window at its own places. Beyond its ends it stays level."""
+    count, length = smooth.shape
+    places = np.nan_to_num(places).clip(0, length - 1)
+    left = np.minimum(places.astype(int), length - 2)
+    positions = left + length * np.arange(count)[:, None, None]
+    before = smooth.take(positions)
+    return before + (places - left) * (smooth.take(positions + 1) - before)
+
+
+def _median(x: np.ndarray) -> np.ndarray:
+    """The median along the second axis, without NaN. `np.nanmedian` takes several times as long."""
+    ordered, count = np.sort(x, axis=1), np.sum(~np.isnan(x), axis=1, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, place, axis=1)[:, 0] for place in ((count - 1) // 2, count // 2))
+    return (lower + upper) / 2
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    one, other = (x - x.mean(axis=-1, keepdims=True) for x in (one, other))
+    return (one * other).sum(axis=-1) / np.sqrt((one**2).sum(axis=-1) * (other**2).sum(axis=-1))
+
+
+def _variability(beats: Beats, departures: np.ndarray, likeness: np.ndarray) -> np.ndarray:
     """How much the beats differ in height, level, length and shape. Breathing moves a low-volume pulse more."""
-    height, length = np.median(beats.heights), beats.lengths.mean()
+    height, length = _median(beats.heights), np.nanmean(beats.lengths, axis=1)
     spreads = [
-        beats.heights.std() / height,
-        beats.feet.std() / height,
-        beats.lengths.std() / length,
-        np.median(np.abs(np.diff(beats.lengths))) / length,
-        np.median(np.abs(beats.timed - timed[None, :])),
+        np.nanstd(beats.heights, axis=1) / height,
+        np.nanstd(beats.feet, axis=1) / height,
+        np.nanstd(beats.lengths, axis=1) / length,
+        _median(np.abs(np.diff(beats.lengths))) / length,
+        _median(np.abs(departures).reshape(len(departures), -1)),
         1 - likeness,
     ]
-    return np.log(np.array(spreads) + 0.005)  # The floor keeps a perfectly even pulse from dominating.
+    return np.log(np.column_stack(spreads) + 0.005)  # The floor keeps a perfectly even pulse from dominating.
 
 
 def _harmonics(stretched: np.ndarray) -> np.ndarray:
     """The size of each harmonic, and the second to fifth as complex numbers relative to the first."""
-    harmonics = np.fft.rfft(stretched)[1 : HARMONICS + 1]
-    turned = harmonics * np.exp(-1j * np.angle(harmonics[0]) * np.arange(1, HARMONICS + 1))
-    relative = turned[1:5] / np.abs(harmonics[0])
-    return np.concatenate([np.log(np.abs(harmonics) + 0.02), relative.real, relative.imag])
+    harmonics = np.fft.rfft(stretched)[:, 1 : HARMONICS + 1]
+    turned = harmonics * np.exp(-1j * np.angle(harmonics[:, :1]) * np.arange(1, HARMONICS + 1))
+    relative = turned[:, 1:5] / np.abs(harmonics[:, :1])
+    return np.column_stack([np.log(np.abs(harmonics) + 0.02), relative.real, relative.imag])
 
 
 def _derivatives(timed: np.ndarray) -> np.ndarray:
     """The slope and its own slope, as shares of the steepest rise. Reflected waves show most plainly in these."""
     slope = np.diff(timed)
-    steepest = max(slope.max(), 0.01)
+    steepest = np.maximum(slope.max(axis=1, keepdims=True), 0.01)
     bend = np.diff(slope) / steepest
-    extremes = [np.log(steepest), slope.min(), bend.max(), bend.min()]
-    return np.concatenate([extremes, slope[:24] / steepest, slope[22::2], bend[:20]])
+    extremes = [np.log(steepest), slope.min(axis=1), bend.max(axis=1), bend.min(axis=1)]
+    return np.column_stack([*extremes, slope[:, :24] / steepest, slope[:, 22::2], bend[:, :20]])

@@ -1,192 +1,194 @@
 """The report's sections on tracking, and the drawing of one person's trace."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from ppgjax.data.windows import spread
 from ppgjax.evaluation.report import plots
 from ppgjax.evaluation.report.section import Section
-from ppgjax.evaluation.report.summary import Metrics, with_interval
+from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.methods.track_bp import scores as judging
-from ppgjax.methods.track_bp.scores import HISTORY, METHODS, MODEL, PULSE_RATE, REPEATED, SINCE
-from ppgjax.methods.track_bp.task import PRESSURES
+from ppgjax.methods.track_bp import tables
+from ppgjax.methods.track_bp.cases import RECENT, REPEATED, words
+from ppgjax.methods.track_bp.following import CHANCE, DOUBTED, SINCE
+from ppgjax.methods.track_bp.low_pressure import reading_times
+from ppgjax.methods.track_bp.network import HISTORY, MODEL, PULSE_RATE
+from ppgjax.methods.track_bp.tables import BOTH, NAMES
 
-CASES = {
-    **{case: f"Every {case} minutes" for case in judging.SCHEDULES},
-    "once": "Once",
-    judging.NOISY: f"Main schedule, erring by {judging.CUFF_ERROR_MMHG:g} mmHg",
-}
-AGES_SHOWN = "60"  # The schedule whose errors are drawn against the age of the reading.
 TRACE_COLOURS = {"sbp": "C0", "dbp": "C1"}
-NAMES = {MODEL: "Model", REPEATED: "Repeated cuff", HISTORY: "No PPG", PULSE_RATE: "Pulse rate"}
-METHOD_COLOURS = {MODEL: "C0", REPEATED: "0.6", HISTORY: "C3", PULSE_RATE: "C2"}
+METHOD_COLOURS = {MODEL: "C0", REPEATED: "0.6", RECENT: "C4", HISTORY: "C3", PULSE_RATE: "C2"}
+PAUSE_SECONDS = 60.0  # A trace is broken where its rows lie further apart.
+OWN_READINGS = "With the records' own readings, the truth is the arterial line or, where there is none, each later one."
+LINE_READINGS = (
+    "On a schedule, the first labelled window of each period stands for the cuff, and is not scored. A cuff's error is "
+    "simulated: a bias for each person, a scatter, and rare wild readings."
+)
 
 
 def sections(metrics: Metrics, predictions: pd.DataFrame) -> list[Section]:
-    """Make the sections on tracking."""
-    if "tracking" not in metrics or SINCE not in predictions:
+    """Make the sections on tracking. Three people's traces lead the page."""
+    if "tracking" not in metrics:
         return []
     scores = metrics["tracking"]
-    return [
-        Section("Cuff schedules", _schedule_words(scores), schedule_table(scores), _by_age(scores)),
-        Section("Changes since the last reading", _change_words(scores), change_table(scores), _quadrants(predictions)),
-        Section("Low pressure", _low_pressure_words(scores), low_pressure_table(scores)),
-        *_people(predictions),
-    ]
-
-
-def schedule_table(scores: Metrics) -> pd.DataFrame:
-    """Tabulate the errors on each schedule.
-
-    Returns a row a schedule. Each cell has SBP's figure and then DBP's; MAE is in mmHg.
-    """
-    rows = {}
-    for case, found in scores["schedules"].items():
-        both = [found[name] for name in PRESSURES]
-        cells = {NAMES[method]: " / ".join(f"{x[method]['mae']:.2f}" for x in both) for method in METHODS}
-        for method, heading in ((REPEATED, "Over the repeated cuff"), (HISTORY, "Over no PPG")):
-            cells[heading] = " / ".join(with_interval(x[method], "ratio", 2) for x in both)
-        rows[CASES[case]] = cells | {"90% interval covers": _percents([x[MODEL].get("coverage") for x in both])}
-    return pd.DataFrame(rows).T
-
-
-def change_table(scores: Metrics) -> pd.DataFrame:
-    """Tabulate how well changes are followed, with a row a method. `scores` is the `tracking` of metrics.json."""
-    headings = {"median": "Median error", "percentile_85": "85th percentile", "concordance": "Concordance"}
-    both = [scores["changes"][name] for name in PRESSURES]
-    rows = {
-        NAMES[method]: {heading: _percents([x[method][key] for x in both]) for key, heading in headings.items()}
-        for method in METHODS
-    }
-    return pd.DataFrame(rows).T
-
-
-def low_pressure_table(scores: Metrics) -> pd.DataFrame:
-    """Tabulate the detection of low pressure, with a row a method. `scores` is the `tracking` of metrics.json."""
-    rows = {}
-    for method in METHODS:
-        found = scores["low_pressure"][method]
-        cells = {key.title(): _percents([found[key]]) for key in ("sensitivity", "specificity", "precision")}
-        rows[NAMES[method]] = cells | {"AUROC": "–" if found["auroc"] is None else f"{found['auroc']:.2f}"}
-    return pd.DataFrame(rows).T
+    main, found = scores["main"], _people(predictions, words(scores["main"]))
+    found.append(Section("Cuff schedules", _schedule_words(scores), tables.schedules(scores), first=True))
+    found.append(Section("By the reading's age", f"With {words(main)}.", tables.ages(scores, main), _by_age(scores)))
+    if scores["changes"]["sbp"][MODEL]["concordance"] is not None:
+        found.append(Section("Changes", _change_words(scores), tables.changes(scores), _quadrants(predictions)))
+    for case, low in scores["low_pressure"].items():
+        title = tables.case_title(case).lower().replace("mmhg", "mmHg")
+        if low["methods"]:
+            figure = _curves(low) if case == main else None
+            found.append(
+                Section(f"Low pressure: {title}", _low_words(scores, case), tables.low_windows(scores, case), figure)
+            )
+        if "events" in low["methods"].get(MODEL, {}):
+            found.append(Section(f"Episodes: {title}", _episode_words(scores, case), tables.episodes(scores, case)))
+    return found
 
 
 def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.DataFrame | None = None) -> Figure:
-    """Draw one recording's estimates, their intervals and the cuff readings against time.
+    """Draw one recording's estimates, their intervals, the chance of low pressure and the cuff readings against time.
 
-    `estimates` is a row a window: `start` in seconds, and `sbp` and `dbp` with their bounds. NaN leaves a gap. `cuff`
-    is the readings' `time` in seconds, `sbp` and `dbp`.
+    `estimates` has the columns of `predict`, and `cuff` the readings' `time` in seconds, `sbp` and `dbp`.
     """
-    figure, (axes,) = plots.panels(1, height=3.4)
-    minutes = estimates.start / 60
+    figure, (axes,) = plots.panels(1, height=3.7, bottom=1.0)
+    pauses = pd.DataFrame({"start": estimates.start[estimates.start.diff() > PAUSE_SECONDS] - 1})
+    rows = pd.concat([estimates, pauses]).sort_values("start")  # Empty rows break the lines.
+    minutes = rows.start / 60
     for name, colour in TRACE_COLOURS.items():
         labelled = name == "sbp"  # The legend names each kind of mark once.
-        bounds = estimates[f"{name}_low"], estimates[f"{name}_high"]
+        bounds = rows[f"{name}_low"], rows[f"{name}_high"]
         axes.fill_between(minutes, *bounds, color=colour, alpha=0.18, lw=0, label="90% interval" * labelled)
         if truth is not None:
-            axes.plot(minutes, truth[name], color="0.25", lw=0.7, label="Arterial line" * labelled)
-        axes.plot(minutes, estimates[name], color=colour, lw=1.1, label=f"{name.upper()} estimate")
+            true = pd.concat([truth, pauses]).sort_values("start")[name]
+            axes.plot(minutes, true, color="0.25", lw=0.7, label="Truth" * labelled)
+        axes.plot(minutes, rows[name], color=colour, lw=1.1, label=f"{name.upper()} estimate")
+        if (is_alone := rows.basis == "readings alone").any():
+            axes.plot(minutes, rows[name].where(is_alone), color="0.6", lw=1.3, label="Readings alone" * labelled)
         axes.plot(np.divide(cuff["time"], 60), cuff[name], "o", color="k", mfc="w", label="Cuff reading" * labelled)
+    if len(doubted := estimates[estimates[DOUBTED]].drop_duplicates(["sbp_cuff", "dbp_cuff"])):
+        axes.plot(doubted.start / 60 - doubted[SINCE], doubted.sbp_cuff, "x", color="C3", label="Doubted")
+    if rows[CHANCE].notna().any():
+        shading: Any = {"color": "C3", "alpha": 0.2, "lw": 0, "transform": axes.get_xaxis_transform(), "zorder": 0}
+        axes.fill_between(minutes, rows[CHANCE], label="Chance of low pressure (top: 1)", **shading)
     axes.locator_params(axis="x", nbins=10)
     axes.set(xlabel="Minutes", ylabel="mmHg")
-    figure.legend(**plots.LEGEND)
+    figure.legend(**plots.LEGEND | {"ncols": 4})
     return figure
 
 
 def person_figure(rows: pd.DataFrame) -> Figure:
     """Draw one test recording."""
-    readings = rows.assign(time=(rows.start - 60 * rows[SINCE]).round(1)).drop_duplicates("time")
+    readings = rows.assign(time=reading_times(rows, rows[SINCE])).drop_duplicates("time")
     cuff = {"time": readings.time, "sbp": readings.sbp_cuff, "dbp": readings.dbp_cuff}
-    pauses = pd.DataFrame({"start": rows.start[rows.start.diff() > 60] - 1})  # Empty rows, which break the lines.
-    rows = pd.concat([rows, pauses]).sort_values("start")
     return trace_figure(rows.assign(sbp=rows.sbp_pred, dbp=rows.dbp_pred), cuff, rows)
 
 
-def ranked_people(predictions: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Find the best, the median and the worst test subject, by the MAE of SBP."""
+def _people(predictions: pd.DataFrame, conditions: str) -> list[Section]:
+    """The median, the best and the worst test subject, by the MAE of SBP."""
     ranked = (predictions.sbp_pred - predictions.sbp).abs().groupby(predictions.subject).mean().sort_values().index
-    found = {}
-    for rank, place in (("best", 0), ("median", len(ranked) // 2), ("worst", -1)):
-        rows = predictions[predictions.subject == ranked[place]]
-        found[rank] = rows[rows.record == rows.record.mode()[0]]
-    return found
-
-
-def _people(predictions: pd.DataFrame) -> list[Section]:
     found = []
-    for rank, rows in ranked_people(predictions).items():
+    for rank, place in (("median", len(ranked) // 2), ("best", 0), ("worst", -1)):
+        rows = predictions[predictions.subject == ranked[place]]
+        rows = rows[rows.record == rows.record.mode()[0]]
         own, repeated = ((rows[column] - rows.sbp).abs().mean() for column in ("sbp_pred", "sbp_cuff"))
-        text = f"{rows.record.iloc[0]}: the MAE of SBP is {own:.1f} mmHg, and the repeated cuff's is {repeated:.1f}."
-        found.append(Section(f"The {rank} person", text, figure=person_figure(rows)))
+        errors = f"the MAE of SBP is {own:.1f} mmHg, and the repeated cuff's is {repeated:.1f}"
+        text = f"{rows.record.iloc[0]}, with {conditions}: {errors}."
+        found.append(Section(f"The {rank} person", text, figure=person_figure(rows), first=True))
     return found
-
-
-def _percents(shares: list[float | None]) -> str:
-    return " / ".join("–" if share is None else f"{share:.0%}" for share in shares)
 
 
 def _schedule_words(scores: Metrics) -> str:
+    sources = {OWN_READINGS if case == "own" else LINE_READINGS: None for case in scores["schedules"]}
     return (
-        "The first labelled window of each period stands for the cuff, and is not scored. Cells are SBP / DBP: first "
-        "the MAE in mmHg, and then the model's over a baseline's, with paired 95% intervals. 'No PPG' is the same "
-        "model of all earlier readings and their times alone, and 'Pulse rate' adds that one feature. The scores "
-        "above are for the main schedule, which tracking.score_minutes sets. The PPG is too poor for an estimate "
-        f"{scores['time_without_estimate']:.1%} of the time, and {scores['labelled_and_scored']:.1%} of the windows "
-        "with a sound arterial pressure are scored."
+        f"{' '.join(sources)} Cells are SBP / DBP: the MAE in mmHg, and then the model's over a baseline's, with "
+        "paired 95% intervals. 'Last four' is the mean of those readings, 'No PPG' a model of the readings and their "
+        "times alone, and 'Pulse rate' adds that one feature. 'Fallen back' is the share of estimates that rest mostly "
+        f"on the readings alone. The pulse cannot be measured {scores['time_without_pulse']:.1%} of the time, and "
+        f"{scores['labelled_and_scored']:.1%} of the windows with a sound label are scored."
     )
 
 
 def _change_words(scores: Metrics) -> str:
-    large, clear = (
-        " / ".join(f"{x:g}" for x in limits.values())
-        for limits in (judging.LARGE_CHANGE_MMHG, judging.CLEAR_CHANGE_MMHG)
-    )
-    counts = " / ".join(f"{scores['changes'][name]['large']:,}" for name in PRESSURES)
+    large, clear = (_listed(x.values()) for x in (judging.LARGE_CHANGE_MMHG, judging.CLEAR_CHANGE_MMHG))
     return (
-        f"On the main schedule, for SBP / DBP. The errors are those of the {counts} changes of at least {large} mmHg, "
-        "each over the larger of the true and the estimated change. ISO 81060-3 asks for a median within 25% and an "
-        f"85th percentile within 50%. Concordance is the share of changes of at least {clear} mmHg whose direction "
-        "is right; the plot shades the smaller ones."
+        f"With {words(scores['main'])}, for SBP / DBP / MAP. Each pair of moments between two readings counts if its "
+        f"true or its estimated change is at least {large} mmHg. Its error is their difference over the larger of the "
+        "two, and each person's percentiles are averaged. ISO 81060-3 asks for a median within 25% and an 85th "
+        "percentile within 50%. Concordance is the share of pairs whose direction is right, outside a central square "
+        f"of ±{clear} mmHg."
     )
 
 
-def _low_pressure_words(scores: Metrics) -> str:
+def _low_words(scores: Metrics, case: str) -> str:
+    low = scores["low_pressure"][case]
     return (
-        f"The mean pressure, taken as DBP plus a third of the pulse pressure, is under {judging.LOW_MEAN_MMHG:g} mmHg "
-        f"in {scores['low_pressure']['share']:.1%} of the scored windows. These are the scores for detecting that."
+        f"With {words(case)}. The mean pressure is under {scores['low_mmhg']:g} mmHg in {low['share']:.1%} of the "
+        f"scored windows. Sensitivity is at the repeated cuff's specificity, {low['cuff_specificity']:.1%}. The "
+        "calibration error is the mean gap between a chance and the true share."
     )
 
 
-def _by_age(scores: Metrics) -> Figure | None:
-    if AGES_SHOWN not in scores["schedules"]:
-        return None
+def _episode_words(scores: Metrics, case: str) -> str:
+    count = scores["low_pressure"][case]["methods"][MODEL]["events"]["episodes"]
+    return (
+        f"With {words(case)}. Each method's threshold was set on the training people, for a sensitivity of "
+        f"{scores['aim']:.0%}. There are {count:,} episodes of a minute or more under {scores['low_mmhg']:g} mmHg. "
+        "The minutes gained on the next reading are a mean over all of them, and an alarm is false if no window in it "
+        "is low. This is a research tool, and no alarm for patients."
+    )
+
+
+def _listed(numbers: Iterable[float]) -> str:
+    return " / ".join(f"{x:g}" for x in numbers)
+
+
+def _by_age(scores: Metrics) -> Figure:
     figure, row = plots.panels(2)
-    for axes, name in zip(row, PRESSURES, strict=True):
-        ages = scores["schedules"][AGES_SHOWN][name]["by_age"]
-        for method, colour in METHOD_COLOURS.items():
-            axes.plot(ages["minutes"], ages[method], "o-", color=colour, ms=3, label=NAMES[method] * (name == "sbp"))
-        title = f"{name.upper()}, with a reading every {AGES_SHOWN} minutes"
-        axes.set(title=title, xlabel="Minutes since the reading", ylabel="MAE, mmHg", ylim=(0, None))
+    for axes, name in zip(row, BOTH, strict=True):
+        ages = scores["schedules"][scores["main"]][name]["by_age"]
+        for method in (method for method in NAMES if method in ages):
+            label = NAMES[method] * (name == "sbp")
+            axes.plot(ages["minutes"], ages[method], "o-", color=METHOD_COLOURS[method], ms=3, label=label)
+        axes.set(title=name.upper(), xlabel="Minutes since the reading", ylabel="MAE, mmHg", ylim=(0, None))
     figure.legend(**plots.LEGEND)
     return figure
 
 
 def _quadrants(predictions: pd.DataFrame) -> Figure:
-    rows = predictions.iloc[spread(len(predictions), plots.MOST_POINTS)]
+    pairs = judging.pairs_of_moments(predictions, predictions[SINCE])
+    earlier, later = (places[spread(len(places), plots.MOST_POINTS)] for places in pairs)
     figure, row = plots.panels(2, bottom=0.55)
-    for axes, name in zip(row, PRESSURES, strict=True):
-        true, estimated = (rows[column] - rows[f"{name}_cuff"] for column in (name, f"{name}_pred"))
+    for axes, name in zip(row, BOTH, strict=True):
+        true, estimated = (x[later] - x[earlier] for x in predictions[[name, f"{name}_pred"]].to_numpy().T)
         clear = judging.CLEAR_CHANGE_MMHG[name]
-        reach = 1.05 * max(true.abs().max(), estimated.abs().max(), clear)
-        axes.axvspan(-clear, clear, color="0.92", lw=0)
+        reach = 1.05 * np.abs([*true, *estimated, clear]).max()
+        axes.add_patch(Rectangle((-clear, -clear), 2 * clear, 2 * clear, color="0.88", lw=0))
         axes.scatter(true, estimated, s=4, alpha=0.3, lw=0, rasterized=True)
         axes.axhline(0, **plots.GUIDE)
         axes.axvline(0, **plots.GUIDE)
         axes.axline((0, 0), slope=1, linestyle="--", **plots.GUIDE)
         axes.set(title=name.upper(), xlabel="True change, mmHg", ylabel="Estimated change, mmHg")
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    return figure
+
+
+def _curves(low: Metrics) -> Figure:
+    figure, (roc, calibration) = plots.panels(2)
+    for method, found in low["methods"].items():
+        roc.plot(*found["roc"], color=METHOD_COLOURS[method], label=NAMES[method])
+        if bins := found.get("calibration"):
+            calibration.plot(bins["chance"], bins["share"], "o-", ms=3, color=METHOD_COLOURS[method])
+    for axes in (roc, calibration):
+        axes.axline((0, 0), slope=1, linestyle="--", **plots.GUIDE)
+        axes.set(xlim=(0, 1), ylim=(0, 1))
+    roc.set(title="ROC", xlabel="1 - specificity", ylabel="Sensitivity")
+    calibration.set(title="Calibration", xlabel="Chance of low pressure", ylabel="True share")
+    figure.legend(**plots.LEGEND)
     return figure

@@ -1,93 +1,123 @@
-"""Stretches of a recording in which the arterial line stands for a cuff. An episode is row numbers, not copies."""
+"""What the tracker learns from: schedules of readings, drawn at random from the recordings, with windows after each."""
 
-from typing import NamedTuple
+import copy
+from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Float, Int
+import pandas as pd
+from ml_collections import ConfigDict
 
+from ppgjax.data.batches import Batch
 from ppgjax.errors import InputError
+from ppgjax.methods.track_bp import cuffs
+from ppgjax.methods.track_bp.cuffs import PRESSURES
+from ppgjax.methods.track_bp.task import CUFF, FROM_LINE
 
-READINGS = 12  # In one episode.
-MOMENTS = 32
-NEVER = 1e12  # Seconds. The time of a reading that only pads an episode: it lies after every moment.
+WINDOWS = 8  # After the latest reading of a schedule.
+EXACT_SHARE = 0.4  # Of the schedules on which the arterial line stands for the cuff. The others get errors.
+ERRORS_MMHG = (2.0, 10.0)
+BRIEF_SHARE, BRIEF_READINGS = 0.3, 5  # So many schedules have only a few readings, as at the start of a recording.
+RECORD_SECONDS = 1e9  # Recordings are laid this far apart on one clock, so that one search serves all.
 
 
-class Episodes(NamedTuple):
-    """Episodes, a row each.
+class Schedules:
+    """Schedules of many kinds, so that one model serves any, as batches for the trainer.
+
+    Args:
+        table: The examples, in order of record and start, each with its `end` in seconds.
+        features: Theirs, as (examples, 2, features).
+        settings: The config's `tracking` section.
 
     Attributes:
-        readings: The windows whose pressure stands for the cuff's, (episodes, READINGS).
-        references: The windows whose pulse goes with each reading.
-        times: When each reading was taken, in seconds: the end of its window.
-        moments: The windows whose pressure is to be estimated, (episodes, MOMENTS). None of them is a reading.
+        subjects: Whose each schedule is.
     """
 
-    readings: np.ndarray
-    references: np.ndarray
-    times: np.ndarray
-    moments: np.ndarray
+    def __init__(
+        self, table: pd.DataFrame, features: np.ndarray, settings: ConfigDict, count: int, rng: np.random.Generator
+    ) -> None:
+        self.positions, self._features = np.arange(count), features
+        from_line = settings.readings == "line"
+        clock = RECORD_SECONDS * pd.factorize(table.record)[0]
+        starts, taken = clock + table.start.to_numpy(), clock + table["end" if from_line else "cuff_time"].to_numpy()
+        truths = np.flatnonzero(is_truth(table))
+        last_truth = pd.Series(starts).where(is_truth(table)).groupby(clock).transform("max").to_numpy()
+        candidates = np.flatnonzero(taken <= last_truth)
+        if not len(candidates):
+            raise InputError("tracking needs recordings with a usable window after a reading; use longer recordings")
+
+        periods = 60 * np.exp(rng.uniform(*np.log(settings.every_limits), size=count))
+        places, known = _draw_readings(taken[candidates], periods, settings.kept_readings, rng)
+        rows = candidates[places]
+        latest = taken[rows[:, :1]]
+        reach = np.minimum(periods[:, None], last_truth[rows[:, :1]] - latest)
+        # A little is taken off, or the window right after the reading would never be drawn.
+        waits = np.maximum((reach + 10) * rng.random((count, WINDOWS)) - 10, 0)
+        self._windows = truths[starts[truths].searchsorted(latest + waits - 1e-3)]
+        self._truth = table[PRESSURES].to_numpy(np.float32)[self._windows]
+        self.subjects = table.subject.to_numpy()[rows[:, 0]]
+
+        if from_line:
+            error = rng.uniform(*ERRORS_MMHG, count) * (rng.random(count) >= EXACT_SHARE)
+            true = table[PRESSURES].to_numpy(float)[rows]
+            readings = cuffs.simulate(true, error, rng)
+            doubted = np.abs(readings - true).max(axis=2) > cuffs.DOUBT_MMHG
+            # A real cuff often hides the pulse at the reading itself, so half of its pulses are the window's before.
+            has_neighbour = np.diff(starts, prepend=-np.inf) < 60
+            self._pulses = rows - has_neighbour[rows] * (error > 0)[:, None] * rng.integers(2, size=rows.shape)
+        else:
+            error, readings = np.full(count, settings.cuff_error), table[CUFF[1:]].to_numpy(float)[rows]
+            doubted, self._pulses = np.zeros(rows.shape, bool), rows
+        # The line differs from the readings by their bias. Another reading shares that, but has a scatter of its own.
+        unknowable = np.where(table[FROM_LINE].to_numpy()[self._windows[:, 0]], cuffs.BIAS, cuffs.SCATTER)
+        numbers = {
+            "minutes": (starts[self._windows] - latest) / 60,
+            "readings": cuffs.with_mean(readings),
+            "errors": cuffs.errors_of(readings, error[:, None], doubted),
+            "ages": (latest - taken[rows]) / 60,
+            "bias": unknowable * error,
+        }
+        self._arrays = {name: x.astype(np.float32) for name, x in numbers.items()} | {"known": known}
+
+    def first(self, count: int | None) -> "Schedules":
+        """The first so many of them; None is all."""
+        fewer = copy.copy(self)
+        fewer.positions = self.positions[:count]
+        return fewer
+
+    def inputs(self, positions: np.ndarray) -> Batch:
+        """Give the `network.Arrays` of some schedules."""
+        features = {"windows": self._windows[positions], "pulses": self._pulses[positions]}
+        own = {name: x[positions] for name, x in self._arrays.items()}
+        return own | {name: self._features[rows] for name, rows in features.items()}
+
+    def labels(self, positions: np.ndarray, inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        """Give the true pressures of their windows, and the minutes from the latest reading to each."""
+        return [self._truth[positions], self._arrays["minutes"][positions]]
+
+    def batch(self, positions: np.ndarray) -> Batch:
+        """Give both."""
+        return {"inputs": self.inputs(positions), "labels": self.labels(positions, {})}
 
 
-def draw(
-    spans: Float[np.ndarray, "rows 2"],
-    records: Int[np.ndarray, " rows"],
-    count: int,
-    every_minutes: tuple[float, float],
-    rng: np.random.Generator,
-) -> Episodes:
-    """Draw episodes with cuff schedules of many kinds, so that one model serves any schedule.
+def is_truth(table: pd.DataFrame) -> np.ndarray:
+    """Which examples hold the truth: those that the line labels or, in a recording with none of those, the readings."""
+    return (table[FROM_LINE] == table.groupby("record")[FROM_LINE].transform("max")).to_numpy()
 
-    `spans` is the start and end of each labelled window, in seconds. `every_minutes` is the shortest and longest time
-    between readings. Each episode's is log-uniform between them.
 
-    Returns the episodes. Long recordings get more of them, by the square root of their windows.
+def _draw_readings(
+    times: np.ndarray, periods: np.ndarray, kept: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each period, readings that far apart among these `times`, the latest first; and which of them there are.
+
+    Long recordings get more schedules, by the square root of their length.
     """
-    order = np.lexsort((spans[:, 0], records))
-    each = [rows for rows in np.split(order, np.cumsum(np.bincount(records))[:-1]) if len(rows) > 1]
-    if not each:
-        raise InputError("tracking needs recordings with two or more usable windows each; use longer recordings")
-    shares = np.sqrt([len(rows) for rows in each])
-    chosen = rng.choice(len(each), count, p=shares / shares.sum())
-    low, high = np.log(every_minutes)
-    periods = 60 * np.exp(rng.uniform(low, high, count))
-    drawn = [_episode(each[record], spans, period, rng) for record, period in zip(chosen, periods, strict=True)]
-    return Episodes(*(np.stack(field) for field in zip(*drawn, strict=True)))
-
-
-def scheduled(starts: Float[np.ndarray, " rows"], every_seconds: float) -> Int[np.ndarray, " readings"]:
-    """Choose the windows that stand for the cuff: the first of each period.
-
-    `starts` is the start of each labelled window of one recording, in order, in seconds. `every_seconds` is the period,
-    counted from the first window. Infinity gives a single reading.
-
-    >>> scheduled(np.array([5.0, 15, 25, 45, 55, 65]), 30.0).tolist()
-    [0, 3, 5]
-    """
-    return np.unique((starts - starts[0]) // every_seconds, return_index=True)[1]
-
-
-def minutes_since(episodes: Episodes, starts: Float[np.ndarray, " rows"]) -> Float[np.ndarray, "episodes moments"]:
-    """Find how old the last reading is at each moment.
-
-    `starts` is the start of each window, in seconds.
-
-    Returns the ages, in minutes.
-    """
-    seconds = starts[episodes.moments][:, :, None] - episodes.times[:, None, :]
-    return np.where(seconds >= 0, seconds, np.inf).min(axis=2) / 60
-
-
-def _episode(rows: np.ndarray, spans: np.ndarray, period: float, rng: np.random.Generator) -> Episodes:
-    """One episode of one recording, whose `rows` are in order of time."""
-    later = rows[rng.integers(len(rows) // 2) :]
-    within = later[spans[later, 0] < spans[later[0], 0] + READINGS * period]
-    places = scheduled(spans[within, 0], period)
-    if len(places) == len(within):  # The windows are so sparse that each would be a reading.
-        within, places = later, places[:1]
-    moments = rng.choice(np.delete(within, places), MOMENTS)
-    times = np.full(READINGS, NEVER)
-    times[: len(places)] = spans[within[places], 1]
-    places = np.resize(places, READINGS)
-    # A real cuff often hides the pulse at the reading itself, so half of the references are the window before.
-    references = np.maximum(places - rng.integers(2, size=READINGS), 0)
-    return Episodes(within[places], within[references], times, moments)
+    records = (times // RECORD_SECONDS).astype(int)
+    shares = np.bincount(records)[records] ** -0.5
+    latest = rng.choice(len(times), (len(periods), 1), p=shares / shares.sum())
+    first, back = records.searchsorted(records[latest]), np.arange(kept)[None, :]
+    wanted = times[latest] - back * periods[:, None]
+    places = np.minimum(times.searchsorted(wanted - 1e-3), latest - back)
+    is_brief = rng.random(latest.shape) < BRIEF_SHARE
+    known = back < np.where(is_brief, rng.integers(1, BRIEF_READINGS + 1, latest.shape), kept)
+    known &= (wanted >= times[first]) & (places >= first) & (np.diff(places, prepend=-1) != 0)
+    return np.where(known, places, latest), known

@@ -1,10 +1,10 @@
-"""Following a person's pressure between cuff readings. estimator.py fits and applies the model.
+"""The examples of `track_bp`: windows with their pulse measured, labelled by the arterial line or by a cuff reading.
 
 Unlike other tasks, this one cuts, resamples and judges each window without the samples that follow it.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,53 +18,56 @@ from ml_collections import ConfigDict
 from ppgjax.config import frozen
 from ppgjax.data.batches import Fetch
 from ppgjax.data.windows import Labels, Window
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
-from ppgjax.methods.track_bp import pulse_shape
-from ppgjax.methods.track_bp.monitoring import monitor, trailing_mean
+from ppgjax.methods.track_bp import cuffs, measuring, pulse_shape
+from ppgjax.methods.track_bp.cuffs import PRESSURES
 from ppgjax.models.heads import Siamese
-from ppgjax.signal.beats.detector import LOWEST_FS
+from ppgjax.registry import look_up
 from ppgjax.tasks import encodings, labels, networks, pairs, screening
 from ppgjax.tasks.base import Task
+from ppgjax.tasks.preprocessing import CAMERA
 from ppgjax.tasks.targets import Target, fit_targets
 
-PRESSURES = ["sbp", "dbp"]
 # Labels that count a recording's windows: all, those with a usable PPG, and those with a usable arterial pressure.
 COUNTS = ["record_windows", "record_usable", "record_labelled"]
-SHAPE = "shape"  # The array of measured features.
+# Labels that hold the record's own reading, for the window whose pulse goes with it. They are NaN for the others.
+CUFF = ["cuff_time", "cuff_sbp", "cuff_dbp", "cuff_map"]
+FROM_LINE = "from_line"  # 1 if a window's pressures are the arterial line's, and 0 if they are a cuff reading's.
+SHAPE = "shape"  # The array of measured features: a window's own, and their trailing mean.
 SHORTEST_WINDOW_SECONDS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class Measured(pairs.Paired):
-    """A window of the recording's own samples, with what was measured in it.
+    """A window of the recording's own samples. Its `SHAPE` and median beat are None unless its quality is "ok"."""
 
-    Attributes:
-        pulse: Its quality, features and median beat.
-        averaged: The features' mean over the usable windows up to this one; None unless its quality is "ok".
-    """
-
-    pulse: pulse_shape.Pulse
-    averaged: np.ndarray | None = None
+    quality: str
+    shape: np.ndarray | None = None
+    beat: np.ndarray | None = None
 
 
 class TrackBp(Task):
     """Estimates the pressure now from the earlier readings, the pulse at each of them, and the pulse now.
 
-    With `tracking.network`, a first stage trains a network on images of pairs of median beats, to estimate the change
-    of pressure between them. That stage is this task with `tracking.network_only`.
+    `encode` and `network` are those of the graph variant, whose features come from images of the median beats.
     """
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
         _check(config)
         networks.check_backbone(config.model.name)
-        self.needs_cuff = not config.tracking.network_only
         encodings.image_shape(self.settings.encoding, self.settings)
+
+    @property
+    def own_code(self) -> tuple[Callable[..., object], ...]:
+        """The user's function that makes features. The cache must not outlive an edit of it."""
+        own = measuring.own_features(self.settings)
+        return (own,) if own else ()
 
     def windows(self, recording: Recording, references: Sequence[str] = ()) -> list[Window]:
         """Cut and measure windows on a fixed grid from the first sample, so that short gaps get rows too."""
-        return self._measure(recording, ["ppg"], None)
+        return self._measure(recording, None)
 
     def cut(self, stretch: Window) -> list[Window]:
         """Refuse, since resampling a whole stretch would let later samples into a window."""
@@ -72,56 +75,77 @@ class TrackBp(Task):
 
     def flags(self, recording: Recording, windows: Sequence[Any]) -> list[str]:
         """Give the quality that was found when each window was measured."""
-        return [window.pulse.quality for window in windows]
+        return [window.quality for window in windows]
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read SBP and DBP from the arterial line, as `task.labels` says."""
-        sbp, dbp = (labels.read_number(recording, window, name) for name in PRESSURES)
-        return {"sbp": sbp, "dbp": dbp} if sbp > dbp > 0 else "pressure out of range"
+        """Read SBP and DBP from the arterial line, as `task.labels` says, and the mean of its samples."""
+        sbp, dbp = (labels.read_number(recording, window, name) for name in ("sbp", "dbp"))
+        mean = float(window.signals["abp"].mean())
+        return {"sbp": sbp, "dbp": dbp, "map": mean, FROM_LINE: 1} if sbp > dbp > 0 < mean else "pressure out of range"
 
     def examples(self, recording: Recording, most: int | None = None) -> Iterator[pairs.Example]:
         """Label the windows, or the first `most` of them, and give each a partner for the network's stage."""
-        if "abp" not in recording.signals:
-            raise InputError(f"{recording.name}: no ABP channel, which track_bp needs to stand for the cuff")
+        has_line = "abp" in recording.signals
+        if not (has_line or len(recording.cuff_rows)):
+            raise InputError(f"{recording.name}: neither an ABP channel nor cuff readings, one of which track_bp needs")
         recording = replace(recording, pressures_given=False)
         most = min(filter(None, [most, self.settings.windows_per_record]), default=None)
-        windows = self._measure(recording, ["ppg", "abp"], most and max(most, 2))
+        windows = self._measure(recording, most and max(most, 2) if has_line else None)
         windows, line_verdicts = labels.read_arterial_line(recording, windows, self.settings)
+        line_verdicts = line_verdicts if has_line else ["between cuff readings"] * len(windows)
         flags = self.flags(recording, windows)
+        readings = self._own_readings(recording, windows, flags)
         known: Labels = {name: value for name, value in recording.labels.items() if name in self.demographics}
-        known |= dict(zip(COUNTS, [len(windows), flags.count("ok"), line_verdicts.count("ok")], strict=True))
+        counts = len(windows), flags.count("ok"), line_verdicts.count("ok") or len(readings)
+        known |= dict(zip(COUNTS, counts, strict=True)) | ({CAMERA: 1.0} if recording.camera else {})
         single: list[pairs.Example] = []
-        for window, verdict in zip(windows, screening.first_fault(flags, line_verdicts), strict=True):
-            found = self.label(recording, window) if verdict == "ok" else verdict
-            single.append((window, found if isinstance(found, str) else known | found))
+        for row, verdict in enumerate(screening.first_fault(flags, line_verdicts)):
+            found = self.label(recording, windows[row]) if verdict == "ok" else verdict
+            reading = readings.get(row, np.full(len(CUFF), np.nan))
+            if isinstance(found, str) and row in readings:
+                found = dict(zip(PRESSURES, cuffs.with_mean(reading[1:]).tolist(), strict=True)) | {FROM_LINE: 0}
+            if not isinstance(found, str):
+                found = known | found | dict(zip(CUFF, reading.tolist(), strict=True))
+            single.append((windows[row], found))
         return pairs.pair_at_random(single, recording, _with_changes)
 
     def prepare(self, windows: Sequence[Any]) -> dict[str, np.ndarray]:
-        """Store each window's own and averaged features, median beat and partner. All variants share this cache."""
-        shape = np.array([(window.pulse.features, window.averaged) for window in windows], np.float32)
-        beats = np.array([window.pulse.beat[: self.settings.samples] for window in windows])
-        signals = np.stack([beats, -beats, np.gradient(beats, axis=1)], axis=1)
-        images = encodings.prepare_images(signals, self.settings.encoding)
+        """Store each window's features, median beat and partner. All variants share this cache."""
+        shape = np.array([window.shape for window in windows], np.float32)
+        images = self.prepare_beats(np.array([window.beat for window in windows]))
         return {SHAPE: shape} | images | pairs.prepare_partners(windows)
 
+    def prepare_beats(self, beats: np.ndarray) -> dict[str, np.ndarray]:
+        """Make the arrays from which `encode` draws some median beats."""
+        signals = np.stack([beats, -beats, np.gradient(beats, axis=1)], axis=1)
+        return encodings.prepare_images(signals, self.settings.encoding)
+
+    def select(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Keep what `tracking.readings` can use. A data set without any line can be scored on its cuff all the same."""
+        if self.config.tracking.readings == "line":
+            return table[table[FROM_LINE] == table[FROM_LINE].max()]
+        if table.cuff_time.isna().all():
+            raise InputError("no record has cuff readings beside a usable PPG; add some, or set tracking.readings=line")
+        return table[table.record.isin(table.record[table.cuff_time.notna()])]
+
     def stages(self) -> dict[str, ConfigDict]:
-        """Train the network first, if there is one."""
-        if not (self.config.tracking.network and self.needs_cuff):
+        """Train the network first, if there is one. The section `pairs` takes the place of `train` there."""
+        if not self.config.tracking.network:
             return {}
-        return {
-            "network": frozen(self.config, {"name": f"{self.config.name} (network)", "tracking.network_only": True})
-        }
+        own = {f"train.{name}": value for name, value in self.config.pairs.items()}
+        own |= {"name": f"{self.config.name} (network)", "tracking.network_only": True, "train.average": 0.0}
+        return {"network": frozen(self.config, own)}
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate SBP and DBP or, in the network's stage, their changes."""
-        names = PRESSURES if self.needs_cuff else [name + labels.CHANGE for name in PRESSURES]
-        return fit_targets(training, names, self.config.train.loss)
+        """Estimate SBP, DBP and the mean pressure."""
+        return fit_targets(training, PRESSURES, "mae")
 
-    def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Read each window and, in the network's stage, its partner."""
-        return fetch(rows) if self.needs_cuff else pairs.read_pairs(fetch, rows)
+    def describe(self, estimates: pd.DataFrame) -> list[str]:
+        """Say how many estimates have fallen back on the readings."""
+        count = (estimates.basis == "readings alone").sum()
+        return [f"{count} from the readings alone, as the pulse is unlike those of training"] if count else []
 
-    def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
+    def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Any:
         """Draw each median beat's image. A partner's three channels follow the window's own."""
         drawn = self._drawn
         array = encodings.find(drawn.encoding).array
@@ -130,42 +154,71 @@ class TrackBp(Task):
         return jnp.concatenate([encodings.draw_images({array: x}, drawn.encoding, drawn) for x in each], axis=3)
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Any:
-        """Build the backbone of `model.name` with heads. In the network's stage it reads both windows of a pair."""
+        """Build the backbone of `model.name`, with heads."""
         shape = encodings.image_shape(self.settings.encoding, self._drawn, any_channels=False)
-        twin = networks.with_heads(self, self.config.model.name, targets, rngs, shape)
-        return twin if self.needs_cuff else Siamese(twin)
+        return networks.with_heads(self, self.config.model.name, targets, rngs, shape)
 
     @property
     def _drawn(self) -> ConfigDict:
         """The `task` section, with the number of samples that an image shows."""
         return frozen(self.settings, {"samples": math.ceil(self.settings.samples / self.config.tracking.image_step)})
 
-    def _measure(self, recording: Recording, channels: Sequence[str], most: int | None) -> list[Any]:
-        if "ppg" not in recording.signals:
-            raise InputError(f"{recording.name}: no PPG channel, only {', '.join(recording.signals)}")
-        if recording.fs < LOWEST_FS:
-            raise InputError(f"{recording.name}: beats need {LOWEST_FS:g} Hz or more, not {recording.fs:g}")
-        seconds, fs = self.settings.seconds, recording.fs
-        starts = seconds * np.arange(math.floor(recording.seconds / seconds + 1e-9))[:most]
-        if not len(starts):
-            raise InputError(f"{recording.name}: shorter than one window of {seconds:g} s")
-        # A recording does not store the middle of a gap of hours, and that gets no rows.
-        first, last = (recording.stored.skips.stored((x * fs).astype(int)) for x in (starts, starts + seconds))
-        starts = starts[last > first]
-        signals = [{name: _samples(recording, name, start, seconds) for name in channels} for start in starts]
-        each = zip(signals, starts.tolist(), monitor((x["ppg"] for x in signals), fs), strict=True)
-        windows = [Measured(x, fs, start, 0, pulse) for x, start, pulse in each]
-        usable = [row for row, window in enumerate(windows) if window.pulse.quality == "ok"]
-        if usable:
-            features = np.array([windows[row].pulse.features for row in usable])
-            averages = trailing_mean(features, starts[usable], self.settings.memory_seconds)
-            for row, averaged in zip(usable, averages, strict=True):
-                windows[row] = replace(windows[row], averaged=averaged)
+    def _measure(self, recording: Recording, most: int | None) -> list[Any]:
+        meter = measuring.Meter(self.settings, recording.fs, with_beats=True)
+        average, windows = measuring.TrailingMean(self.settings.memory_seconds), []
+        for starts, signals in measuring.cut(recording, self.settings.seconds, most):
+            quality, features, beats = meter.measure(starts, signals)
+            is_ok = quality == "ok"
+            means = iter(average(starts[is_ok], features[is_ok]))
+            for row, start in enumerate(starts.tolist()):
+                own = {name: signals[name][row] for name in ("ppg", "abp") if name in signals}
+                measured = (np.stack([features[row], next(means)]), beats[row]) if is_ok[row] else ()
+                windows.append(Measured(own, recording.fs, start, 0, quality[row], *measured))
         return windows
+
+    def _own_readings(
+        self, recording: Recording, windows: Sequence[Window], flags: Sequence[str]
+    ) -> dict[int, np.ndarray]:
+        """The record's cuff readings, by the window whose pulse goes with each. None is known before that has ended."""
+        usable, found = [row for row, flag in enumerate(flags) if flag == "ok"], {}
+        starts = np.array([windows[row].start for row in usable])
+        for time, *pressures in recording.cuff_rows.tolist():
+            place = cuffs.reference(starts, self.settings.seconds, time)
+            if place is not None:
+                found[usable[place]] = np.array([max(time, starts[place] + self.settings.seconds), *pressures])
+        return found
+
+
+class BeatPairs(TrackBp):
+    """The graph variant's first stage: a network estimates the change of pressure between two windows' images."""
+
+    def stages(self) -> dict[str, ConfigDict]:
+        """It has none of its own."""
+        return {}
+
+    def targets(self, training: pd.DataFrame) -> list[Target]:
+        """Estimate the changes of SBP and DBP."""
+        return fit_targets(training, ["sbp" + labels.CHANGE, "dbp" + labels.CHANGE], self.config.train.loss)
+
+    def describe(self, estimates: pd.DataFrame) -> list[str]:
+        """Add nothing."""
+        return []
+
+    def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """Read each window and its partner."""
+        return pairs.read_pairs(fetch, rows)
+
+    def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Siamese:
+        """Apply one network to both windows of a pair."""
+        return Siamese(super().network(targets, rngs))
 
 
 def _check(config: ConfigDict) -> None:
     task, tracking = config.task, config.tracking
+    choose(dict.fromkeys(["line", "cuff"]), tracking.readings, "tracking.readings")
+    for field in ("model", "features"):
+        if tracking[field] and not callable(look_up({"module:name": None}, tracking[field], f"tracking.{field}")):
+            raise InputError(f"tracking.{field} must name a function or a class, and {tracking[field]} is neither")
     if config.data.split == "example":
         raise InputError("track_bp follows whole recordings, and cannot split them; set data.split=subject")
     if task.fs != pulse_shape.FS or task.samples > pulse_shape.BEAT_SAMPLES:
@@ -180,17 +233,7 @@ def _check(config: ConfigDict) -> None:
         raise InputError("tracking.score_minutes must hold two windows or more; raise it")
     if tracking.image_step > task.samples // 8:
         raise InputError("tracking.image_step must leave eight or more of task.samples; lower it")
-    if tracking.episodes < 10 * tracking.folds:
-        raise InputError("tracking.episodes must be at least ten times tracking.folds")
-
-
-def _samples(recording: Recording, channel: str, start: float, seconds: float) -> np.ndarray:
-    """A window's samples. One that holds a gap or crosses a join is all NaN, in a form that takes no memory."""
-    first, count = (math.floor(x * recording.fs + 1e-6) for x in (start, seconds))
-    x = recording.samples(channel, slice(first, first + count))
-    is_whole = np.isfinite(x).all() and not any(first < join < first + count for join in recording.joins)
-    return x if is_whole else np.broadcast_to(np.nan, count)
 
 
 def _with_changes(own: Any, partner: Any) -> Labels:
-    return own | {name + labels.CHANGE: own[name] - partner[name] for name in PRESSURES}
+    return own | {name + labels.CHANGE: own[name] - partner[name] for name in ("sbp", "dbp")}

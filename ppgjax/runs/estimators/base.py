@@ -6,18 +6,21 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Array
+from numpy.typing import ArrayLike
 
 from ppgjax.data.batches import Fetch
 from ppgjax.data.splits import undersampled
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.evaluation import intervals
+from ppgjax.io.cuff import CuffTable
+from ppgjax.io.cuff.timing import Start
 from ppgjax.io.paths import Location
 from ppgjax.io.recording import Recording
 from ppgjax.registry import names_code
@@ -54,6 +57,23 @@ class CardWords(NamedTuple):
         "A row is a window that has been resampled, filtered and scaled as ppgjax does it; `example.npz` holds one of "
         "a simulated person. Quality checks, averaging over windows and intervals are not part of it."
     )
+
+
+class Cuff(NamedTuple):
+    """The arguments of `Run.predict` that only a tracker reads. None is not given."""
+
+    table: CuffTable | None = None
+    start: Start = None
+    columns: Mapping[str, str | int] | str | None = None
+    error: float | None = None
+    low_mmhg: float | None = None
+
+
+class Live(Protocol):
+    """What `Run.monitor` gives."""
+
+    def cuff(self, sbp: float, dbp: float, map: float | None = None) -> None: ...
+    def push(self, samples: ArrayLike | Mapping[str, ArrayLike]) -> pd.DataFrame: ...
 
 
 class Estimator(ABC):
@@ -141,11 +161,12 @@ class Estimator(ABC):
         batches = self.predict(self._preparing(windows), np.arange(len(windows)))
         return pd.concat((estimates for estimates, _ in batches), ignore_index=True)
 
-    def check_request(self, profile: Profile | None, has_cuff: bool) -> None:
-        """Raise InputError unless a recording can be estimated with this profile, and with or without cuff readings."""
-        if has_cuff:
+    def check_request(self, profile: Profile | None, cuff: Cuff) -> None:
+        """Raise InputError unless a recording can be estimated with this profile and these cuff readings."""
+        if any(x is not None for x in cuff):
             raise InputError(
-                f"only a track_bp run follows cuff readings, not {self.config.task.name}; leave out --cuff"
+                f"only a track_bp run follows cuff readings, not {self.config.task.name}; "
+                "leave out --cuff and the options that go with it"
             )
         if profile is None:
             if self.task.needs_profile:
@@ -165,8 +186,20 @@ class Estimator(ABC):
                 "would mean little; to get them all the same, give --allow-video or allow_video=True"
             )
 
-    def estimate(self, windows: Sequence[Window], profile: Profile | None, cuff: pd.DataFrame | None) -> pd.DataFrame:
-        """Estimate the usable windows of one recording, with intervals. A column `quality` replaces their flags."""
+    def estimate(self, recording: Recording, profile: Profile | None, cuff: Cuff) -> pd.DataFrame:
+        """Give the rows of `Run.predict`."""
+        windows = self.task.windows(recording)
+        rows = pd.DataFrame([(window.start, window.end) for window in windows], columns=["start", "end"])
+        rows["quality"] = self.task.flags(recording, windows)
+        usable = rows.index[rows.quality == "ok"]
+        estimates = self._with_intervals([windows[row] for row in usable], profile).set_axis(usable)
+        return rows.join(estimates.astype(dict.fromkeys(estimates.select_dtypes("float32"), float)))
+
+    def monitor(self, fs: float, cuff: Cuff) -> Live:
+        """Make what estimates samples at this rate as they come, or raise InputError if there is no such thing."""
+        raise InputError(f"only a track_bp run can be followed live, not {self.config.task.name}; use predict")
+
+    def _with_intervals(self, windows: Sequence[Window], profile: Profile | None) -> pd.DataFrame:
         metrics = self.metrics
         if windows:
             estimates = self.predict_windows(windows)

@@ -18,7 +18,7 @@ from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location, write
 from ppgjax.runs.method import Method, method_of
-from ppgjax.runs.store import shared_folder
+from ppgjax.runs.store import migrations, shared_folder
 from ppgjax.runs.store.files import INDEX, read_index, read_json, read_metrics, write_json
 from ppgjax.tasks.targets import Target, from_json
 
@@ -87,7 +87,8 @@ def load(folder: Location) -> Stored:
         raise InputError(f"{folder} estimates no target, and has only a loss; give a run that starts from its weights")
     if not targets:
         raise InputError(f"{folder} does not say what was estimated; run the command that wrote it again")
-    return Stored(metrics, list(map(from_json, targets)), paired.load_scored(folder), config, _read_inputs(folder))
+    scored = migrations.upgrade_scored(paired.load_scored(folder), config)
+    return Stored(metrics, list(map(from_json, targets)), scored, config, _read_inputs(folder))
 
 
 def pooled(runs: Sequence[Location]) -> Stored:

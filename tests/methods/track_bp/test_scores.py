@@ -1,39 +1,72 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
-from ppgjax.methods.track_bp import intervals
-from ppgjax.methods.track_bp import scores as tracking
+from ppgjax.methods.track_bp import low_pressure, scores
+from ppgjax.methods.track_bp.cases import METHODS
+
+PRESSURES = ["sbp", "dbp", "map"]
+
+
+def scored(true, estimated):
+    """Six people with the same changes from a reading of 110/70 (83), a minute apart."""
+    people, count = np.repeat(list("abcdef"), len(true)), 6
+    minutes = np.tile(np.arange(len(true)) * 3.0, count)
+    cuff = pd.DataFrame({"sbp": 110.0, "dbp": 70.0, "map": 83.0}, range(len(people)))
+    test = cuff.add(np.tile(true, count), axis=0).assign(subject=people, record=people, start=60 * minutes)
+    test = test.assign(record_windows=10, record_usable=9, record_labelled=8, case="30", low_mmhg=65.0, aim=0.8)
+    model = cuff.add(np.tile(estimated, count), axis=0)
+    model = model.join((model - 11).add_suffix("_low")).join((model + 11).add_suffix("_high"))
+    methods = dict.fromkeys(METHODS, cuff) | {
+        "model": model.assign(minutes_since_cuff=minutes, trust=1, cuff_doubted=0)
+    }
+    return scores.score(test.join([x.assign(risk=-x["map"]).add_prefix(f"30:{name}:") for name, x in methods.items()]))
 
 
 def test_scores_of_estimates_that_follow_half_of_each_change():
-    change = np.tile([-40.0, -20.0, 4.0, 20.0], 6)
-    test = pd.DataFrame({"subject": np.repeat(list("abcdef"), 4), "sbp": 110 + change, "dbp": 70 + change})
-    test = test.assign(record=test.subject, record_windows=10, record_usable=9, record_labelled=8)
-    cuff = pd.DataFrame({"sbp": 110.0, "dbp": 70.0}, test.index)
-    model = cuff.add(change / 2, axis=0)
-    model = model.join((model - 11).add_suffix("_low")).join((model + 11).add_suffix("_high"))
-    methods = dict.fromkeys(tracking.METHODS, cuff) | {"model": model.assign(minutes_since_cuff=np.abs(change))}
-    test = test.join(tracking.as_columns(dict.fromkeys([*tracking.SCHEDULES, tracking.NOISY], methods)))
-    scores = tracking.score(test, methods["model"], methods)
-
-    sbp = scores["schedules"]["30"]["sbp"]
+    change = np.array([-40.0, -20.0, 4.0, 20.0])
+    found = scored(change, change / 2)
+    sbp = found["schedules"]["30"]["sbp"]
     assert (sbp["model"]["mae"], sbp["repeated_cuff"]["ratio"], sbp["model"]["coverage"]) == (10.5, 0.5, 0.75)
-    assert (sbp["by_age"]["minutes"], sbp["by_age"]["model"]) == ([4, 20, 40], [2, 10, 20])
-    assert scores["changes"]["sbp"]["large"] == 18
-    assert scores["changes"]["sbp"]["model"] == {"median": 0.5, "percentile_85": 0.5, "concordance": 1}
-    assert scores["changes"]["sbp"]["repeated_cuff"] == {"median": 1, "percentile_85": 1, "concordance": 0}
-    # The true mean pressures are 43, 63, 87 and 103, and the estimates 63, 73, 85 and 93.
-    assert scores["low_pressure"]["model"] == {"sensitivity": 0.5, "specificity": 1, "precision": 1, "auroc": 1}
-    assert (scores["time_without_estimate"], scores["labelled_and_scored"]) == pytest.approx((0.1, 0.5))
+    assert (sbp["by_age"]["minutes"], sbp["by_age"]["model"]) == ([0, 3, 7.5], [20, 10, 6])
+    assert found["changes"]["sbp"]["model"] == {"pairs": 36, "median": 0.5, "percentile_85": 0.5, "concordance": 1}
+    assert found["changes"]["sbp"]["repeated_cuff"] == {"pairs": 36, "median": 1, "percentile_85": 1, "concordance": 0}
+    assert (found["time_without_pulse"], found["labelled_and_scored"]) == pytest.approx((0.1, 0.5))
 
 
-def test_intervals_of_a_random_walk_grow_with_the_root_of_time():
+def test_a_false_change_is_punished_and_a_small_one_is_not_judged():
+    found = scored(np.array([0.0, 1.0, 2.0]), np.array([0.0, -1.0, -18.0]))["changes"]["sbp"]
+    assert found["model"]["pairs"] == 12
+    assert found["model"]["median"] == pytest.approx((20 / 18 + 18 / 17) / 2)
+    assert (found["model"]["concordance"], found["repeated_cuff"]["concordance"]) == (0, None)
+
+
+def test_the_auroc_is_scikit_learns_and_true_chances_are_calibrated():
     rng = np.random.default_rng(0)
-    minutes = np.exp(rng.uniform(0, np.log(80), 40_000))
-    errors = rng.normal(size=(2, len(minutes))) * np.sqrt(minutes)[None]
-    rows = pd.DataFrame({"subject": rng.integers(20, size=len(minutes)), "sbp": 2 * errors[0], "dbp": errors[1]})
-    rows[tracking.SINCE] = minutes
-    widths = intervals.half_widths(intervals.fit(rows), np.array([4.0, 36.0]))
-    assert widths == pytest.approx(1.645 * np.array([[4, 2], [12, 6]]), rel=0.06)
-    assert np.isnan(intervals.half_widths(intervals.fit(rows[rows.subject < 8]), minutes[:1])).all()
+    chances = rng.beta(0.5, 3, 20_000)
+    is_low = rng.random(len(chances)) < chances
+    rows = pd.DataFrame({"subject": rng.integers(8, size=len(chances)), "map": np.where(is_low, 60, 80)})
+    cuff = pd.DataFrame({"map": np.where(chances > 0.4, 60, 80), "risk": chances > 0.4}, dtype=float)
+    methods = {"model": pd.DataFrame({"risk": chances, "hypotension": chances}), "repeated_cuff": cuff}
+    found = low_pressure.score(rows, methods, 65.0)["methods"]["model"]
+    assert found["auroc"] == pytest.approx(roc_auc_score(is_low, chances), abs=1e-3)
+    assert found["sensitivity"] == pytest.approx((chances > 0.4)[is_low].mean(), abs=0.005)
+    assert found["calibration_error"] < 0.01
+
+
+def test_episodes_minutes_gained_and_false_alarms_of_an_hour_that_is_worked_by_hand():
+    starts = 10.0 * np.arange(360)
+
+    def during(*spans):
+        return np.any([(starts >= first) & (starts < last) for first, last in spans], axis=0)
+
+    is_low = during((100, 200), (1000, 1030), (2000, 2100))  # The second is too short for an episode.
+    alarms = during((50, 60), (110, 400), (1000, 1010), (3000, 3100))
+    rows = pd.DataFrame({"subject": "a", "record": "a", "start": starts, "map": np.where(is_low, 60, 80)})
+    model = pd.DataFrame(
+        {"risk": alarms, "alarm": alarms, "map": 80, "minutes_since_cuff": starts % 900 / 60}, dtype=float
+    )
+    events = low_pressure.score(rows, {"model": model, "repeated_cuff": model}, 65.0)["methods"]["model"]["events"]
+    assert (events["episodes"], events["found"]) == (2, 0.5)
+    assert (events["gained"], events["false"]) == pytest.approx(((900 - 120) / 60 / 2, 2))
