@@ -45,7 +45,8 @@ class Schedules:
         if not len(candidates):
             raise InputError("tracking needs recordings with a usable window after a reading; use longer recordings")
 
-        periods = 60 * np.exp(rng.uniform(*np.log(settings.every_limits), size=count))
+        shortest, longest = np.log(settings.every_limits)
+        periods = 60 * np.exp(rng.uniform(shortest, longest, count))
         places, known = _draw_readings(taken[candidates], periods, settings.kept_readings, rng)
         rows = candidates[places]
         latest = taken[rows[:, :1]]
