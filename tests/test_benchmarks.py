@@ -6,8 +6,7 @@ import pytest
 
 from benchmarks import __main__ as manual
 from benchmarks import encodings, jobs, leaderboard, papers, tables, training
-from ppgjax.config import changed_fields
-from ppgjax.config.declarations import check
+from ppgjax.config.declarations import changed_fields, check
 from ppgjax.runs.early_checks import unread_fields
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks need Linux")

@@ -57,11 +57,6 @@ def chosen_fields(config: ConfigDict) -> list[str]:
     return list(differences(noted_defaults(config), settings(config)))
 
 
-def changed_fields(config: ConfigDict) -> list[str]:
-    """Find what the user has changed from the defaults. A config that was written from scratch has none to change."""
-    return chosen_fields(config) if "defaults" in config else []
-
-
 def noted_defaults(config: ConfigDict) -> dict[str, Any]:
     """Give the values that `note_defaults` saw, by field."""
     return flatten(json.loads(config.get("defaults", "{}")))

@@ -7,7 +7,7 @@ from typing import Any
 
 from ml_collections import ConfigDict, FrozenConfigDict
 
-from ppgjax.config import flatten, frozen, noted_defaults
+from ppgjax.config import differences, flatten, frozen, noted_defaults, settings
 from ppgjax.config.common import COMMON
 from ppgjax.config.fields import Field
 from ppgjax.errors import InputError
@@ -31,6 +31,11 @@ def missing_fields(config: Mapping[str, Any] | ConfigDict) -> dict[str, Any]:
 def complete(config: Mapping[str, Any] | ConfigDict) -> FrozenConfigDict:
     """Fill in the fields that a config lacks."""
     return frozen(config, missing_fields(config))
+
+
+def changed_fields(config: ConfigDict) -> list[str]:
+    """Find what the user has changed from the defaults. A config that was written from scratch has none to change."""
+    return list(differences(complete(defaults), settings(config))) if (defaults := noted_defaults(config)) else []
 
 
 def check(config: ConfigDict) -> None:

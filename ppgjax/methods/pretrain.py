@@ -39,7 +39,7 @@ PROBES = ("pulse_rate",)
 FIELDS = (
     *fields.WINDOWS,
     *fields.RESNET,
-    *(COMMON[name].only(when_set("task.targets")) for name in ("train.loss", *fields.OF_NUMBERS)),
+    *(COMMON[name].only(when_set("task.targets")) for name in ("model.head", "train.loss", *fields.OF_NUMBERS)),
     Field("augment.crop", "The samples that the network sees, from a random start", COUNT),
     Field(
         "model.projection",

@@ -147,6 +147,7 @@ class Concatenation(Method):
 
     def configure(self, config: FrozenConfigDict, chosen: Collection[str], trust_code: bool) -> FrozenConfigDict:
         """Take the networks and their encodings from `model.runs`. With no `data.name`, take the data and task too."""
+        asked = config
         parts: list[ConfigDict] = []
         for run in config.model.runs:
             theirs = run_folder.Manifest.load(locate(run), trust_code).config
@@ -170,7 +171,10 @@ class Concatenation(Method):
             changes["model.parts"] = tuple(theirs.model.name for theirs in parts)
             changes["task.encoding"] = encodings[0]
             changes["task.part_encodings"] = encodings if len(set(encodings)) > 1 else ()
-        return frozen(config, changes)
+        config = frozen(config, changes)
+        if replaced := [name for name in differences(asked, config) if name in chosen]:
+            raise InputError(f"{replaced[0]} would have no effect, as it is taken from model.runs; leave it as it was")
+        return config
 
 
 METHOD = Concatenation(VgtlBpConcat, FIELDS, explainer=ConcatExplainer())

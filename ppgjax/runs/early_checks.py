@@ -1,6 +1,6 @@
 """Checks of the names and paths in a config that a run would otherwise meet only after preparing its data."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from ml_collections import ConfigDict
 
@@ -13,8 +13,9 @@ from ppgjax.errors import InputError, choose
 from ppgjax.io.paths import locate, on_disk
 from ppgjax.io.readers import POLARITIES
 from ppgjax.registry import look_up, names_code
-from ppgjax.runs.method import find_method
+from ppgjax.runs.method import estimator_class, find_method
 from ppgjax.runs.store import run_folder
+from ppgjax.tasks.base import Task
 from ppgjax.tasks.targets import LOSSES
 from ppgjax.training.optimizers import SCHEDULES, check_optimizer
 from ppgjax.training.step import PRECISIONS
@@ -62,8 +63,6 @@ def unread_fields(config: ConfigDict, chosen: Collection[str]) -> dict[str, str]
     own_code = any(names_code(values.get(name)) for name, field in fields.items() if field.names_code)
     unread = {}
     for name in chosen:
-        if name in fields and values.get(name) == fields[name].if_missing:  # As good as leaving the field out.
-            continue
         condition = fields[name].read_if if name in fields else None
         if name in ignored or (name not in fields and name != "name" and not own_code):
             unread[name] = f"{task} never reads it"
@@ -76,12 +75,19 @@ def unread_fields(config: ConfigDict, chosen: Collection[str]) -> dict[str, str]
 
 def refuse_unread(config: ConfigDict, chosen: Collection[str]) -> None:
     """Raise InputError if the user has changed a field that would have no effect."""
-    for name, reason in unread_fields(config, chosen).items():
-        raise InputError(f"{name} would have no effect, as {reason}; leave it as it was")
+    _refuse(unread_fields(config, chosen))
 
 
-def refuse_shares(source: Source, data: ConfigDict, chosen: Collection[str]) -> None:
-    """Raise InputError if the user has changed the subsets' shares of a data set that comes with its own split."""
+def refuse_shares(task: Task, source: Source, chosen: Collection[str]) -> None:
+    """Raise InputError if the user has changed the share of a subset that this run does not draw."""
+    data, unread = task.config.data, {}
     if source.parts and data.split == "subject" and not (data.folds or data.fold_file):
-        for name in sorted({"data.test", "data.validation"} & set(chosen)):
-            raise InputError(f"{name} would have no effect, as {data.name} comes with its split; leave it as it was")
+        unread = dict.fromkeys(("data.test", "data.validation"), f"{data.name} comes with its split")
+    elif not (estimator_class(task).needs_validation or source.neighbours_related):
+        unread = {"data.validation": f"{task.settings.name} validates in inner folds"}
+    _refuse({name: reason for name, reason in unread.items() if name in chosen})
+
+
+def _refuse(unread: Mapping[str, str]) -> None:
+    for name, reason in unread.items():
+        raise InputError(f"{name} would have no effect, as {reason}; leave it as it was")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ml_collections import ConfigDict, FrozenConfigDict
 
 from ppgjax import config as configs
-from ppgjax.config.declarations import check, complete
+from ppgjax.config.declarations import changed_fields, check, complete
 from ppgjax.data.fold_files import read_entries
 from ppgjax.data.sources import Source, memory, open_source
 from ppgjax.data.splits import EVERYONE
@@ -27,13 +27,13 @@ def resolve(
 ) -> tuple[FrozenConfigDict, Task, Source]:
     """Decide every field that depends on the data, on other runs or on the run that is resumed."""
     check(asked)
-    config = complete(configs.settings(asked))
+    config, changed = complete(configs.settings(asked)), changed_fields(asked)
     if data is not None:
-        if "data.name" in configs.changed_fields(asked) and config.data.name != memory.NAME:
+        if "data.name" in changed and config.data.name != memory.NAME:
             raise InputError("data.name would have no effect, as recordings are given as `data`; give only one of them")
         config = configs.frozen(config, {"data.name": memory.NAME, "data.path": ""})
     method = find_method(config.task.name)
-    config = method.configure(config, configs.chosen_fields(asked), trust_code)
+    config = method.configure(config, changed, trust_code)
     if config.data.path:
         config = configs.frozen(config, {"data.path": str(paths.on_disk(config.data.path, "a data set").resolve())})
     if config.data.fold_file:
@@ -45,12 +45,13 @@ def resolve(
     if not earlier:  # A resumed run keeps its split, wherever the run in `data.exclude` has gone.
         early_checks.check_other_data(config.data)
         if config.data.split != EVERYONE:  # A final model has the settings of its folds, which were checked.
-            early_checks.refuse_unread(config, configs.changed_fields(asked))
+            early_checks.refuse_unread(config, changed)
 
     source = open_source(config.data, data)
-    if not earlier:
-        early_checks.refuse_shares(source, config.data, configs.changed_fields(asked))
     config = configs.frozen(config, method.task.resolve(config, source))
     if earlier:
         config = resuming.with_earlier_defaults(config, configs.chosen_fields(asked), earlier)
-    return config, method.make_task(config, trust_code), source
+    task = method.make_task(config, trust_code)
+    if not earlier:
+        early_checks.refuse_shares(task, source, changed)
+    return config, task, source

@@ -5,7 +5,7 @@ import pytest
 import ppgjax
 from experiments import configs
 from ppgjax import InputError
-from ppgjax.config import changed_fields
+from ppgjax.config.declarations import changed_fields
 from ppgjax.runs.early_checks import unread_fields
 from ppgjax.runs.sweeps import repeats
 
@@ -37,6 +37,8 @@ def _no_work(monkeypatch):
         ("apg_lstm:smoke", {"data.test": 0.3}),
         ("ppg2abp:smoke", {"train.frozen": 0.5}),
         ("features_bp:smoke", {"train.epochs": 3}),
+        ("features_bp:smoke", {"data.validation": 0.3}),
+        ("pretrain:smoke", {"task.labels": "extremes"}),
         ("features_bp:smoke", {"model.svr.cost": (2.0,), "model.learners": ("ridge",)}),
     ],
 )
@@ -71,3 +73,9 @@ def test_a_weights_file_needs_a_network_that_has_published_weights(tmp_path):
         ppgjax.train(
             configured("resnet_bp:smoke", {"model.weights": str(tmp_path / "mine.safetensors")}), tmp_path / "run"
         )
+
+
+def test_a_field_that_joined_runs_decide_is_refused(tiny_run, tmp_path):
+    changes = {"data.subjects": 5, "model.runs": (str(tiny_run.folder),) * 2}
+    with pytest.raises(InputError, match=r"data\.subjects would have no effect, as it is taken from model\.runs"):
+        ppgjax.train(configured("vgtl_bp_concat:smoke", changes), tmp_path)

@@ -1,7 +1,7 @@
 """The config fields of `features_bp`."""
 
 from ppgjax.config.common import COMMON
-from ppgjax.config.fields import Field, When
+from ppgjax.config.fields import Field, When, when
 from ppgjax.config.ranges import (
     COUNT,
     NAME_LIST,
@@ -51,7 +51,7 @@ FIELDS = (
     Field("task.extra", "Further labels to use as features", NAME_LIST, shared=True),
     Field("model.learners", "The members of the ensemble", shared=True),
     Field("model.demographics", "Use age, sex, height and weight"),
-    Field("model.correct", "Correct the blend by age and sex"),
+    Field("model.correct", "Correct the blend by age and sex", read_if=when("model.demographics", True)),
     Field("model.folds", "Inner folds", whole(2, 10**6)),
     Field(
         "model.outlier_share",

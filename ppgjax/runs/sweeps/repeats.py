@@ -13,7 +13,7 @@ import pandas as pd
 from ml_collections import ConfigDict
 
 from ppgjax import config as configs
-from ppgjax.config.declarations import check
+from ppgjax.config.declarations import changed_fields, check
 from ppgjax.config.overrides import override
 from ppgjax.errors import InputError
 from ppgjax.evaluation import paired
@@ -73,7 +73,7 @@ def plan(config: ConfigDict, seeds: int | None, folds: int | None, sweep: str | 
 def _reset_unread(repeats: Sequence[Repeat]) -> None:
     """A field may matter to only some settings of a sweep. The others get its default, and so are not refused."""
     for repeat in repeats:
-        unread = unread_fields(repeat.config, configs.changed_fields(repeat.config))
+        unread = unread_fields(repeat.config, changed_fields(repeat.config))
         defaults = configs.noted_defaults(repeat.config)
         read_elsewhere = [
             name
