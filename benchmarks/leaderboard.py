@@ -25,8 +25,7 @@ EVERYONE = pd.notna
 # For the README: the features of the PPG alone, on each whole data set.
 HEADLINE = r"[^,]*`features_bp:cpu,ppg_only`"
 SETS = {
-    # A quarter of the people validate, since an interval takes nine.
-    "vitaldb": "data.name=wfdb data.path={data}/vitaldb data.validation=0.25",
+    "vitaldb": "data.name=wfdb data.path={data}/vitaldb",
     "uci": "data.name=uci data.path={data}/uci",
     "cinc": "data.name=wfdb data.path={cinc}",
     "ppg_bp": "data.name=ppg_bp data.path={data}/ppg-bp",
@@ -79,6 +78,8 @@ def train(entry: str, data: Path, workdir: Path) -> None:
     place, _, method = entry.partition("/")
     cinc = training.cinc_records(data, workdir) if place == "cinc" else None
     words = f"{METHODS[method]} {SETS[place]}"
+    if entry in ("vitaldb/graphs", "vitaldb/resnet"):
+        words += " data.validation=0.25"  # An interval takes nine people.
     if entry in WINDOWS:
         words += f" task.windows_per_record={WINDOWS[entry]}"
     training.train_folds(training.configured(words, data=data, cinc=cinc), workdir / entry)
