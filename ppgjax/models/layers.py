@@ -8,6 +8,7 @@ Given bfloat16 inputs and parameters, every layer returns bfloat16 but computes 
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -18,16 +19,14 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ppgjax.errors import InputError
-from ppgjax.models import convolution
-from ppgjax.models.convolution import LAYOUT
+from ppgjax.models import convolution, winograd
 
 Maps = Float[Array, "batch _height _width _channels"]
 Key = PRNGKeyArray | None
 
 BATCH_NORM_MOMENTUM = 0.1
 DRAW_CHUNK = 2**16  # Random numbers are drawn this many at a time.
-# `convolution.on_cpu` pays off for outputs of at least this many pixels, and this many channels.
-LARGE_MAP, WIDE_LAYER = 100, 64
+LARGE_MAP, WIDE_LAYER = 100, 64  # Pixels and channels, by which a CPU's convolution is chosen.
 
 
 @jax.jit
@@ -83,30 +82,14 @@ class Linear(Weighted):
         return self.add_bias(rows @ self.kernel[...]).reshape(*x.shape[:-1], -1)
 
     def slide(self, x: Maps, window: tuple[int, int], stride: int) -> Maps:
-        """Use this layer as a convolution, by applying it to each flattened window of x.
+        """Use this layer as a convolution, on each flattened window of x. A stride of 1 keeps the maps' size."""
+        kernel, padding = self.kernel[...].reshape(*window, x.shape[3], -1), convolution.same_size(window)
+        return self.add_bias(_convolve(x, kernel.astype(x.dtype), stride, padding, convolution.as_product))
 
-        On a CPU this is one matrix product, whose gradients are faster than a convolution's.
 
-        Args:
-            x: Feature maps. They are padded with zeros, so that a stride of 1 keeps their size.
-            window: The window's height and width. The layer must have height × width × channels inputs.
-            stride: The step between windows, in pixels.
-        """
-        padding = [((size - 1) // 2, size // 2) for size in window]
-
-        def as_product(x: Array, kernel: Array) -> Array:
-            _, height, width, _ = x.shape
-            padded = jnp.pad(x, [(0, 0), *padding, (0, 0)])
-            taps = [padded[:, i : i + height : stride, j : j + width : stride] for i, j in np.ndindex(window)]
-            windows = jnp.concatenate(taps, axis=-1).reshape(-1, len(kernel))
-            return (windows @ kernel).reshape(*taps[0].shape[:3], -1)
-
-        def standard(x: Array, kernel: Array) -> Array:
-            kernel = kernel.reshape(*window, x.shape[3], -1)
-            return lax.conv_general_dilated(x, kernel, (stride, stride), padding, dimension_numbers=LAYOUT)
-
-        kernel = self.kernel[...].astype(x.dtype)
-        return self.add_bias(lax.platform_dependent(x, kernel, cpu=as_product, default=standard))
+def _convolve(x: Maps, kernel: Array, stride: int, padding: convolution.Padding, on_cpu: Callable[..., Array]) -> Maps:
+    cpu, default = (partial(form, stride=stride, padding=padding) for form in (on_cpu, convolution.standard))
+    return lax.platform_dependent(x, kernel, cpu=cpu, default=default)
 
 
 class Conv(Weighted):
@@ -123,29 +106,24 @@ class Conv(Weighted):
     ) -> None:
         super().__init__((size, size, inputs, outputs), bias, None)
         self.stride = stride
-        self.padding = size // 2 if padding is None else padding
+        self.padding = convolution.same_size((size, size)) if padding is None else ((padding, padding),) * 2
 
     def __call__(self, x: Maps) -> Maps:
-        """Convolve x. On a CPU the method is chosen by the output's size, for speed; all give the same result."""
-        kernel, size, stride = self.kernel[...], self.kernel.shape[0], self.stride
-        rows, columns = ((length + 2 * self.padding - size) // stride + 1 for length in x.shape[1:3])
-        padding = [(self.padding,) * 2] * 2
-        standard = partial(convolution.standard, stride=stride, padding=self.padding)
-        on_cpu = partial(convolution.on_cpu, stride=stride, padding=self.padding)
+        """Convolve x. On a CPU the form is chosen by the sizes, for speed; all agree but for rounding."""
+        return self.add_bias(_convolve(x, self.kernel[...], self.stride, self.padding, _quickest_on_cpu))
 
-        def by_windows(x: Array, kernel: Array) -> Array:
-            padded = jnp.pad(x, [(0, 0), *padding, (0, 0)])
-            corners = (padded[:, i * stride :, j * stride :] for i, j in np.ndindex(rows, columns))
-            windows = jnp.stack([corner[:, :size, :size] for corner in corners], axis=1)
-            products = windows.reshape(len(x) * rows * columns, -1) @ kernel.reshape(-1, kernel.shape[3])
-            return products.reshape(len(x), rows, columns, -1)
 
-        if size > 1 and rows * columns >= LARGE_MAP and kernel.shape[3] >= WIDE_LAYER:
-            return self.add_bias(lax.platform_dependent(x, kernel, cpu=on_cpu, default=standard))
-        if rows * columns >= size**2:
-            return self.add_bias(standard(x, kernel))
-        # On CPUs, XLA convolves a map that is smaller than its kernel in a plain loop, which is many times slower.
-        return self.add_bias(lax.platform_dependent(x, kernel, cpu=by_windows, default=standard))
+def _quickest_on_cpu(x: Maps, kernel: Array, stride: int, padding: convolution.Padding) -> Maps:
+    size, _, inputs, outputs = kernel.shape
+    pixels = math.prod((length + sum(padding[0]) - size) // stride + 1 for length in x.shape[1:3])
+    if stride == 1 and padding[0] == (1, 1) and winograd.pays(x, kernel, WIDE_LAYER):
+        return winograd.convolve(x, kernel)
+    # XLA convolves a map that is smaller than its kernel in a plain loop, which is many times slower.
+    if size == 1 or pixels < size**2 or (pixels < LARGE_MAP and inputs >= 4 * WIDE_LAYER):
+        return convolution.as_product(x, kernel, stride, padding)
+    if pixels >= LARGE_MAP and outputs >= WIDE_LAYER:
+        return convolution.on_cpu(x, kernel, stride, padding)
+    return convolution.standard(x, kernel, stride, padding)
 
 
 class Patches(Weighted):

@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -6,7 +8,7 @@ import scipy.signal
 from flax import nnx
 
 from ppgjax.errors import InputError
-from ppgjax.models import convolution
+from ppgjax.models import convolution, winograd
 from ppgjax.models.image import depthwise
 from ppgjax.models.image.convnext import GlobalResponseNorm
 from ppgjax.models.image.pooling import flatten_grid, max_pool
@@ -125,13 +127,22 @@ def test_each_kernel_gets_its_own_noise_at_its_own_spread():
     assert abs(np.corrcoef(he, narrow)[0, 1]) < 0.02
 
 
-@pytest.mark.parametrize(("size", "stride", "padding"), [(3, 1, 1), (7, 2, 3), (4, 3, 0)])
+@pytest.mark.parametrize(("size", "stride", "padding"), [(7, 2, 3), (4, 3, 0)])
 def test_the_cpus_convolution_has_xlas_gradients(size, stride, padding):
-    rng = np.random.default_rng(0)
+    rng, widths = np.random.default_rng(0), ((padding, padding),) * 2
     x, kernel = (jnp.asarray(rng.normal(size=shape), jnp.float32) for shape in [(3, 11, 14, 2), (size, size, 2, 5)])
     ours, theirs = (
-        jax.jit(jax.grad(lambda x, kernel, f=f: jnp.sin(f(x, kernel, stride, padding)).sum(), (0, 1)))(x, kernel)
+        jax.jit(jax.grad(lambda x, kernel, f=f: jnp.sin(f(x, kernel, stride, widths)).sum(), (0, 1)))(x, kernel)
         for f in (convolution.on_cpu, convolution.standard)
     )
     for one, other in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(one, other, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [(9, 6), (11,)])
+def test_winograds_convolution_has_xlas_outputs_and_gradients(size):
+    x, kernel = normal(2, *size, 3), normal(*[3] * len(size), 3, 3, seed=1)
+    standard = functools.partial(convolution.standard, stride=1, padding=((1, 1),) * len(size))
+    both = jax.jit(lambda *inputs: [with_gradients(f, *inputs) for f in (winograd.convolve, standard)])
+    for ours, theirs in zip(*both(x, kernel), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-5 * np.abs(theirs).max())

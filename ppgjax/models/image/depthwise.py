@@ -12,7 +12,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ppgjax.models.layers import LAYOUT, Maps, Weighted, widen
+from ppgjax.models.convolution import LAYOUT
+from ppgjax.models.layers import Maps, Weighted, widen
 
 Kernel = Float[Array, "size size 1 channels"]
 
@@ -82,10 +83,15 @@ def _shifted(x: Maps, kernel: Kernel) -> Maps:
 
 
 def _sum_of_shifts(x: Maps, kernel: Kernel) -> Maps:
-    _, height, width, _ = x.shape
+    """Written with `lax`, which traces several times as fast as `jnp` and its indexing."""
+    batch, height, width, channels = x.shape
     padded, size = _pad(x, len(kernel)), len(kernel)
-    shifts = (padded[:, i : i + height, j : j + width] * kernel[i, j][None, None] for i, j in np.ndindex(size, size))
-    return reduce(jnp.add, shifts)
+
+    def shift(i: int, j: int) -> Maps:
+        pixels = lax.slice(padded, (0, i, j, 0), (batch, i + height, j + width, channels))
+        return lax.mul(pixels, lax.slice(kernel, (i, j, 0, 0), (i + 1, j + 1, 1, channels)))
+
+    return reduce(lax.add, (shift(i, j) for i, j in np.ndindex(size, size)))
 
 
 def _kernel_gradient(x: Maps, grad: Maps, size: int) -> Kernel:

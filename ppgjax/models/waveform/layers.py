@@ -1,15 +1,18 @@
 """Layers for signals shaped (batch, length, channels). They compute in the precision of their input."""
 
 import math
+from functools import partial
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ppgjax.models import layers
+from ppgjax.models import convolution, layers, winograd
 from ppgjax.models.layers import fence
 
 Signals = Float[Array, "batch _length _channels"]
+
+WIDE_LAYER = 256  # Channels.
 
 
 class Conv(layers.Weighted):
@@ -25,8 +28,9 @@ class Conv(layers.Weighted):
     def __call__(self, x: Signals) -> Signals:
         """Convolve x, padded with zeros so that it keeps its length."""
         kernel = self.kernel[...].astype(x.dtype)
-        y = lax.conv_general_dilated(x, kernel, (1,), "SAME", dimension_numbers=("NWC", "WIO", "NWC"))
-        return self.add_bias(y).astype(x.dtype)
+        standard = partial(convolution.standard, stride=1, padding=convolution.same_size(kernel.shape[:1]))
+        on_cpu = winograd.convolve if winograd.pays(x, kernel, WIDE_LAYER) else standard
+        return self.add_bias(lax.platform_dependent(x, kernel, cpu=on_cpu, default=standard)).astype(x.dtype)
 
 
 class BatchNorm(layers.BatchNorm):
