@@ -36,7 +36,6 @@ def test_a_config_file_can_build_on_an_experiment(tmp_path):
     ],
 )
 def test_a_mistake_is_one_line(argument, words, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("ppgjax.cli.launch.reuse_freed_memory", lambda: None)
     assert main(["--config=vgtl_bp:smoke", f"--workdir={tmp_path}", argument]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert words in line

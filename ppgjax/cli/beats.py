@@ -10,7 +10,6 @@ import pandas as pd
 from ppgjax.cli.console import output_file
 from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
-from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.signal.beats.landmarks import TIMES, find_landmarks
 from ppgjax.signal.heartbeats import Heartbeats, follow
 
@@ -28,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Print a CSV row for each beat, with its landmarks in seconds, and log the heart rate."""
-    reuse_freed_memory()
     recording = read_file(arguments.file, arguments)
     found = follow(recording.stored.signals["ppg"], recording.fs)
     beats = find_landmarks(found.ppg, recording.fs, found.beats).assign(doubtful=found.doubtful.astype(int))

@@ -8,7 +8,6 @@ from typing import Any
 
 from ppgjax.errors import InputError
 from ppgjax.io.paths import keep_compiled_programs
-from ppgjax.models.allocator import reuse_freed_memory
 
 PACKAGES = ("ppgjax", "jax", "libtpu", "flax", "optax", "orbax", "grain", "tensorflow", "protobuf", "numpy", "scipy")
 
@@ -25,7 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Print the versions, the devices and a line for each check. Raise InputError if any fails."""
     keep_compiled_programs()
-    reuse_freed_memory()
     from experiments import configs  # These are slow to import, and JAX reads the environment as it is.
     from experiments.__main__ import apply_overrides
     from ppgjax.training import devices

@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from ppgjax.errors import InputError
 from ppgjax.io.paths import on_disk
+from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.runs.store.outputs import check_path
 
 
@@ -44,6 +45,14 @@ class _Formatter(logging.Formatter):
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
+def _tune_process() -> None:
+    """Settings that save time, for when ppgjax runs as a program and not inside another."""
+    gc.set_threshold(200_000)  # Imports and tracing make millions of objects, but little garbage.
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # Or NumPy's and SciPy's idle threads spin.
+    reuse_freed_memory()
+
+
 def guarded(command: Callable[[Sequence[str] | None], None]) -> Callable[..., int]:
     """Turn a command into an entry point that logs to standard error and reports mistakes without a traceback.
 
@@ -59,10 +68,7 @@ def guarded(command: Callable[[Sequence[str] | None], None]) -> Callable[..., in
         log.setLevel(logging.INFO)
         log.propagate = False
         if words is None:
-            # We run as a program, not inside another, so we may tune the garbage collector. Imports and tracing make
-            # millions of objects but little garbage, so it saves time to collect seldom.
-            gc.set_threshold(200_000)
-            atexit.register(gc.freeze)
+            _tune_process()
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *details, **more: log.warning("%s", message)

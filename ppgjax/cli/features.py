@@ -15,7 +15,6 @@ from ppgjax.cli.reading import add_reading_options, read_file
 from ppgjax.errors import InputError
 from ppgjax.io import spreadsheet
 from ppgjax.io.recording import Recording
-from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.signal.features import FEATURES, measure
 
 log = logging.getLogger(__name__)
@@ -42,7 +41,6 @@ def run(arguments: argparse.Namespace) -> None:
         print(spreadsheet.to_csv(_catalogue()), end="")
         return
     _check(arguments)
-    reuse_freed_memory()
     rows, failures = [], []
     for read in _readers(arguments):
         try:

@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     from ppgjax.cli.graph_plot import draw  # Matplotlib is slow to import, and a mistake should not wait for it.
 
-    draw(window, [(name, CHANNELS[name](window)) for name in channels], title).savefig(arguments.out, dpi="figure")
+    signals = [(name, CHANNELS[name]([window])[0]) for name in channels]
+    draw(window, signals, title).savefig(arguments.out, dpi="figure")
     log.info("Drew %s", title)
 
 

@@ -14,7 +14,6 @@ from ppgjax.cli.reading import add_reading_options, read_as_asked
 from ppgjax.io.gaps import LONG_GAP_SECONDS
 from ppgjax.io.readers import UNCLEAR_POLARITY
 from ppgjax.io.recording import Recording
-from ppgjax.models.allocator import reuse_freed_memory
 from ppgjax.signal import camera, quality
 from ppgjax.signal.filters import runs
 
@@ -35,7 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Print what was understood of a file, and draw it if asked."""
-    reuse_freed_memory()
     logging.getLogger("ppgjax").setLevel(logging.WARNING)  # The notes are part of the result here.
     recording = read_as_asked(arguments.file, arguments)
     ppg = recording.stored.signals["ppg"]

@@ -6,7 +6,6 @@ import os
 
 from ppgjax.errors import InputError
 from ppgjax.io.paths import keep_compiled_programs
-from ppgjax.models.allocator import reuse_freed_memory
 
 LOOPBACK = ("127.0.0.1", "localhost")
 
@@ -21,7 +20,7 @@ def add_launch_options(parser: argparse.ArgumentParser) -> None:
 
 
 def launch(arguments: argparse.Namespace) -> bool:
-    """Set up JAX's cache and the allocator, and join the other processes if there are any.
+    """Set up JAX's cache, and join the other processes if there are any.
 
     Call it before JAX is imported. It returns whether this process is the first; the others log only warnings.
     """
@@ -33,7 +32,6 @@ def launch(arguments: argparse.Namespace) -> bool:
     # wait for it for ever while they compile. So several processes keep none, unless the user places them.
     if not (arguments.coordinator or arguments.distributed):
         keep_compiled_programs()
-    reuse_freed_memory()
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     import jax  # It reads the environment as it is imported.
 

@@ -16,6 +16,7 @@ from ml_collections import ConfigDict
 
 from ppgjax import vg
 from ppgjax.errors import InputError
+from ppgjax.graphs.checks import check_memory
 from ppgjax.registry import look_up
 from ppgjax.tasks import augmentation
 
@@ -128,6 +129,9 @@ def _users_images(name: str, function: Callable[[Array], Array], signals: Array,
 
 def image_shape(name: str, settings: ConfigDict, any_channels: bool = True) -> tuple[int, ...]:
     """Find the size of an encoding's images without drawing one, and raise InputError if it gives none."""
+    if name in ENCODINGS:
+        check_memory((2, 3, settings.samples), bytes_per_pair=1.25)
+        return settings.samples, settings.samples, 3
     encoding = find(name)
     prepared = encoding.prepare(np.zeros((2, 3, settings.samples)))
     _, channels, height, width = jax.eval_shape(lambda x: encoding.draw(x, settings), prepared).shape

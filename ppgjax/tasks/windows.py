@@ -19,11 +19,12 @@ from ppgjax.tasks.targets import Target, fit_targets
 
 log = logging.getLogger(__name__)
 
-CHANNELS: dict[str, Callable[[Window], np.ndarray]] = {
-    "ppg": lambda window: window.smooth,
-    "ecg": lambda window: window.signals["ecg"],
-    "inverted": lambda window: -window.smooth,
-    "dppg": lambda window: np.gradient(window.smooth),
+# Each gives a row for each of some windows.
+CHANNELS: dict[str, Callable[[Sequence[Window]], np.ndarray]] = {
+    "ppg": lambda windows: np.array([window.smooth for window in windows]),
+    "ecg": lambda windows: np.array([window.signals["ecg"] for window in windows]),
+    "inverted": lambda windows: -CHANNELS["ppg"](windows),
+    "dppg": lambda windows: np.gradient(CHANNELS["ppg"](windows), axis=1),
 }
 WITH_ECG, WITHOUT_ECG = ("ppg", "ecg", "dppg"), ("ppg", "inverted", "dppg")
 
@@ -91,4 +92,4 @@ class WindowTask(Task):
 
     def signals(self, windows: Sequence[Window]) -> Float[np.ndarray, "windows channels samples"]:
         """Compute the three signals of `task.channels`."""
-        return np.array([[CHANNELS[name](window) for name in self.settings.channels] for window in windows])
+        return np.stack([CHANNELS[name](windows) for name in self.settings.channels], axis=1)

@@ -3,9 +3,13 @@
 `latest` holds all that resuming needs, twice over in case one is damaged, and `best` the weights with the lowest
 validation loss. Every device has all the arrays, so the first process writes them alone. Orbax works on a disk: a
 checkpoint in a bucket, which cannot rename a folder, passes through a temporary one.
+
+Orbax only writes. TensorStore, which it writes with, reads the arrays: Orbax takes 0.2 s to import, and prints a
+traceback for each array of a damaged checkpoint.
 """
 
 import contextlib
+import json
 import logging
 import tempfile
 import zlib
@@ -16,7 +20,6 @@ from typing import Any
 
 import jax
 import numpy as np
-import orbax.checkpoint as ocp
 import tensorstore
 
 from ppgjax.errors import InputError
@@ -29,7 +32,7 @@ from ppgjax.training.step import State
 
 log = logging.getLogger(__name__)
 
-ARRAY_HEADER = ".zarray"  # Orbax stores each array in the Zarr format, which has this file beside the numbers.
+ARRAY_HEADER = "/.zarray"  # Orbax stores each array in the Zarr format, which has this file beside the numbers.
 UPLOADING = "uploading"  # Lies in a checkpoint in a bucket until that is whole.
 
 
@@ -115,27 +118,25 @@ def _write(path: Location, arrays: Any, facts: dict[str, Any]) -> None:
             (path / UPLOADING).unlink()
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    with _without_tracebacks(), _checkpointer() as checkpointer:
-        items = ocp.args.Composite(arrays=ocp.args.StandardSave(arrays), facts=ocp.args.JsonSave(facts))
-        checkpointer.save(path.resolve(), args=items)
+    with _without_tracebacks():
+        _write_with_orbax(path, arrays, facts)
 
 
-def _checkpointer() -> ocp.Checkpointer:
-    """One that waits for no other process."""
+def _write_with_orbax(path: Location, arrays: Any, facts: dict[str, Any]) -> None:
+    """Write in the format that `_read_arrays` reads, and wait for no other process."""
+    import orbax.checkpoint as ocp
+
     own = jax.process_index()
     alone = ocp.options.MultiprocessingOptions(primary_host=own, active_processes={own})
     registry = ocp.DefaultCheckpointHandlerRegistry()
-    arrays, facts = (
-        ocp.StandardCheckpointHandler(multiprocessing_options=alone),
-        ocp.JsonCheckpointHandler(multiprocessing_options=alone),
-    )
-    for kind in (ocp.args.StandardSave, ocp.args.StandardRestore):
-        registry.add("arrays", kind, arrays)
-    for kind in (ocp.args.JsonSave, ocp.args.JsonRestore):
-        registry.add("facts", kind, facts)
+    of_arrays = ocp.PyTreeCheckpointHandler(use_ocdbt=True, use_zarr3=False, multiprocessing_options=alone)
+    registry.add("arrays", ocp.args.PyTreeSave, of_arrays)
+    registry.add("facts", ocp.args.JsonSave, ocp.JsonCheckpointHandler(multiprocessing_options=alone))
     options = ocp.CompositeOptions(multiprocessing_options=alone)
     handler = ocp.CompositeCheckpointHandler(handler_registry=registry, composite_options=options)
-    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+    items = ocp.args.Composite(arrays=ocp.args.PyTreeSave(arrays), facts=ocp.args.JsonSave(facts))
+    with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
+        checkpointer.save(path.resolve(), args=items)
 
 
 @contextlib.contextmanager
@@ -154,37 +155,51 @@ def _without_tracebacks() -> Iterator[None]:
 
 def _restore(path: Location, shapes: Any) -> tuple[Any, dict[str, Any]]:
     """Restore onto the devices that are here, whichever wrote the checkpoint."""
-    blank = jax.tree.map(lambda x: np.broadcast_to(np.zeros((), x.dtype), x.shape), shapes)
-    items = ocp.args.Composite(arrays=ocp.args.StandardRestore(blank), facts=ocp.args.JsonRestore())
     try:
-        with tempfile.TemporaryDirectory() as scratch, _without_tracebacks(), _checkpointer() as checkpointer:
+        with tempfile.TemporaryDirectory() as scratch:
             if paths.in_bucket(path):
                 paths.copy_folder(path, Path(scratch))
             local = Path(scratch) if paths.in_bucket(path) else Path(path).resolve()
-            _read_each_array(local / "arrays")
-            restored = checkpointer.restore(local, args=items)
-        if restored.facts.pop("checksum") != _checksum(restored.arrays):
+            arrays, facts = _read_arrays(local / "arrays"), json.loads((local / "facts" / "metadata").read_bytes())
+        if facts.pop("checksum") != _checksum(arrays):
             raise ValueError("its checksum is wrong")
-        if shapes and jax.tree.map(np.shape, restored.arrays) != jax.tree.map(np.shape, blank):
-            raise ValueError("its arrays do not fit the network of config.json")
-    except Exception as error:  # Orbax and TensorStore raise many kinds for a damaged file.
+        tree = _shaped_like(shapes, arrays) if shapes else _as_weights(arrays)
+    except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"{path} is damaged ({_first_line(error)}); copy the run again, or train anew in another --workdir"
         ) from error
-    return mesh.replicate(restored.arrays), restored.facts
+    return mesh.replicate(tree), facts
 
 
-def _read_each_array(folder: Path) -> None:
-    """Meet any damage before Orbax does. It reads all arrays at once, and if one fails the rest print tracebacks."""
+def _read_arrays(folder: Path) -> dict[str, np.ndarray]:
+    """Each array by its path in the saved tree, with dots between the steps."""
     try:
         store = tensorstore.KvStore.open({"driver": "ocdbt", "base": {"driver": "file", "path": f"{folder}/"}}).result()
-        keys = [key.decode() for key in store.list().result()]
-        for name in (key.removesuffix(ARRAY_HEADER) for key in keys if key.endswith(ARRAY_HEADER)):
-            tensorstore.open({"driver": "zarr"}, kvstore=store / name, read=True).result().read().result()
+        keys = (key.decode() for key in store.list().result())
+        names = [key.removesuffix(ARRAY_HEADER) for key in keys if key.endswith(ARRAY_HEADER)]
+        opened = {name: tensorstore.open({"driver": "zarr"}, kvstore=store / f"{name}/", read=True) for name in names}
+        arrays = {name: array.result().read().result() for name, array in opened.items()}
     except ValueError as error:  # TensorStore's own message runs to a page.
         raise ValueError("a file of its arrays is cut short, changed or missing") from error
-    if not keys:
+    if not arrays:
         raise ValueError("the index of its arrays is missing")
+    return arrays
+
+
+def _shaped_like(shapes: Any, arrays: dict[str, np.ndarray]) -> Any:
+    leaves, structure = jax.tree.flatten_with_path(shapes)
+    wanted = {jax.tree_util.keystr(path, simple=True, separator="."): x.shape for path, x in leaves}
+    if wanted != {name: x.shape for name, x in arrays.items()}:
+        raise ValueError("its arrays do not fit the network of config.json")
+    return jax.tree.unflatten(structure, [arrays[name] for name in wanted])
+
+
+def _as_weights(arrays: dict[str, np.ndarray]) -> Weights:
+    weights: Weights = {"params": {}, "stats": {}}
+    for path, array in arrays.items():
+        kind, _, name = path.partition(".")
+        weights[kind][name] = array
+    return weights
 
 
 def _checksum(arrays: Any) -> int:

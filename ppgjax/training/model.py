@@ -57,9 +57,9 @@ class Model:
         self.task, self.targets = task, [target for target in targets if target.size]
         self._random = jax.jit(lambda key: weights_of(task.network(self.targets, nnx.Rngs(key))))
         network = nnx.eval_shape(lambda: task.network(self.targets, nnx.Rngs(0)))
-        self.shapes = jax.eval_shape(self._random, jax.random.key(0))
         self.stacked, self.has_heads = isinstance(network, Stacked), hasattr(network, "hidden")
         self._graph, self._state = nnx.split(network)
+        self.shapes = jax.eval_shape(lambda state: weights_of(nnx.merge(self._graph, state)), self._state)
         self._compiled = functools.cache(compile_precisely)
 
     def network(self, weights: Weights) -> Any:

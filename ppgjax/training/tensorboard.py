@@ -9,9 +9,6 @@ from pathlib import Path
 from typing import TypeVar
 
 import jax
-from tensorboardX.proto.event_pb2 import Event
-from tensorboardX.record_writer import masked_crc32c
-from tensorboardX.summary import scalar
 
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
@@ -28,6 +25,9 @@ def record(workdir: Location, epoch: dict[str, float], step: int) -> None:
 
     It is written at once, since tensorboardX's own writer would hide a full disk in a thread of its own.
     """
+    from tensorboardX.proto.event_pb2 import Event  # Slow to import, and a prediction has no use for it.
+    from tensorboardX.summary import scalar
+
     known = [name for name in SCALARS if epoch[name] is not None]
     events = (Event(wall_time=time.time(), step=step, summary=scalar(name, epoch[name])) for name in known)
     if mesh.is_leader():
@@ -37,6 +37,8 @@ def record(workdir: Location, epoch: dict[str, float], step: int) -> None:
 
 def _framed(data: bytes) -> bytes:
     """A TFRecord: the length and the data, each with its checksum."""
+    from tensorboardX.record_writer import masked_crc32c
+
     return b"".join(part + struct.pack("<I", masked_crc32c(part)) for part in (struct.pack("<Q", len(data)), data))
 
 

@@ -42,7 +42,6 @@ def test_a_lack_of_memory_names_the_fields_to_change(tiny, tmp_path, monkeypatch
 
 def test_check_passes_here_and_fails_with_a_wrong_kernel(capsys, monkeypatch):
     monkeypatch.setattr(checks, "SECONDS_TIMED", 1e-6)
-    monkeypatch.setattr("ppgjax.cli.check.reuse_freed_memory", lambda: None)
     assert main(["check", "--config", "resnet_bp:smoke", "--config.train.batch_size=4"]) == 0
     out = capsys.readouterr().out
     assert all(words in out for words in (f"jax {jax.__version__}", "graphs: ok", "EEMD: ok", "for a batch of 4"))
@@ -58,7 +57,6 @@ def test_check_passes_here_and_fails_with_a_wrong_kernel(capsys, monkeypatch):
 def test_several_hosts_keep_no_compiled_programs_on_their_own_disks(monkeypatch, words, kept):
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(jax.distributed, "initialize", lambda: None)
-    monkeypatch.setattr(launching, "reuse_freed_memory", lambda: None)
     launching.add_launch_options(parser := argparse.ArgumentParser())
     launching.launch(parser.parse_args(words))
     assert ("JAX_COMPILATION_CACHE_DIR" in os.environ) == kept
