@@ -298,7 +298,9 @@ def test_a_cap_reads_only_a_dozen_records_of_a_slow_source(tmp_path):
     assert prepare(source, Tiles(), config.data).table.subject.nunique() == 12
 
 
-@pytest.mark.parametrize(("pid", "updates"), [(os.getpid(), []), (-1, [("jax_platforms", "cpu")])])
+@pytest.mark.parametrize(
+    ("pid", "updates"), [(os.getpid(), []), (-1, [("jax_platforms", "cpu")])], ids=["this process", "another"]
+)
 def test_a_shard_keeps_any_other_process_off_the_accelerators(folder, monkeypatch, pid, updates):
     sent, made = pickle.dumps(Shard(Files(folder), Tiles(), [0], None, folder)), []
     monkeypatch.setattr(os, "getpid", lambda: pid)
