@@ -7,7 +7,7 @@ import pytest
 import ppgjax
 from experiments import configs
 from ppgjax import InputError
-from ppgjax.config import flatten, frozen, settings
+from ppgjax.config import flatten, frozen, note_defaults, settings
 from ppgjax.config.declarations import check, check_ranges, complete, declared
 
 # Any text will do for these, or only the data can show that it is wrong.
@@ -62,7 +62,9 @@ def test_a_wrong_name_is_found_before_the_data_is_prepared(experiment, name, tmp
     config = configs.get(f"{experiment}:smoke")
     is_list = isinstance(flatten(config)[name], tuple)
     wrong = ("nonsense",) * 2 if is_list else "nonsense"
-    changes = {"data.subjects": 1, "data.seconds": 4.0, name: wrong}
+    config.data.update(subjects=1, seconds=4.0)
+    note_defaults(config)  # Not every data set reads those two.
+    changes = {name: wrong}
     if name == "data.path":
         changes["data.name"] = "folder"
     config.update_from_flattened_dict(changes)

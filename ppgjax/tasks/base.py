@@ -37,37 +37,15 @@ class Task(Preprocessing):
 
     @staticmethod
     def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
-        """Decide the settings that depend on the data set, before the task is built.
-
-        Args:
-            config: The whole config.
-            source: The data set.
-
-        Returns:
-            The fields to change, by their dotted names.
-        """
+        """Decide the settings that depend on the data set, before the task is built, by their dotted names."""
         return {}
 
     def select(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Choose the cached examples that this run uses, before they are split.
-
-        Args:
-            table: A row an example, with its labels.
-
-        Returns:
-            Some or all of the rows, with their index. Labels may be changed or added.
-        """
+        """Choose which cached examples this run uses, before they are split. Keep their index; labels may change."""
         return table
 
     def notes(self, table: pd.DataFrame) -> list[str]:
-        """Say what a reader of the scores should know of the examples.
-
-        Args:
-            table: A row for each example that is used, with its labels.
-
-        Returns:
-            Sentences for the report and the terminal.
-        """
+        """Give sentences on the examples that are used, for a reader of the scores."""
         return []
 
     def stages(self) -> dict[str, ConfigDict]:
@@ -86,39 +64,20 @@ class Task(Preprocessing):
         """
 
     def fit_statistics(self, training: pd.DataFrame) -> dict[str, Any]:
-        """Compute what the task needs to know of the training examples, such as a range to scale by.
+        """Compute what the task must know of the training examples, such as a range to scale by.
 
-        Args:
-            training: The training examples, a row each, with their labels.
-
-        Returns:
-            Numbers, text or tuples by name. The task reads them from `self.fitted` afterwards.
+        Give numbers, text or tuples by name. The task reads them from `self.fitted` afterwards.
         """
         return {}
 
     def with_fitted(self, fitted: Mapping[str, Any]) -> Self:
-        """Attach fitted values.
-
-        Args:
-            fitted: What was fitted in this run, or is stored with a finished one.
-
-        Returns:
-            A copy of the task that has them as `fitted`.
-        """
+        """Make a copy of the task that has these values as `fitted`."""
         task = copy.copy(self)
         task.fitted = frozen(fitted)
         return task
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Read the arrays that `encode` takes. A task on pairs reads each row's partner too.
-
-        Args:
-            fetch: Gives what `prepare` made, for any row numbers.
-            rows: The batch's row numbers.
-
-        Returns:
-            Arrays by name, a row an example.
-        """
+        """Read the arrays that `encode` takes. `fetch` gives what `prepare` made, for any row numbers."""
         return fetch(rows)
 
     @abstractmethod
@@ -134,14 +93,9 @@ class Task(Preprocessing):
         """
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Any:
-        """Build the network. By default it is the backbone of `model.name` with a head for each target.
+        """Build the network: a module from `(x, key)` to a list of outputs, which begins with one for each target.
 
-        Args:
-            targets: The targets that need an output.
-            rngs: The source of its random weights.
-
-        Returns:
-            A module from `(x, key)` to a list of outputs, which begins with one for each target.
+        By default it is the backbone of `model.name` with a head for each target.
         """
         return with_heads(self, self.config.model.name, targets, rngs)
 
@@ -168,47 +122,17 @@ class Task(Preprocessing):
         return jnp.stack(each).mean(axis=0) + sum(outputs[len(targets) :])
 
     def fit_thresholds(self, estimates: pd.DataFrame, validation: pd.DataFrame) -> dict[str, float]:
-        """Fit limits on the validation examples, once the weights are fixed.
-
-        Args:
-            estimates: The estimates of the validation examples, a row each.
-            validation: Those examples, in the same order.
-
-        Returns:
-            Values to add to `self.fitted`.
-        """
+        """Fit limits on the validation examples and their estimates, to be added to `self.fitted`."""
         return {}
 
     def derive(self, estimates: pd.DataFrame, inputs: Arrays) -> dict[str, Any]:
-        """Compute more columns from a batch's estimates, such as a waveform's highest pressure.
-
-        Args:
-            estimates: A row an example, in physical units.
-            inputs: The batch's arrays.
-
-        Returns:
-            The new columns by name.
-        """
+        """Compute more columns from a batch's estimates in physical units, such as a waveform's highest pressure."""
         return {}
 
     def baselines(self, inputs: Arrays) -> dict[str, dict[str, np.ndarray]]:
-        """Compute the method's own baselines, which are scored beside the usual ones.
-
-        Args:
-            inputs: A batch's arrays.
-
-        Returns:
-            Estimates by the baseline's name, and then by the target's.
-        """
+        """Compute the method's own baselines for a batch, by the baseline's name and then by the target's."""
         return {}
 
     def describe(self, estimates: pd.DataFrame) -> list[str]:
-        """Add to the sentence that sums up a prediction.
-
-        Args:
-            estimates: The rows of a prediction that have an estimate.
-
-        Returns:
-            Clauses of that sentence.
-        """
+        """Give clauses for the sentence that sums up a prediction, from its rows that have an estimate."""
         return []
