@@ -55,18 +55,12 @@ def adds_up(attributions: np.ndarray, difference: float) -> bool:
 
 
 def from_pairs(image: Float[np.ndarray, "samples samples channels"]) -> Float[np.ndarray, "channels samples"]:
-    """Carry attributions back from an image whose pixel (i, j) relates samples i and j, as in a graph.
-
-    Returns each sample's: half of its row and half of its column, so that the total stays the same.
-    """
+    """Give each sample half of its row and half of its column, in an image whose pixel (i, j) relates two samples."""
     return (image.sum(axis=0) + image.sum(axis=1)).T / 2
 
 
 def from_columns(image: Float[np.ndarray, "rows columns channels"], samples: int, margin: float) -> np.ndarray:
-    """Carry attributions back from an image in which time runs to the right, as in a spectrum.
-
-    Returns each sample's attribution. A column's is spread evenly over its stretch of time.
-    """
+    """Spread each column's attribution evenly over its samples, in an image whose time runs to the right."""
     so_far = np.cumsum([0, *image.sum(axis=(0, 2))])
     borders = samples * np.linspace(margin, 1 - margin, len(so_far))
     return np.diff(np.interp(np.arange(samples + 1), borders, so_far))
@@ -77,11 +71,8 @@ def by_influence(
 ) -> Float[np.ndarray, "channels samples"]:
     """Carry attributions back through any encoding, by nudging each sample and seeing which pixels move.
 
-    Args:
-        draw: From standardised signals, shaped (channels, samples), to their image. It need not be differentiable.
-
-    Returns each sample's attribution. A pixel's is divided in proportion to the squares of its movements. That of a
-    pixel which no sample moves is left out.
+    `draw` makes the image of standardised signals, and need not be differentiable. A pixel's attribution is divided in
+    proportion to the squares of its movements. That of a pixel which no sample moves is left out.
     """
     x = jnp.asarray(signals, jnp.float32)
     unchanged = draw(x)

@@ -129,15 +129,7 @@ def _build(network: Callable[..., Backbone], classifier: bool, key: PRNGKeyArray
 
 
 def own_backbone(name: str, shape: Sequence[int], dtype: str, rngs: nnx.Rngs) -> tuple[nnx.Module, int | None]:
-    """Build a user's own network, and find how many features it gives.
-
-    `shape` is the shape of one input, without the batch axis.
-
-    Returns the network and its number of features. The number is None for a `Backbone`, which states its own.
-
-    Raises:
-        InputError: If the factory returns no `nnx.Module`, or the output is not shaped (batch, features).
-    """
+    """Build a user's network for inputs of `shape`, and count its features: None for a `Backbone`, which says so."""
     factory = look_up({}, name, "network")
     if not isinstance(module := factory(rngs=rngs), nnx.Module):
         raise InputError(f"{name} must return an nnx.Module, not {type(module).__name__}")

@@ -15,17 +15,9 @@ IMAGENET_CLASSES = 1000
 
 
 class Backbone(nnx.Module):
-    """The base class of image networks, which turn each RGB image into a vector of features.
+    """The base class of image networks. It checks and normalises RGB images, and a subclass writes `embed`.
 
-    A subclass writes `embed`. This class checks and normalises the images.
-
-    Args:
-        width: The number of features that `embed` returns.
-        classifier: Whether to end in the 1000-way ImageNet layer.
-        min_pixels: The shortest side of an image that the network can take.
-
-    Attributes:
-        features: The number of outputs: `width`, or 1000 with the ImageNet layer.
+    `features` is the number of outputs: the `width` of `embed`, or 1000 with the ImageNet layer, the `classifier`.
     """
 
     # The normalisation that the published weights were trained with.
@@ -40,15 +32,7 @@ class Backbone(nnx.Module):
         self.fc = Linear(width, IMAGENET_CLASSES, std=width**-0.5) if classifier else None
 
     def __call__(self, images: Array, key: Key = None) -> Float[Array, "batch features"]:
-        """Compute the features of a batch of images.
-
-        Args:
-            images: Floats in [0, 1], shaped (batch, height, width, 3).
-            key: A random key in training, for dropout and batch statistics. None in evaluation.
-
-        Returns:
-            The features, or the ImageNet logits if the network was built with `classifier`.
-        """
+        """Compute the features, or ImageNet logits, of (batch, height, width, 3) in [0, 1]. A key means training."""
         self.check(images)
         mean = np.reshape(self.pixel_mean, (1, 1, 1, 3))
         std = np.reshape(self.pixel_std, (1, 1, 1, 3))
@@ -58,15 +42,7 @@ class Backbone(nnx.Module):
 
     @abstractmethod
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Run the body of the network, up to but not including the ImageNet layer.
-
-        Args:
-            x: Images normalised by `pixel_mean` and `pixel_std`.
-            key: A random key in training, for dropout and batch statistics. None in evaluation.
-
-        Returns:
-            The features of each image.
-        """
+        """Run the network up to the ImageNet layer, on images normalised by `pixel_mean` and `pixel_std`."""
 
     def check(self, images: Array) -> None:
         """Raise InputError unless `images` is a batch of RGB floats, each at least `min_pixels` a side."""

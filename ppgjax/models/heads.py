@@ -67,10 +67,7 @@ class Network(nnx.Module):
         self.heads = List([Mlp([self.features, *hidden, size], rngs=rngs) for size in outputs])
 
     def __call__(self, x: ArrayLike, key: Array | None = None) -> list[Array]:
-        """Compute every head's output.
-
-        Returns an array for each head, shaped (batch, its output size).
-        """
+        """Compute every head's output, each as (batch, its size). A key means training."""
         features = self._centred(jnp.asarray(x), key)
         return [head(features) for head in self.heads]
 

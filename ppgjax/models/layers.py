@@ -68,10 +68,7 @@ class Weighted(nnx.Module):
 
 
 class Linear(Weighted):
-    """A dense layer on the last axis, which is also a 1×1 convolution.
-
-    `std` is the standard deviation of the initial kernel. None takes that of He et al. (2015).
-    """
+    """A dense layer on the last axis, which is also a 1×1 convolution."""
 
     def __init__(self, inputs: int, outputs: int, *, bias: bool = True, std: float | None = None) -> None:
         super().__init__((inputs, outputs), bias, std)
@@ -93,13 +90,7 @@ def _convolve(x: Maps, kernel: Array, stride: int, padding: convolution.Padding,
 
 
 class Conv(Weighted):
-    """A 2D convolution with a square kernel.
-
-    Args:
-        size: The side of the kernel, in pixels.
-        stride: The step between windows, in pixels.
-        padding: The pixels of zeros added on each side. None takes `size // 2`.
-    """
+    """A 2D convolution with a square kernel. Unless `padding` is given, a stride of 1 keeps the maps' size."""
 
     def __init__(
         self, inputs: int, outputs: int, size: int, stride: int = 1, padding: int | None = None, *, bias: bool = True
@@ -127,11 +118,7 @@ def _quickest_on_cpu(x: Maps, kernel: Array, stride: int, padding: convolution.P
 
 
 class Patches(Weighted):
-    """A convolution over patches that do not overlap, computed as one matrix product.
-
-    `size` is the side of a patch in pixels, which is also the stride. `std` is the standard deviation of the initial
-    kernel. None takes that of He et al. (2015).
-    """
+    """A convolution over patches of `size` pixels a side that do not overlap, computed as one matrix product."""
 
     def __init__(self, inputs: int, outputs: int, size: int, *, std: float | None = None) -> None:
         super().__init__((size, size, inputs, outputs), True, std)
@@ -149,11 +136,7 @@ class Patches(Weighted):
 
 
 def standardise(x: Array, axes: tuple[int, ...], epsilon: float) -> tuple[Array, Array, Array]:
-    """Shift and scale x to zero mean and unit variance.
-
-    Returns the standardised x, and the original mean and variance with `axes` kept at length 1. All are at least
-    float32.
-    """
+    """Give x at zero mean and unit variance, then its own mean and variance, all in at least float32."""
     x = fence(widen(x))
     mean = x.mean(axes, keepdims=True)
     centred = fence(x - mean)
@@ -204,10 +187,7 @@ class BatchNorm(nnx.Module):
 
 
 class ConvNorm(nnx.Module):
-    """A convolution without bias, then batch normalisation.
-
-    `size` is the side of the kernel, in pixels. `stride` is the step between windows, in pixels.
-    """
+    """A convolution without bias, then batch normalisation."""
 
     def __init__(self, inputs: int, outputs: int, size: int, stride: int = 1, *, epsilon: float = 1e-5) -> None:
         self.conv = Conv(inputs, outputs, size, stride, bias=False)
@@ -219,12 +199,7 @@ class ConvNorm(nnx.Module):
 
 
 def dropout(x: Float[Array, "*shape"], rate: float, key: Key, index: int = 0) -> Float[Array, "*shape"]:
-    """Set random elements to zero, and scale up the rest so that the mean is kept.
-
-    `index` is a number that differs between the layers that share a key, so that their masks differ.
-
-    Returns an array shaped like x.
-    """
+    """Zero random elements, and scale up the rest. Layers that share a key each give another `index`."""
     if key is None:
         return x
     kept = jax.random.bernoulli(jax.random.fold_in(key, index), 1 - rate, x.shape)

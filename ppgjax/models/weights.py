@@ -36,10 +36,7 @@ def download(repository: str) -> Path:
 
 
 def download_torchvision(url: str) -> Path:
-    """Fetch one of torchvision's files of weights, unless our cache has it.
-
-    `url` holds the file's address. Its name ends in the first digits of its SHA-256, which are checked.
-    """
+    """Fetch a file of torchvision's, unless it is cached, and check the start of its SHA-256 against its name."""
     path = paths.cache_folder() / "weights" / url.rpartition("/")[2]
     if not path.exists():
         try:
@@ -54,10 +51,7 @@ def download_torchvision(url: str) -> Path:
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:
-    """Read a file of weights, without running any code in it.
-
-    `path` is a PyTorch file (.pth, .pt or .bin). Any other is read as safetensors.
-    """
+    """Read a PyTorch file (.pth, .pt or .bin), or any other as safetensors, without running code in it."""
     if not path.is_file():
         raise InputError(f"no weights at {path}; give a .safetensors or .pth file, a run folder, 'imagenet' or 'none'")
     if path.suffix.lower() in (".pth", ".pt", ".bin"):
@@ -74,11 +68,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 
 
 def assign(model: Backbone, tensors: Mapping[str, np.ndarray], source: str) -> None:
-    """Copy published tensors into a network, in place.
-
-    Raises:
-        InputError: If a tensor is missing, spare or misshapen. The network is then unchanged.
-    """
+    """Copy published tensors into a network. If one is missing, spare or misshapen, raise and change nothing."""
     for variable, value in convert(model, tensors, source):
         variable.update_from_state(variable.replace(jnp.asarray(value, variable.dtype)))
 

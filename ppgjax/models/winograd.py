@@ -16,7 +16,7 @@ from jaxtyping import Array
 from ppgjax.models import convolution
 
 OUTPUTS, TAPS, INPUTS = 4, 3, 6  # Of a tile, along each axis.
-POINTS = (0, 1, -1, 2, -0.5)  # And infinity. These lose the fewest digits: about one of float32's seven.
+POINTS = (0, 1, -1, 2, -0.5)  # And infinity. With these, a result loses about one of float32's seven digits.
 FEWEST_TILES = 64  # With fewer, transforming the kernel takes longer than it saves.
 
 

@@ -93,10 +93,7 @@ class MBConv(nnx.Module):
 
 
 class Attention(nnx.Module):
-    """Self-attention between the pixels of a square map, with a learnt bias for each head and relative position.
-
-    `side` holds the map's height and width, in pixels.
-    """
+    """Self-attention within a map of `side` × `side` pixels, with a learnt bias for each head and relative position."""
 
     def __init__(self, inputs: int, outputs: int, side: int) -> None:
         self.qkv = Linear(inputs, 3 * inputs, std=INIT_STD)
@@ -123,10 +120,7 @@ def _offsets(side: int) -> Int[np.ndarray, "pixels pixels"]:
 
 
 class Transformer(nnx.Module):
-    """A transformer block that normalises before its attention and before its dense layers.
-
-    `side` is the height and width of the block's output, in pixels.
-    """
+    """A transformer block that normalises before its attention and dense layers. `side` is its output's."""
 
     def __init__(self, inputs: int, outputs: int, first: bool, style: Style, side: int) -> None:
         self.first = first

@@ -19,11 +19,7 @@ Kernel = Float[Array, "size size 1 channels"]
 
 
 class Depthwise(Weighted):
-    """A convolution that filters each channel separately, at stride 1.
-
-    `size` is the side of the kernel in pixels, an odd number. `std` is the standard deviation of the initial kernel.
-    None takes that of He et al. (2015).
-    """
+    """A convolution that filters each channel separately, at stride 1. Its `size` is odd."""
 
     def __init__(self, channels: int, size: int, *, bias: bool = True, std: float | None = None) -> None:
         super().__init__((size, size, 1, channels), bias, std)

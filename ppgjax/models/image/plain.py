@@ -13,10 +13,7 @@ from ppgjax.models.layers import BatchNorm, Key, Linear, Maps, Patches
 
 
 class Layer(nnx.Module):
-    """A 3×3 convolution, then batch normalisation and ReLU.
-
-    `stride` is the step between windows, in pixels.
-    """
+    """A 3×3 convolution, then batch normalisation and ReLU."""
 
     def __init__(self, inputs: int, outputs: int, stride: int) -> None:
         self.stride = stride
@@ -29,11 +26,9 @@ class Layer(nnx.Module):
 
 
 class PlainCnn(Backbone):
-    """A stem that embeds patches, then a few 3×3 convolutions.
+    """A stem that embeds patches of `patch` pixels a side, then a few 3×3 convolutions.
 
     Batch normalisation removes the background that all graph images share, so the network learns from its first steps.
-
-    `patch` is the side of the stem's patches, in pixels.
     """
 
     def __init__(self, widths: Sequence[int], strides: Sequence[int], patch: int, *, classifier: bool) -> None:

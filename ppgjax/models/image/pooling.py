@@ -11,10 +11,7 @@ from ppgjax.models.layers import Maps
 
 
 def max_pool(x: Maps, size: int, stride: int, padding: int = 0, *, ceil: bool = False) -> Maps:
-    """Take the largest value in each square window. Among equal values, the first gets the gradient.
-
-    `size` is the side of a window, in pixels. `stride` is the step between windows, in pixels.
-    """
+    """Take the largest value in each square window. Among equal values, the first gets the gradient."""
     spare = [-(length + 2 * padding - size) % stride if ceil else 0 for length in x.shape[1:3]]
     widths = [(0, 0), *((padding, padding + more) for more in spare), (0, 0)]
 
@@ -43,10 +40,7 @@ def halve(x: Maps) -> Maps:
 
 
 def flatten_grid(x: Maps, grid: int) -> Float[Array, "batch features"]:
-    """Average feature maps down to a fixed grid and flatten them, as PyTorch's adaptive pooling and `flatten` do.
-
-    Returns for each image, channels × grid × grid values in that order, which published dense layers expect.
-    """
+    """Average maps down to a grid, as PyTorch's adaptive pooling does, and flatten them channel by channel."""
     if x.shape[1:3] != (grid, grid):
         weights = (_cell_weights(length, grid) for length in x.shape[1:3])
         x = jnp.einsum("bhwc,ih,jw->bijc", x, *weights, precision="highest").astype(x.dtype)

@@ -10,10 +10,7 @@ from jaxtyping import Array, Float
 
 
 class DallolioNet(nnx.Module):
-    """Convolutions of one filter each, with ELU. Each reads the sum of the input and all earlier outputs.
-
-    `width` is the length of each filter, in samples.
-    """
+    """Convolutions of one filter of `width` samples, with ELU. Each reads the input plus all earlier outputs."""
 
     def __init__(self, samples: int, depth: int, width: int, *, rngs: nnx.Rngs) -> None:
         self.features = samples

@@ -16,11 +16,7 @@ WIDE_LAYER = 256  # Channels.
 
 
 class Conv(layers.Weighted):
-    """A 1D convolution at stride 1.
-
-    `size` is the length of the kernel, in samples. `std` is the standard deviation of the initial kernel. None takes
-    that of He et al. (2015).
-    """
+    """A 1D convolution of `size` samples, at stride 1."""
 
     def __init__(self, inputs: int, outputs: int, size: int, *, bias: bool = True, std: float | None = None) -> None:
         super().__init__((size, inputs, outputs), bias, std)
@@ -71,8 +67,5 @@ def halve(x: Signals) -> Signals:
 
 
 def join(deep: Signals, skip: Signals) -> Signals:
-    """Upsample a U-Net's deeper level and concatenate it with a skip connection.
-
-    Returns the channels of `deep` and then those of `skip`, at the length of `skip`.
-    """
+    """Upsample a U-Net's deeper level, and put the channels of a skip connection after its own."""
     return jnp.concatenate([jnp.repeat(deep, 2, axis=1), skip], axis=2)

@@ -38,10 +38,7 @@ class ConvNorm(nnx.Module):
 
 
 class Block(nnx.Module):
-    """Three convolutions in a chain, whose outputs depend on 3, 5 and 7 samples.
-
-    `width` holds the channels that a plain U-Net would have at this level. See `branches`.
-    """
+    """Three convolutions in a chain, which see 3, 5 and 7 samples, in place of a U-Net's level of `width`."""
 
     def __init__(self, inputs: int, width: int) -> None:
         channels = branches(width)

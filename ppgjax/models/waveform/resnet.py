@@ -20,10 +20,7 @@ STEM_TAPS, STEM_STRIDE, TAPS = 8, 4, 3
 
 
 class Layer(nnx.Module):
-    """A 1D convolution, then batch normalisation.
-
-    `taps` is the length of the kernel, in samples. `stride` is the step between windows, in samples.
-    """
+    """A 1D convolution of `taps` samples, then batch normalisation."""
 
     def __init__(self, inputs: int, outputs: int, taps: int, stride: int) -> None:
         self.taps, self.stride = taps, stride
@@ -82,10 +79,7 @@ class SignalResNet(nnx.Module):
 
 
 class BeatResNet(nnx.Module):
-    """A small ResNet that estimates targets from one beat and a row of other features.
-
-    `points` is the length of a beat, in samples.
-    """
+    """A small ResNet that estimates targets from one beat of `points` samples and a row of other features."""
 
     def __init__(self, widths: Sequence[int], points: int, features: int, outputs: int, *, rngs: nnx.Rngs) -> None:
         self.blocks = List(Block(*pair, rngs) for pair in pairwise(widths))

@@ -36,21 +36,14 @@ class UNet(nnx.Module):
         randomise(self, rngs.params())
 
     def descend(self, signal: Float[Array, "batch n"], training: bool) -> list[Array]:
-        """Run the contracting half of the network.
-
-        Returns each level's output, shaped (batch, length, width), from the finest to the coarsest.
-        """
+        """Run the contracting half. Gives each level's (batch, length, width), from the finest to the coarsest."""
         skips = [self.down[0](padded(signal, len(self.down)), training)]
         for level in self.down[1:]:
             skips.append(level(halve(skips[-1]), training))
         return skips
 
     def __call__(self, signal: Float[Array, "batch n"], key: Key = None) -> list[Array]:
-        """Estimate the output signal at every level, so that each level can have a loss.
-
-        Returns:
-            Estimates of n, n // 2, n // 4 and so on samples. The first is the network's result.
-        """
+        """Estimate the output in n, n // 2, n // 4 ... samples. The first is the result, and each has a loss."""
         training, n = key is not None, signal.shape[1]
         skips = self.descend(signal, training)
         scales = [skips.pop()]
