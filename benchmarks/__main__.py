@@ -59,8 +59,6 @@ PARTS = {
     "landmarks": Part("beats.md", DATA + " marks"),
     "video": Part("video.md", "--only accuracy"),
     "speed": Part("speed.md", DATA, timed=True),
-    "eemd": Part("speed.md", DATA, timed=True),
-    "reading": Part("speed.md", DATA, timed=True),
     "vitaldb": Part("datasets.md", DATA, timed=True),
     "feed": Part("accelerators.md", "--scratch {workdir}", timed=True),
 }

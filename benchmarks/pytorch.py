@@ -30,17 +30,23 @@ def pytorch_peer(file: Path, function: str, *arguments: Any) -> Iterator[Callabl
         assert requests
         assert answers
 
-        def call() -> Any:
-            print(file=requests, flush=True)
+        def answer() -> Any:
             return json.loads(answers.readline() or sys.exit("the PyTorch process ended: see its error above"))
 
+        def call() -> Any:
+            print(file=requests, flush=True)
+            return answer()
+
+        answer()  # Wait for its imports.
         yield call
 
 
 def _serve(file: str, function: str, arguments: str) -> None:
     answers = sys.stdout
     with contextlib.redirect_stdout(sys.stderr):
-        call = runpy.run_path(file)[function](*json.loads(arguments))
+        make = runpy.run_path(file)[function]
+        print("null", file=answers, flush=True)
+        call = make(*json.loads(arguments))
         for _ in sys.stdin:
             print(json.dumps(call()), file=answers, flush=True)
 

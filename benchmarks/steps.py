@@ -7,6 +7,7 @@ the Python that PPGJAX_TORCH_PYTHON names. With --profile, XLA's operations are 
 import argparse
 import re
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 import optax
 from flax import nnx
 
@@ -92,27 +94,35 @@ def profile(step: Step) -> Counter[str]:
     return spent
 
 
-def seconds(name: str, repeats: int = 5, profiled: bool = False) -> tuple[float, float]:
-    """Ours and PyTorch's."""
+def seconds(name: str, repeats: int = 7, profiled: bool = False) -> tuple[list[float], list[float]]:
+    """Our time and PyTorch's on the clock: to the end of the first step, and for a later one.
+
+    The first includes making the network and, for us, compiling. It leaves out both libraries' imports.
+    """
     shape = NETWORKS[name][1]
     with pytorch_peer(PEER, "training_step", name, shape, widths(name), "cpu", 1) as peer:
+        times = [time.perf_counter()]
+        peer()
+        times.append(time.perf_counter())
         step = training_step(name, jax.random.uniform(jax.random.key(0), shape))
-        ours, theirs = median_seconds({"ppgjax": step, "PyTorch": peer}, repeats).values()
+        step()
+        theirs, ours = np.diff([*times, time.perf_counter()])
+        warm = list(median_seconds({"ppgjax": step, "PyTorch": peer}, repeats).values())
     if profiled:
         print(", ".join(f"{kind} {ms:.0f} ms" for kind, ms in profile(step).most_common(10)))
-    return ours, theirs
+    return [ours, theirs], warm
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NETWORKS)}; by default all")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--profile", action="store_true")
     arguments = parser.parse_args()
     jax.config.update("jax_platforms", "cpu")
     reuse_freed_memory()  # As the trainer does.
     for name in arguments.names or NETWORKS:
-        ours, theirs = seconds(name, arguments.repeats, arguments.profile)
+        _, (ours, theirs) = seconds(name, arguments.repeats, arguments.profile)
         print(f"{name}: {1e3 * ours:.0f} ms, PyTorch {1e3 * theirs:.0f} ms, ratio {theirs / ours:.2f}")
 
 

@@ -5,7 +5,9 @@ import sys
 import pytest
 
 from benchmarks import __main__ as manual
-from benchmarks import encodings, jobs, leaderboard, papers, tables, training
+from benchmarks import commands, encodings, functions, jobs, leaderboard, papers, tables, training
+from ppgjax import vg
+from ppgjax.cli import COMMANDS
 from ppgjax.config.declarations import changed_fields, check
 from ppgjax.runs.early_checks import unread_fields
 
@@ -67,3 +69,9 @@ def test_the_manual_has_no_empty_table_and_names_the_commit_of_every_part():
     names = {name for page in pages for name in re.findall(r"<!-- table: (\S+) -->", page.read_text(encoding="utf-8"))}
     assert [name for name in names if not tables.published(name)] == []
     assert list(tables.published("sources")) == [f"`{name}`" for name in manual.PARTS]
+
+
+def test_every_command_and_every_function_of_the_graphs_is_timed():
+    timed = commands.ON_A_RECORDING | commands.ON_A_DATA_SET | commands.ON_NEITHER
+    assert {line.split()[0] for line in timed.values()} == set(COMMANDS) - {"download"}
+    assert {f"`vg.{name}`" for name in vg.__all__ if name.islower()} <= set(functions.JOBS)

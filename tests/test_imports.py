@@ -76,3 +76,10 @@ def test_graphs_load_nothing_of_the_trainer():
     program = f"import sys; sys.modules.update(dict.fromkeys({absent})); import ppgjax.vg; ppgjax.vg.quantise([1, 2.5])"
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_restoring_a_run_loads_nothing_that_only_training_needs(tiny_run):
+    absent = ["orbax", "grain", "tensorboardX", "tensorflow_datasets", "sklearn", "matplotlib"]
+    program = f"import sys; sys.modules.update(dict.fromkeys({absent})); import ppgjax; ppgjax.load(sys.argv[1])"
+    result = subprocess.run([sys.executable, "-c", program, tiny_run.folder], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

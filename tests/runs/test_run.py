@@ -3,6 +3,7 @@ import io
 import json
 import shutil
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,3 +129,16 @@ def test_only_a_run_that_learnt_from_videos_takes_one_unasked(tiny, tiny_run, tm
     config = tiny(data__name="memory")
     with pytest.warns(UserWarning, match="faces|baseline"):
         assert ppgjax.train(config, tmp_path, videos).predict(videos[0]).sbp.notna().any()
+
+
+@pytest.mark.filterwarnings("ignore:this run")
+def test_a_recording_of_a_new_length_compiles_nothing(tiny_run, caplog):
+    first, second = (simulate(0, 0, seconds) for seconds in (4.0, 13.0))
+    tiny_run.predict(first)
+    tiny_run.embed(first)
+    with jax.log_compiles():
+        tiny_run.predict(second)
+        tiny_run.embed(second)
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1)
+        assert "Compiling" in caplog.text
