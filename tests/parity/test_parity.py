@@ -163,13 +163,13 @@ def test_a_file_that_torch_saved_is_read_without_unpickling(reference, folder, z
     np.testing.assert_equal(read_tensors(folder / "net.pth"), load_file(folder / "net.safetensors"))
 
 
-@pytest.mark.parametrize("name", ["resnet18", "resnet50"])
+@pytest.mark.parametrize("name", ["resnet18", "resnet50", "coatnet_nano_rw_224"])
 def test_real_imagenet_weights_give_timms_logits(reference, name):
     try:
         weights = download(HUB_REPOSITORIES[name])
     except InputError as error:
         pytest.skip(f"needs the network: {error}")
-    images = np.random.default_rng(0).random((1, 8, 8, 3), np.float32).repeat(16, 1).repeat(16, 2)
+    images = np.random.default_rng(0).random((1, 8, 8, 3), np.float32).repeat(28, 1).repeat(28, 2)
     ours = jax.jit(lambda model, x: model(x))(loaded(name, "imagenet"), images)
     theirs = reference("classify", name, weights, images.tolist())
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=TOLERANCE)
