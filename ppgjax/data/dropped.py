@@ -74,7 +74,7 @@ class Tally:
     def log_warnings(self) -> None:
         """Log a line for each kind of warning."""
         for kind, names in self.warned.items():
-            log.warning("%d records, such as %s: %s", len(names), names[0], kind)
+            log.warning("%s, such as %s: %s", _counted(len(names), "record"), names[0], kind)
 
     def draw(self, recording: Recording, examples: Sequence[tuple[Window, Labels | str]]) -> None:
         """Keep one of a recording's dropped windows for each reason that has none yet."""
@@ -86,8 +86,8 @@ class Tally:
             self.drawings[reason] = _drawing(recording, windows[len(windows) // 2])
 
     def __str__(self) -> str:
-        windows = [f"{count} windows ({rule})" for rule, count in self.dropped.most_common()]
-        records = [f"{len(names)} records ({names[0]}: {reason})" for reason, names in self.skipped.items()]
+        windows = [f"{_counted(count, 'window')} ({rule})" for rule, count in self.dropped.most_common()]
+        records = [f"{_counted(len(names), 'record')} ({names[0]}: {why})" for why, names in self.skipped.items()]
         return ", ".join(windows + records[:SKIPS_SHOWN]) or "nothing"
 
 
@@ -101,3 +101,7 @@ def _drawing(recording: Recording, window: Window) -> dict[str, Any]:
         if channel in window.signals and channel in recording.signals:
             drawing[channel] = recording.samples(channel, slice(first, stop))[::step].tolist()
     return drawing
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

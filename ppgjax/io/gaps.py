@@ -111,9 +111,6 @@ class SkippingSignals(Mapping[str, np.ndarray]):
     def __or__(self, other: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {**self, **other}
 
-    def __repr__(self) -> str:
-        return f"SkippingSignals({self.stored!r})"
-
 
 def _expanded(x: np.ndarray, skips: Skips) -> np.ndarray:
     length = len(x) + skips.total

@@ -35,7 +35,7 @@ def select(rows: np.ndarray, seconds: float, from_monitor: bool = False) -> tupl
     [[10.0, 120.0, 80.0], [310.0, 131.0, 85.0]]
     """
     is_filled = np.isfinite(rows[:, 1:3]).any(axis=1)
-    opened = max(rows[0, 0], 0.0) if from_monitor and len(rows) and not is_filled[0] else 0.0
+    opened = rows[0, 0] if from_monitor and len(rows) and not is_filled[0] else 0.0
     rows = rows[is_filled]
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
     is_timed, is_good = np.isfinite(rows[:, 0]), is_measured(rows[:, 1], rows[:, 2])
@@ -65,7 +65,7 @@ def _repeats(rows: np.ndarray, from_monitor: bool) -> np.ndarray:
     """Which rows only repeat the reading before. A real cuff seldom gives the same pressures twice running."""
     waits, steps = np.diff(rows[:, 0]), np.diff(rows[:, 1:], axis=0)
     is_same = np.all((steps == 0) | np.isnan(steps), axis=1)
-    is_usual = np.sum(is_same & (waits <= _SLOWEST_REPEAT_SECONDS)) >= max(2, len(rows) / 4)
+    is_usual = np.sum(is_same & (waits > 0) & (waits <= _SLOWEST_REPEAT_SECONDS)) >= max(2, len(rows) / 4)
     holds = is_usual and (from_monitor or not is_same.all())
     return np.append(False, is_same & (holds or waits < _SURE_REPEAT_SECONDS))
 

@@ -17,7 +17,7 @@ from ppgjax.data.sources.subject_ids import joined, refuse_rounded, subject_id
 from ppgjax.data.windows import Labels
 from ppgjax.errors import InputError
 from ppgjax.io.readers.cells import could_group, number, thousands_mark
-from ppgjax.io.readers.files import opening
+from ppgjax.io.readers.files import Opening
 from ppgjax.io.readers.tables import read_table
 
 logger = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ def first_headings(file: Path) -> set[str]:
         if file.suffix.lower() == ".xlsx":
             head = pd.read_excel(file, header=None, nrows=10).to_csv()
         else:
-            head = opening(file).text[:4096]
+            head = Opening(file).text[:4096]
     except Exception:  # A damaged recording is counted when it is read.
         return set()
     return {_key(cell.strip("\"' ")) for cell in re.split(r"[,;|\t\r\n]", head)}

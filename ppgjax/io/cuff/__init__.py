@@ -72,20 +72,23 @@ def _numbers(
     table: pd.DataFrame, asked: Mapping[str, str], seconds: float, start: timing.Start, is_typed: bool
 ) -> np.ndarray:
     """A row of time, SBP, DBP and MAP for each row of the table that tries to give a pressure."""
-    table = table if {"sbp", "bp"} & asked.keys() else layout.widened(table)
+    if "bp" not in asked and nibp.part(asked.get("sbp", "sbp")):  # It may name rows rather than a column.
+        table = layout.widened(table)
     found = headings.find(table, asked, has_start=start is not None)
     pressures = _pressures(found)
     is_reading = pressures[["sbp", "dbp"]].notna().any(axis=1)
     # A bare ID is a person's if it stays the same for different readings.
-    ids = [name for name in table if names.words(name) == "id"]
+    ids = headings.headed(table, "^id$")
     ids = [name for name in ids if pressures.sbp.groupby(table[name]).nunique().max() > 1]
     for name in [*filter(layout.is_person, table), *ids]:
         layout.refuse_two_people(table[name][is_reading].unique(), f" in {name!r}")
     times, days = _time_columns(found)
     good = pressures[readings.is_measured(pressures.sbp.to_numpy(), pressures.dbp.to_numpy())]
     is_new = good[["sbp", "dbp"]].diff().ne(0).any(axis=1)
-    times = timing.in_seconds(times[good.index], days, is_new, seconds, start, is_typed)
-    return np.column_stack([times.reindex(table.index), pressures])
+    elapsed = timing.in_seconds(times[good.index], days, is_new, seconds, start, is_typed)
+    if "zone" in found and names.words(str(found["zone"].name)).endswith("time offset"):
+        elapsed = timing.local_or_utc(elapsed, found["zone"][good.index], seconds)
+    return np.column_stack([elapsed.reindex(table.index), pressures])
 
 
 def _pressures(found: Mapping[str, pd.Series]) -> pd.DataFrame:
@@ -93,24 +96,25 @@ def _pressures(found: Mapping[str, pd.Series]) -> pd.DataFrame:
     if "bp" in found or found["sbp"].name == found["dbp"].name:
         column = found["bp" if "bp" in found else "sbp"]
         parts = pd.DataFrame([nibp.split(cell) for cell in column], column.index, nibp.PARTS)
-        parts *= _mmhg_per_unit(column)[:, None]
+        parts *= _mmhg_per_unit(column, found)[:, None]
         parts.loc[parts.sbp.isna() & (column != ""), "sbp"] = 0.0
     else:
-        parts = pd.DataFrame({part: _pressure(found[part]) for part in ("sbp", "dbp")}).assign(map=np.nan)
-    return parts.assign(map=_pressure(found["map"])) if "map" in found else parts
+        parts = pd.DataFrame({part: _pressure(found[part], found) for part in ("sbp", "dbp")}).assign(map=np.nan)
+    return parts.assign(map=_pressure(found["map"], found)) if "map" in found else parts
 
 
-def _pressure(column: pd.Series) -> pd.Series:
+def _pressure(column: pd.Series, found: Mapping[str, pd.Series]) -> pd.Series:
     values = cells.numbers([layout.UNIT.sub("", cell) for cell in column])
-    scale = _mmhg_per_unit(column)
+    scale = _mmhg_per_unit(column, found)
     # Cuffs measure whole mmHg, which rounding recovers from another unit.
     values = np.where(scale == 1, values, np.rint(values * scale))
     return pd.Series(np.where(np.isnan(values) & (column != ""), 0.0, values), column.index)
 
 
-def _mmhg_per_unit(column: pd.Series) -> np.ndarray:
-    stated = {cell: units.stated_unit(f"{cell} {column.name}", "") for cell in column.unique()}
-    return np.array([units.MMHG_PER_UNIT.get(units.pressure_unit(stated[cell]), 1.0) for cell in column])
+def _mmhg_per_unit(column: pd.Series, found: Mapping[str, pd.Series]) -> np.ndarray:
+    """The unit may be in the cell, in the heading, or in a column of its own."""
+    texts = column + f" {column.name} " + found.get("unit", "")
+    return texts.map({text: units.mmhg_per_unit(text) for text in texts.unique()}).to_numpy()
 
 
 def _time_columns(found: Mapping[str, pd.Series]) -> tuple[pd.Series, pd.Series | None]:
@@ -123,14 +127,14 @@ def _time_columns(found: Mapping[str, pd.Series]) -> tuple[pd.Series, pd.Series 
         times = found["time"]
     if "half" in found:
         times = times.where(~times.str.contains(":"), times + " " + found["half"])
-    if "zone" in found:
+    if "zone" in found and not timing.ZONE_IN_HEADING.search(str(times.name)):
         lacks_zone = [bool(clock and not clock.zone) for clock in map(dates.clock, times)]
         times = times.mask(found["zone"].map(dates.zone).notna() & np.array(lacks_zone), times + " " + found["zone"])
     days = found.get("date")
     if {"year", "month", "day"} <= found.keys():
         days = (found["year"] + "-" + found["month"] + "-" + found["day"]).rename("date")
     if days is not None:
-        days = days.mask(days == "").ffill().fillna("")  # A diary gives the date once a day.
-        days = timing.from_excel(days) if days.str.fullmatch(r"\d{5}([.,]\d*)?").all() else days
-        days = days.str.replace(r"[ T]\d\d:\d\d.*", "", regex=True)
+        days = days.mask(days.map(cells.is_missing), "")
+        days = timing.from_excel(days).fillna("") if days.str.fullmatch(r"(\d{5}([.,]\d*)?)?").all() else days
+        days = days.str.replace(r"[ T]\d\d?:\d\d.*", "", regex=True)
     return times, days

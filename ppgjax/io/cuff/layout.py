@@ -1,8 +1,10 @@
 """Find a table of readings among a file's titles, footers and other tables, and give its cells as text."""
 
+import datetime
 import os
 import re
 import statistics
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from typing import Any
@@ -11,16 +13,20 @@ from unicodedata import normalize
 import pandas as pd
 
 from ppgjax.errors import InputError
+from ppgjax.io.cuff import headings
 from ppgjax.io.cuff.headings import REMEDY
 from ppgjax.io.readers import cells, days, names, nibp, tables, text
+from ppgjax.io.readers.contents import listing
+from ppgjax.io.readers.headers import padded
 
 Rows = dict[int, list[str]]  # By their numbers in the file.
 
 UNIT = re.compile(r"(?<=\d) ?(?:mm ?hg|kpa)\.?$", re.IGNORECASE)
-NO_READING = "there is no reading in it; add a row with a time and a pressure"
+_TITLE = re.compile(r"(?P<label>\D+?)(?::[: ]*|(?<=[Uu]ser) ?(?=\w+$))(?P<value>.+)")
+NO_READING = "there is no reading in it; add a row with a time and a pressure, such as 120/80"
 _PERSON = (
-    r"(?:(?:first|last|full) )?(?:user|person|patient|subject|participant|profile|member|name|who|case|mrn|benutzer|"
-    r"utilisateur|usuario)(?: ?(?:id|name|no|nr|number))?"
+    r"(?:(?:first|last|full|family) )?(?:user|person|patient|subject|participant|profile|member|name|who|case|mrn|"
+    r"benutzer|nutzer|utilisateur|nom|usuario|paciente|nombre)(?: ?(?:id|name|no|nr|number))?"
 )
 
 
@@ -30,14 +36,15 @@ def from_memory(table: Any) -> pd.DataFrame:
         frame = pd.DataFrame(table)
     except (ValueError, TypeError) as error:
         raise InputError(f"this is no table ({error}); give a DataFrame of time, sbp and dbp") from None
-    if frame.index.name not in frame and (frame.index.name or frame.index.dtype.kind in "Mm"):
-        frame = frame.reset_index(names=frame.index.name or "time")
-    headings = [] if list(frame) == list(range(frame.shape[1])) else [str(name) for name in frame]
-    return _frame(headings, dict(enumerate(frame.astype(object).map(_cell_as_text).to_numpy().tolist(), 1)))
+    if frame.index.dtype.kind in "Mm":
+        frame = frame.rename_axis(frame.index.name or "timestamp")
+    frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
+    header = [] if list(frame) == list(range(frame.shape[1])) else [str(name) for name in frame]
+    return _frame(header, dict(enumerate(frame.astype(object).map(_cell_as_text).to_numpy().tolist(), 1)))
 
 
 def _cell_as_text(cell: object) -> str:
-    if isinstance(cell, pd.Timedelta):
+    if isinstance(cell, datetime.timedelta):
         return f"{cell.total_seconds():.9f} s"
     if pd.isna(cell) is True:  # type: ignore[call-overload]
         return ""
@@ -53,12 +60,13 @@ def from_file(path: str | os.PathLike[str], asked: Mapping[str, str]) -> pd.Data
     if any(rows is not timed[0][0] for rows, _ in timed):
         raise InputError("several of its sheets hold readings; save the one of this person and day on its own")
     rows, start = (timed or headers or [(sheets[0], _above_first_numbers(sheets[0]))])[0]
-    refuse_two_people(" ".join(row) for row in rows.values() if _is_title_of_person(row))
+    titles = _titles(rows)
+    for label in filter(is_person, titles):
+        refuse_two_people(f"{label.capitalize()} {person}" for person in titles[label].values())
     header, body = _table_below(rows, start)
-    wide = [number for number, row in body.items() if len(row) > len(header) > 0]
-    if wide and not asked:
-        raise InputError(f"row {wide[0]} has more cells than the header; {REMEDY}")
-    return _with_dates_of_titles(_frame(header, body), rows)
+    if header and not asked:
+        tables.check_widths(header, body, REMEDY)
+    return _with_dates_of_titles(_frame(header, body), titles)
 
 
 def _table_below(rows: Rows, start: int) -> tuple[list[str], Rows]:
@@ -77,17 +85,28 @@ def _table_below(rows: Rows, start: int) -> tuple[list[str], Rows]:
     return header, body
 
 
-def _with_dates_of_titles(table: pd.DataFrame, rows: Rows) -> pd.DataFrame:
-    """Some diaries put each date on a row of its own, above that day's times."""
-    titles = pd.Series(
-        {n: row[0] for n, row in rows.items() if len(row) == 1 and days.date_alone(row[0])}, dtype=object
-    )
-    if not titles.index.isin(table.index).any():
+def _titles(rows: Rows) -> dict[str, dict[int, str]]:
+    """What rows such as "Name: Anna" and "User 1" say, by their label and their number. A bare date is a "date"."""
+    titles: dict[str, dict[int, str]] = defaultdict(dict)
+    for number, row in rows.items():
+        if len(row) == 1 and days.date_alone(row[0]):
+            titles["date"][number] = row[0]
+        elif len(row) <= 2 and (found := _TITLE.fullmatch(": ".join(row))):
+            titles[names.words(found["label"])][number] = found["value"]
+    return titles
+
+
+def _with_dates_of_titles(table: pd.DataFrame, titles: Mapping[str, Mapping[int, str]]) -> pd.DataFrame:
+    """A report has its date above the table, and some diaries put each date above that day's times."""
+    labels = [label for label in titles if re.fullmatch(headings.DATE, label)]
+    stated = {n: date for label in labels for n, text in titles[label].items() if (date := days.date_alone(text))}
+    table = table.drop(list(stated), errors="ignore")
+    first = table.head(20)
+    has_dates = first.map(days.date_alone).ne("").any(axis=None) or headings.headed(table, headings.DATE)
+    if not stated or has_dates or not first.map(cells.is_clock).any(axis=None):
         return table
-    table = table.drop(titles.index, errors="ignore")
-    if table.head(20).map(days.date_alone).ne("").any(axis=None):
-        return table
-    return table.assign(date=titles.reindex(table.index, method="ffill").fillna(""))
+    latest = pd.Series(stated).sort_index().reindex(table.index, method="ffill").fillna("")
+    return table.assign(date=latest.mask(latest == latest.shift(), ""))
 
 
 def _above_first_numbers(rows: Rows) -> int:
@@ -112,7 +131,7 @@ def _split_at_spaces(rows: Rows) -> Rows:
 
 
 def _is_header(row: list[str]) -> bool:
-    return len(row) > 1 and not any(_holds_pressure(cell) or cells.is_value(cell) for cell in row)
+    return len(row) > 1 and not any(cells.is_value(cell) or _holds_pressure(cell) for cell in reversed(row))
 
 
 def _names_a_time(row: list[str]) -> bool:
@@ -130,48 +149,39 @@ def _holds_pressure(cell: str) -> bool:
     return bool(nibp.BOTH.fullmatch(cell)) or cells.number(UNIT.sub("", cells.tidy(cell))) > 0
 
 
-def _is_title_of_person(row: list[str]) -> bool:
-    return len(row) <= 2 and bool(re.fullmatch(r"user \w+", names.words(" ".join(row)))) and not _is_header(row)
-
-
 def _frame(header: list[str], body: Rows) -> pd.DataFrame:
     """The cells as text, under headings that all differ, and by the numbers of their rows."""
     if not body:
         raise InputError(NO_READING)
     width = max(len(header), *map(len, body.values()))
     header = header or {2: ["time", "bp"], 3: ["time", "sbp", "dbp"]}.get(width, [])
-    header = [" ".join(name.split()) for name in header] + [""] * (width - len(header))
-    headings = [
-        name if header.count(name) == 1 and name else f"{name or 'column'} {n}" for n, name in enumerate(header, 1)
-    ]
-    rows = [[cells.tidy(normalize("NFKC", cell)) for cell in row] + [""] * (width - len(row)) for row in body.values()]
-    return pd.DataFrame(rows, list(body), headings, object)
+    header = padded([" ".join(name.split()) for name in header], width)
+    header = [x if header.count(x) == 1 and x else f"{x or 'column'} {n}" for n, x in enumerate(header, 1)]
+    rows = [padded([cells.tidy(normalize("NFKC", cell)) for cell in row], width) for row in body.values()]
+    return pd.DataFrame(rows, list(body), header, object)
 
 
 def refuse_two_people(people: Iterable[str], where: str = "") -> None:
     """Raise InputError if the names or ids are not all one person's."""
     distinct = {names.words(person): person for person in people if not cells.is_missing(person)}
     if len(distinct) > 1:
-        listed = ", ".join(map(repr, list(distinct.values())[:4]))
+        listed = listing(list(distinct.values()))
         raise InputError(f"it has the readings of several people{where}: {listed}; keep the rows of one")
 
 
 def widened(table: pd.DataFrame) -> pd.DataFrame:
     """Give SBP and DBP a column each, if each has rows of its own beside a column that says which it is."""
-    values = [name for name in table if re.fullmatch(r"value(?: ?num\w*)?|result|wert", names.words(name))]
+    values = headings.headed(table, r"^(?:value(?: ?num\w*)?|result|wert)$")
     kinds = (name for name in table if {"sbp", "dbp"} <= set(map(nibp.part, table[name].unique()[:100])))
     if not values or not (kind := next(kinds, None)):
         return table
     table = table[table[kind].map(nibp.part) != ""]
-    value = table[values[0]]
-    for name in (name for name in table if names.words(name) in ("unit", "units", "valueuom")):
-        value = value + " " + table[name]
     keys = [name for name in table if names.kind(name) == "time" or re.search("(?i)time|date", name) or is_person(name)]
-    if not keys:
-        return table
+    keys += headings.headed(table, headings.UNIT)
     # A time may hold two readings, which are refused later.
     turns = table.groupby([*keys, kind]).cumcount()
     groups = [*(table[key] for key in keys), turns]
+    value = table[values[0]]
     wide = {label: value.where(table[kind] == label).groupby(groups).transform("first") for label in set(table[kind])}
     return table[keys].assign(**wide).fillna("")[~pd.concat(groups, axis=1).duplicated()]
 

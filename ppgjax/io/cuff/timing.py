@@ -12,11 +12,13 @@ from ppgjax.io.readers.dates import DAY_SECONDS, Clock
 
 Start = dates.Moment | str | None
 
+ZONE_IN_HEADING = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?:[-+][\d:]+)?")
 _YEAR_FIRST = "write the dates, and --start, year first, as in 2024-03-31 08:30"
 _NO_COLON = re.compile(r"([01]?\d|2[0-3])[.h]?([0-5]\d)(?:\.?([0-5]\d))?")  # 0831, 8.31, 8h31, 083115
 _DATE_AND_NO_COLON = re.compile(rf"((?:19|2\d)\d{{6}}[T _-]?|.*\d[ ,_-]+(?=\d\d?[.h]\d\d)){_NO_COLON.pattern}(Z?)")
 # "08:31 Uhr", JavaScript's zone in brackets, and SAS's 14MAR2024:08:31.
 _REWRITES = {r"(:\d\d.*?) ?(?:Uhr|hrs?|h|\([\w ]+\))$": r"\1", r"^(\d\d)([A-Za-z]{3})(\d{4}):": r"\1 \2 \3 "}
+_NIGHT_SECONDS = 18 * 3600  # A time that falls by more than this has passed midnight.
 _SURELY_MINUTES, _PERHAPS_MINUTES = 15.0, 120.0  # The usual step between readings, if it were seconds.
 
 
@@ -27,30 +29,47 @@ def in_seconds(
 
     Args:
         times: The cells, named by their heading.
-        days: The cells of a separate column of dates.
+        days: The cells of a separate column of dates, empty where the date is not given again.
         is_new: Whether a row has other pressures than the one before.
         seconds: The recording's length.
         is_typed: Whether the table is a file. A program's plain numbers are more surely seconds.
     """
     heading, result = str(times.name), pd.Series(np.nan, times.index)
     times = _spelt_out(times[times.str.contains(r"\d")], days is not None, seconds, start if is_typed else None)
+    has_several_days = days is not None and days[days != ""].nunique() > 1
     if "mm:ss" in heading.lower() and "h:mm" not in heading.lower():
         result[times.index] = [_clock(cell, f"row {row}", hours_first=False).seconds for row, cell in times.items()]
     elif times.str.contains(":").any():
         clocks = [_clock(cell, f"row {row}") for row, cell in times.items()]
-        if days is not None:
-            clocks = [clock._replace(date=day) for clock, day in zip(clocks, days[times.index], strict=True)]
+        is_elapsed = re.search(r"\b(elapsed|relative)\b", names.words(heading)) and not clocks[0].date
+        if days is not None and (has_several_days or not is_elapsed):
+            clocks, is_elapsed = _on_days(clocks, days, times.index), None
         if is_typed and all(clock.date and not clock.seconds for clock in clocks):
             raise InputError(f"{heading!r} holds dates without times; add the time of each reading")
-        if zone := re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?:[-+][\d:]+)?", heading):
+        if zone := ZONE_IN_HEADING.search(heading):
             clocks = [clock._replace(zone=clock.zone or zone[0]) for clock in clocks]
-        is_elapsed = re.search(r"\b(elapsed|relative)\b", names.words(heading)) and not clocks[0].date
         result[times.index] = _since(clocks, "0:00" if is_elapsed else start, seconds)
-    elif days is not None and days.nunique() > 1:
-        raise InputError(f"{heading!r} holds no clock times, but the dates in {days.name!r} differ; {_YEAR_FIRST}")
+    elif has_several_days:
+        raise InputError(f"{heading!r} holds no clock times, but the dates beside it differ; {_YEAR_FIRST}")
     elif len(times):
         result[times.index] = _elapsed(times, is_new[times.index].to_numpy(), seconds, is_typed)
     return result
+
+
+def _on_days(clocks: list[Clock], days: pd.Series, rows: pd.Index) -> list[Clock]:
+    """A diary gives the date once a day, and the report of a night may give only its first."""
+    stated = days.mask(days == "").ffill().fillna("")[rows]
+    groups = (days != "").cumsum()[rows]
+    falls = pd.Series([clock.seconds for clock in clocks], rows).groupby(groups).diff() < -_NIGHT_SECONDS
+    later = DAY_SECONDS * falls.groupby(groups).cumsum()
+    return [Clock(day, x.seconds + more, x.zone) for x, day, more in zip(clocks, stated, later, strict=True)]
+
+
+def local_or_utc(times: pd.Series, zones: pd.Series, seconds: float) -> pd.Series:
+    """Beside a "time offset", some apps write local times and others UTC. `times` were read as local."""
+    offsets = np.nan_to_num([_offset(Clock("", 0, zone), 0) for zone in zones])
+    doubt = "the times may be local or in UTC; rename the column of offsets 'zone', and if so head them 'time (UTC)'"
+    return pd.Series(_settled([times.to_numpy(), times.to_numpy() + offsets], seconds, doubt), times.index)
 
 
 def from_excel(days: pd.Series) -> pd.Series:
@@ -77,7 +96,7 @@ def _spelt_out(times: pd.Series, has_dates: bool, seconds: float, start: Start) 
     is_excel = np.all((numbers > 25_000) & (numbers < 80_000)) and np.any(numbers % 1)
     if is_excel and (numbers.min() > seconds or np.ptp(numbers) < _SURELY_MINUTES * (len(numbers) - 1)):
         return from_excel(times)
-    if has_dates and np.all((numbers >= 0) & (numbers < 1)):
+    if np.all((numbers >= 0) & (numbers < 1)) and (has_dates or (start and times.str.contains(r"\d{5}").any())):
         return from_excel(times).str[11:]
     return _with_colons(times, numbers, has_dates, seconds, start) if times.str.fullmatch(_NO_COLON).all() else times
 
@@ -148,12 +167,15 @@ def _since(clocks: list[Clock], start: Start, seconds: float) -> np.ndarray:
     if start is None:
         raise InputError(
             "the readings have clock times, but when the recording starts is unknown; give that with --start, "
-            "or --start 0:00 if they count from its start"
+            "or --start 0:00 if they count hours from its start, or head them 'time (mm:ss)' if they count minutes"
         )
     origin = _start(start)
+    if "/" in (place := str(getattr(start, "tzinfo", origin.zone))):  # Its clocks may change during the recording.
+        clocks = [clock._replace(zone=clock.zone or place) for clock in clocks] if dates.zone(place) else clocks
     since = np.array([clock.seconds for clock in clocks]) - origin.seconds
     if not any(clock.date for clock in clocks):
-        since = since + _zone_shifts(clocks, origin, np.zeros(len(clocks)), since)
+        day = dates.day(origin.date, "DMY") or dates.day(origin.date, "MDY") or 0  # Only for summer time.
+        since = since + _zone_shifts(clocks, origin, day, day + (since < 0), since)
         is_elapsed = not origin.date and not origin.seconds
         return _checked_zone(since if is_elapsed else _within_a_day(since, seconds), clocks, origin, seconds)
     options = [times for order in dates.ORDERS for times in _by_dates(clocks, origin, since, order)]
@@ -164,7 +186,8 @@ def _since(clocks: list[Clock], start: Start, seconds: float) -> np.ndarray:
             else "the table has {!r} and other days, and --start no date"
         )
         raise InputError(f"{cause.format(clocks[0].date)}; {_YEAR_FIRST}")
-    return _checked_zone(_settled(options, seconds), clocks, origin, seconds)
+    doubt = f"the day of each reading is unclear, or which number is the month; {_YEAR_FIRST}"
+    return _checked_zone(_settled(options, seconds, doubt), clocks, origin, seconds)
 
 
 def _within_a_day(since: np.ndarray, seconds: float) -> np.ndarray:
@@ -187,32 +210,34 @@ def _by_dates(clocks: list[Clock], origin: Clock, since: np.ndarray, order: str)
         return []
     if not origin.date and np.ptp(since + DAY_SECONDS * days) >= DAY_SECONDS:
         return []
-    starts = [first] if origin.date else np.arange(days.min() - 1, days.max() + 1)
-    options = (since + DAY_SECONDS * (days - start) for start in starts)
-    return [times + _zone_shifts(clocks, origin, days, times) for times in options]
+    starts = [first] if first is not None else np.arange(days.min() - 1, days.max() + 1)
+    options = {start: since + DAY_SECONDS * (days - start) for start in starts}
+    return [times + _zone_shifts(clocks, origin, start, days, times) for start, times in options.items()]
 
 
-def _settled(options: list[np.ndarray], seconds: float) -> np.ndarray:
-    """Of the ways to read the dates, the only one that puts readings into the recording, or that puts them all."""
+def _settled(options: list[np.ndarray], seconds: float, doubt: str) -> np.ndarray:
+    """Of the ways to read the times, the only one that puts readings into the recording, or that puts them all."""
     inside = [np.where((times >= 0) & (times <= seconds), times, -1) for times in options]
-    fitting = [times for times in inside if times.min() >= 0] or [times for times in inside if times.max() >= 0]
+    fitting = [times for times in inside if all(times >= 0)] or [times for times in inside if any(times >= 0)]
     if any(not np.array_equal(times, fitting[0]) for times in fitting):
-        raise InputError(f"the day of each reading is unclear, or which number is the month; {_YEAR_FIRST}")
+        raise InputError(doubt)
     return next(times for times, x in zip(options, inside, strict=True) if not fitting or x is fitting[0])
 
 
 def _offset(clock: Clock, day: float) -> float:
     """The seconds by which a clock is ahead of UTC, or NaN if that is unknown."""
     zone = dates.zone(clock.zone) if clock.zone else None
-    offset = zone.utcoffset(dates.EPOCH + datetime.timedelta(day, clock.seconds)) if zone else None
+    offset = zone.utcoffset(dates.EPOCH + datetime.timedelta(float(day), clock.seconds)) if zone else None
     return np.nan if offset is None else offset.total_seconds()
 
 
-def _zone_shifts(clocks: list[Clock], origin: Clock, days: np.ndarray, since: np.ndarray) -> np.ndarray:
+def _zone_shifts(
+    clocks: list[Clock], origin: Clock, first_day: float, days: np.ndarray, since: np.ndarray
+) -> np.ndarray:
     """What to add for the zones. A start without one is on the clock of the nearest reading."""
     offsets = np.array([_offset(clock, day) for clock, day in zip(clocks, days, strict=True)])
     nearest = int(np.argmin(np.abs(since)))
-    own = _offset(origin, days[nearest]) if origin.zone else offsets[nearest]
+    own = _offset(origin, first_day) if origin.zone else offsets[nearest]
     for clock, shift in zip(clocks, own - offsets, strict=True):
         if np.isnan(shift) and clock.zone and origin.zone not in ("", clock.zone):
             raise InputError(

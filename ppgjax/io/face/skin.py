@@ -74,11 +74,9 @@ class Skin:
 
     def _searches(self) -> Iterable[int]:
         """Every kind on the first frame. Later, the one that last found the face, and one more in turn."""
-        return (
-            dict.fromkeys([*self._last_successful, next(self._kinds)])
-            if self._frames
-            else range(len(detection.SEARCHES))
-        )
+        if not self._frames:
+            return range(len(detection.SEARCHES))
+        return dict.fromkeys([*self._last_successful, next(self._kinds)])
 
     def _may_be_ours(self, face: Pose, frame: Frame) -> bool:
         return _is_inside(face, frame) and not any(map(face.overlaps, self.bystanders))

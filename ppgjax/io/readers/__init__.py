@@ -97,7 +97,8 @@ def from_channels(
     channels: list[Channel], name: str, fs: float | None, choices: Choices, polarity: str, notes: Notes
 ) -> Recording:
     """Make a recording of the channels that a format's reader has listed. The options are those of `read`."""
-    stored, fs, joins, start, cuff = assemble(channels, fs, choices, notes)
+    stored, grid, joins, cuff = assemble(channels, fs, choices, notes)
+    fs = grid.fs
     (signals, skips), dropped = mending.mended(stored, fs, notes)
     if len(wraps := overflows(signals["ppg"], fs)) >= _FEWEST_WRAPS:
         notes.warn(
@@ -115,7 +116,7 @@ def from_channels(
         inverted=inverted,
         notes=tuple(sentence for _, sentence in notes.entries),
         warnings=tuple(sentence for level, sentence in notes.entries if level >= logging.WARNING),
-        start=dates.later(start, dropped / fs),
+        start=dates.later(grid.start, dropped / fs),
         cuff=cuff,
     )
 

@@ -1,12 +1,11 @@
 """Putting a channel on the PPG's grid."""
 
 import numpy as np
-import scipy
 
 from ppgjax.errors import InputError
 from ppgjax.io.readers.contents import Channel
 from ppgjax.io.readers.sampling import Sampling
-from ppgjax.signal.filters import between_gaps, resample, runs
+from ppgjax.signal.filters import between_gaps, lowpass, resample, runs
 
 
 def on_same_clock(channel: Channel, ppg: Channel, grid: Sampling) -> np.ndarray:
@@ -25,8 +24,7 @@ def on_other_clock(channel: Channel, own: Sampling, ppg: Channel, grid: Sampling
     """Align another device's channel, which has its own start and whose clock drifts, by the time stamps of both."""
     x = own.even(channel.values)
     if own.fs > 1.1 * grid.fs:
-        sections = scipy.signal.butter(6, 0.45 * grid.fs, fs=own.fs, output="sos")
-        x = between_gaps(lambda part: scipy.signal.sosfiltfilt(sections, part, padlen=min(len(part) - 1, 100)), x)
+        x = between_gaps(lambda part: lowpass(part, own.fs, 0.45 * grid.fs), x)
     return np.interp(_times(ppg, grid), _times(channel, own), x, left=np.nan, right=np.nan)
 
 

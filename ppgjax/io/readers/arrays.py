@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells, files, limits, names
+from ppgjax.io.readers import cells, files, limits, names, nibp
 from ppgjax.io.readers.contents import Channel, Notes, listing
 
 Variables = Iterator[tuple[str, Any]]  # Paths such as data/ppg/fs, with arrays or HDF5 data sets.
@@ -168,7 +168,8 @@ def _channels(found: Iterable[tuple[str, Any]]) -> list[Channel]:
     rates = _rates(variables, captions)
     channels: list[Channel] = []
     for name, value in variables:
-        if value.dtype.kind in "iufMm" and max(value.shape, default=0) >= _SHORTEST_SIGNAL and value.size:
+        shortest = 2 if nibp.is_cuff(name) else _SHORTEST_SIGNAL
+        if value.dtype.kind in "iufMm" and max(value.shape, default=0) >= shortest and value.size:
             for label, load in _vectors(name, value, captions):
                 unit = "".join(captions.get(f"{name}/units", captions.get(f"{name}/unit", []))[:1])
                 is_clock = value.dtype.kind in "Mm"
@@ -194,11 +195,9 @@ def _vectors(name: str, value: Any, captions: dict[str, list[str]]) -> Iterator[
         )
     lists = (listed for key, listed in captions.items() if "unit" not in key and "isi" not in key)
     labels = next((listed for listed in lists if len(listed) == count > 1 and any(map(cells.is_word, listed))), None)
+    along = max(axis for axis, side in enumerate(value.shape) if side == max(sides))
     for place in range(count):
-        index = tuple(0 if side == 1 else slice(None) for side in value.shape)
-        if count > 1:
-            axis = value.shape.index(count)
-            index = (*index[:axis], place, *index[axis + 1 :])
+        index = tuple(slice(None) if axis == along else min(place, side - 1) for axis, side in enumerate(value.shape))
         if labels:
             label = labels[place]
         elif name and count > 1:

@@ -2,13 +2,12 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Stored
-from ppgjax.io.readers import alignment, dates, names, nibp, packets, pressures, roles, sampling, shapes
+from ppgjax.io.readers import alignment, limits, names, nibp, packets, pressures, roles, sampling, shapes
 from ppgjax.io.readers.contents import Channel, Notes, listing
 from ppgjax.io.readers.splicing import Spliced, splice
 
@@ -19,18 +18,11 @@ _MOST_OVERLAP = 0.1  # Two names are one renamed channel if at most this share o
 Place = Callable[[Channel], np.ndarray]
 
 
-class Assembled(NamedTuple):
-    """What a `Recording` is made of."""
-
-    stored: Stored
-    fs: float
-    joins: tuple[int, ...]
-    start: dates.Moment | None
-    cuff: np.ndarray
-
-
-def assemble(channels: list[Channel], fs: float | None, choices: roles.Choices, notes: Notes) -> Assembled:
-    """Pick the PPG, the ECG, the arterial pressure and the cuff, and put them on the PPG's clock."""
+def assemble(
+    channels: list[Channel], fs: float | None, choices: roles.Choices, notes: Notes
+) -> tuple[Stored, sampling.Sampling, list[int], np.ndarray]:
+    """Put the PPG, the ECG and the arterial pressure on the PPG's clock. Returns them, that, the joins and the cuff."""
+    limits.check(len(channels), limits.MAX_CHANNELS, "channels")
     if not channels:
         raise InputError("there is no signal in it; save the samples as a column or an array of numbers")
     found = roles.chosen(channels, choices)
@@ -76,8 +68,7 @@ def assemble(channels: list[Channel], fs: float | None, choices: roles.Choices, 
     joins = sorted({int(skips.true(join)) for signal in signals.values() for join in signal.joins})
     seconds = (len(signals["ppg"].values) + skips.total) / grid.fs
     when = functools.partial(alignment.seconds_of, ppg=ppg, grid=grid)
-    cuff = nibp.read(rest, "abp" in signals, when, seconds, notes)
-    return Assembled(stored, grid.fs, tuple(joins), grid.start, cuff)
+    return stored, grid, joins, nibp.read(rest, "abp" in signals, when, seconds, notes)
 
 
 def _check_ppg(ppg: Channel, notes: Notes) -> None:

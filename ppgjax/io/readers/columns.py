@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from ppgjax.errors import InputError
 from ppgjax.io.readers import cells, days, layout, limits, names, nibp, plain, text, workbooks
 from ppgjax.io.readers.contents import Channel, Notes
-from ppgjax.io.readers.headers import Header, Row
-from ppgjax.signal.filters import runs
+from ppgjax.io.readers.headers import Header, Row, padded
 
 _BLOCK_ROWS = 320  # Small enough for rows to be freed before the garbage collector looks at them twice.
 _FEWEST_PLAIN_CHARACTERS = 2**16  # A shorter block takes less time to parse than Arrow takes to import.
@@ -154,9 +154,8 @@ def _channels(blocks: Iterator[text.Block], notes: Notes, known: Header | None =
     for place, column in wanted.items():
         values, origin, is_clock = np.frombuffer(column.values), header.start, cells.is_clock(column.example)
         if is_clock:
-            values, origin = days.dated(
-                values, column.example, column.dates if len(column.dates.numbers) > 1 else words.dates
-            )
+            own_dates = len(column.dates.numbers) > 1
+            values, origin = days.dated(values, column.example, column.dates if own_dates else words.dates)
         found = channel(header.names[place], place, values)
         channels.append(replace(found, is_clock=is_clock, doubt=column.doubt(table.start, stop), origin=origin))
     if words.cuff_at is not None and len(words.cuff.numbers) > 1:
@@ -228,17 +227,14 @@ def _with_width(row: Row, width: int) -> Row:
     """Pad or cut a row to the table's width. Extra numbers, as after a lost line break, make it all unreadable."""
     if len(row) > width and any(cell and cells.is_value(cell) for cell in row[width : width + 8]):
         return [" | ".join(row[:8])] * width
-    return row[:width] + [""] * (width - len(row))
+    return padded(row, width)
 
 
 def _kept_rows(is_blank: np.ndarray, width: int, notes: Notes) -> np.ndarray | slice:
     """The rows to keep. Empty lines are skipped, but three or more together in a one-column table are a gap."""
     if not is_blank.any():
         return slice(None)
-    kept = ~is_blank
-    blanks = runs(is_blank)
-    for start, stop in blanks[blanks[:, 1] - blanks[:, 0] > 2] if width == 1 else []:
-        kept[start:stop] = True
+    kept = ~is_blank | (width == 1 and scipy.ndimage.binary_opening(is_blank, np.ones(3)))
     if not kept.all():
         (notes.tell if width == 1 else notes.add)(f"Empty lines among the samples were skipped ({np.sum(~kept):,}).")
     return kept

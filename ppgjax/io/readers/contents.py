@@ -4,13 +4,13 @@ import contextlib
 import functools
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ppgjax.io.gaps import Skips
-from ppgjax.io.readers import dates, names, units
+from ppgjax.io.readers import dates, limits, names, units
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +50,7 @@ class Channel:
     def values(self) -> np.ndarray:
         """Its samples as float64, with NaN for any that are not finite."""
         values = np.require(self.load(), np.float64, ["C", "W"])
+        limits.check(len(values), limits.MAX_SAMPLES, "samples in a channel")
         values[np.isinf(values)] = np.nan
         return values
 
@@ -57,9 +58,10 @@ class Channel:
         return repr(self.name[:60]) if self.name else f"number {self.number}"
 
 
-def listing(channels: list[Channel]) -> str:
-    """Name channels for a message."""
-    return ", ".join(map(str, channels[:12])) + (f" and {len(channels) - 12} more" if len(channels) > 12 else "")
+def listing(channels: Sequence[Channel | str]) -> str:
+    """Name channels, or headings, for a message."""
+    first = ", ".join(repr(channel) if isinstance(channel, str) else str(channel) for channel in channels[:12])
+    return first + (f" and {len(channels) - 12} more" if len(channels) > 12 else "")
 
 
 def kind_of(note: str) -> str:

@@ -21,12 +21,29 @@ _CLOCK = re.compile(
     r"(?: ?(?P<zone>(?:z|utc|gmt)?[-+]\d\d?(?::?\d\d)?(?![\d/-])|(?:z|utc|[a-z]{2,3}(?<!sa|oc|ok)t)\b|[a-z]+/[\w/]+))?",
     re.IGNORECASE,
 )
-_AROUND_DATE = re.compile(r"^[\[\s,-]+|(?:[\]\s,_@-]|(?<=\d)T|\bat\b)+$")
+_AROUND_DATE = re.compile(r"^[\[\s,-]+|(?:[\]\s,_@-]|(?<=\d)T|\b(?:at|um|à|a las)\b)+$")
 _WORD = r"[^\W\d_]{2,10}\.?"
-_MONTH = rf"[-/.年] ?\d\d?[-/.月] ?|\.?[-/. ]{_WORD}[-/., ]+"
+_MONTH = rf"[-/.年] ?\d\d?[-/.月] ?|\.?(?:[-/. ]{_WORD}){{1,3}}[-/., ]+"
 _THREE_FIELDS = re.compile(rf"(?:{_WORD},? )?(?:\d{{1,4}}(?:{_MONTH})\d{{1,4}}[.日]?|(?:19|2\d)\d{{6}})")
-_WITH_WORDS = re.compile(rf"(?:{_WORD},? ){{0,2}}\d\d?(?:{_WORD})?(?:[ -]{_WORD})?(?:,? \d{{4}})?|\d\d?/\d\d?")
+_WITH_WORDS = re.compile(
+    rf"(?:{_WORD},? ){{0,2}}\d\d?(?:{_WORD})?(?:[ -]{_WORD})?(?:,? \d{{4}}|(?<=\D)\d{{4}})?|\d\d?/\d\d?"
+)
 _DURATION = re.compile(r"(\d+) days?")
+_WEEKDAY = re.compile(rf"(?i)^{_WORD},? (?=\d\d?\.? {_WORD}|\d+[-/.]\d)")  # In any language, before a whole date.
+_OTHER_MONTHS = (
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
+
+
+class _Languages(parser.parserinfo):
+    """Teaches the parser the months of German, French and Spanish, whole or cut short."""
+
+    def month(self, name: str) -> int | None:
+        start = name.lower().replace("mrz", "mär")
+        found = {n for year in _OTHER_MONTHS for n, month in enumerate(year.split(), 1) if month.startswith(start)}
+        return found.pop() if len(found) == 1 and len(name) > 2 else super().month(name)
 
 
 class Clock(NamedTuple):
@@ -85,17 +102,15 @@ def day(text: str, order: str, year: int = 2000) -> int | None:
     >>> day("02/01/1970", "DMY"), day("02/01/1970", "MDY"), day("14/03/1970", "MDY"), day("Jan 2 1970", "YMD")
     (1, 31, None, 1)
     """
-    text = re.sub("[年月]", "/", text).rstrip("日.")
-    names_month = re.search(r"[^\W\d]", re.sub(r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)\w*", "", text))
+    text = _WEEKDAY.sub("", text.replace(" de ", " ").replace("年", "/").replace("月", "/").rstrip("日."))
+    names_month = re.search(r"[^\W\d]", text)
     numbers = [] if names_month else re.findall(r"\d+", text)
     if names_month or not numbers or len(numbers[0]) > 2:
         order = "DMY" if names_month else "YMD"
     try:
         # Two defaults show whether the text gives both the day and the month.
-        first, second = (
-            parser.parse(text, dayfirst=order == "DMY", yearfirst=order == "YMD", ignoretz=True, default=default)
-            for default in (datetime.datetime(year, 1, 1), datetime.datetime(year, 3, 20))
-        )
+        parse = parser.parser(_Languages(dayfirst=order == "DMY", yearfirst=order == "YMD")).parse
+        first, second = (parse(text, datetime.datetime(year, *default), ignoretz=True) for default in ((1, 1), (3, 20)))
     except (ValueError, OverflowError):
         return None
     # The parser changes the order, without a word, if the one that it was given does not fit.

@@ -12,6 +12,7 @@ from ppgjax.errors import InputError
 from ppgjax.io.readers import cells, dates
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?( ?(Z|UTC|[-+]\d\d(:?\d\d)?))?")
+_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 _HOUR_SECONDS = 3600
 
 
@@ -36,8 +37,8 @@ class Texts:
 
 
 def date_alone(cell: str) -> str:
-    """The date in a cell that holds nothing else, or "". A workbook gives such a date the time 00:00:00."""
-    text = cells.tidy(cell).removesuffix(" 00:00:00")
+    """The date in a cell that holds nothing else, or "". Workbooks and databases give such a date the time 0:00."""
+    text = _MIDNIGHT.sub("", cells.tidy(cell))
     return text if dates.is_date(text) else ""
 
 

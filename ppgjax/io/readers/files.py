@@ -7,7 +7,6 @@ import io
 import os
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import charset_normalizer
@@ -76,23 +75,17 @@ def decoded(content: bytes) -> str:
     return content.decode(encoding, "replace").removeprefix("\ufeff") if encoding else ""
 
 
-@dataclass(frozen=True)
 class Opening:
     """The first 16 KiB of a file, after any decompression, by which its format is recognised."""
 
-    path: Path
-    head: bytes
+    def __init__(self, path: Path) -> None:
+        with open_bytes(path) as stream:
+            self.path, self.head = path, stream.read(2**14)
 
     @functools.cached_property
     def text(self) -> str:
         """Those bytes as text."""
         return decoded(self.head).replace("\0", "").replace("\r", "\n")
-
-
-def opening(path: Path) -> Opening:
-    """Read the start of a file."""
-    with open_bytes(path) as stream:
-        return Opening(path, stream.read(2**14))
 
 
 def format_of(path: Path) -> str:
@@ -102,7 +95,7 @@ def format_of(path: Path) -> str:
     if path.exists() and not path.is_file():
         raise InputError("this is a pipe or a device; save the data to a file first")
     limits.check(path.stat().st_size, limits.MAX_BYTES, "bytes")
-    if not (head := opening(path).head):
+    if not (head := Opening(path).head):
         raise InputError("the file is empty; export it again")
     found = _format_from(head)
     if found == "vital":

@@ -39,10 +39,11 @@ def understand(above: list[Row], first: Row, width: int, notes: Notes) -> Header
     )
     labels = _acqknowledge_names(rows, labels, width) or labels
     width = max(width, len(labels))
-    return Header(_padded(labels, width), _padded(units, width), _rate(rows, notes))
+    return Header(padded(labels, width), padded(units, width), _rate(rows, notes))
 
 
-def _padded(row: Row, width: int) -> Row:
+def padded(row: Row, width: int) -> Row:
+    """A row cut to a width, or filled up to it with empty cells."""
     return (row + [""] * width)[:width]
 
 
@@ -89,7 +90,7 @@ def _acqknowledge_names(rows: list[Row], labels: Row, width: int) -> Row:
     for place, row in enumerate(rows):
         if found := re.fullmatch(r"(\d+) channels?", " ".join(row)):
             listed = [" ".join(line) for line in rows[place + 1 :][: 2 * int(found[1]) : 2]]
-            return (_padded(labels, 1) if width > len(listed) else []) + listed
+            return (padded(labels, 1) if width > len(listed) else []) + listed
     return []
 
 

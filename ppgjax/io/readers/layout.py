@@ -58,7 +58,7 @@ def find(rows: Iterator[Row], notes: Notes, known: Header | None = None) -> tupl
             examples[place] = cell
     dated = (place for place, column in enumerate(columns) if all(map(days.date_alone, column[-5:])))
     dates_at = next((place for place in dated if not re.search("(?i)birth|born|dob", header.names[place])), None)
-    layout = Layout(header, start, (examples + [""] * len(header.names))[: len(header.names)], dates_at)
+    layout = Layout(header, start, headers.padded(examples, len(header.names)), dates_at)
     layout = layout if known else _without_false_samples(layout, head, notes)
     layout = replace(layout, start=_back_over_gaps(head, layout.start))
     return layout, itertools.chain(head[layout.start :], rows)

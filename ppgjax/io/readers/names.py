@@ -10,8 +10,8 @@ _UNIT_SECONDS = {
     r"ns|nsecs?|nanos?|nanoseconds?": 1e-9,
     r"us|usecs?|micros?|microseconds?": 1e-6,
     r"ms|msecs?|millis?|millisecs?|milliseconds?": 1e-3,
-    r"s|secs?|seconds?|sek|sekunden": 1.0,
-    r"mins?|minutes?": 60.0,
+    r"s|secs?|seconds?|sek|sekunden|secondes|segundos": 1.0,
+    r"mins?|minutes?|minuten|minutos": 60.0,
     r"h|hrs|hours?": 3600.0,
 }
 _DERIVED = (
@@ -22,11 +22,11 @@ _OTHER = (
     r"acc\w*|a[xyz]|g[xyz]|gyro?\w*|mag\w*|temp|temperature|sp ?o|sa ?o|resp\w*|eda|gsr|eeg|emg|eog|co|"
     r"batt\w*|subject|age|steps|annotations?|digital|trigger|flow|thorax|abdomen|snore"
 )
-_ARTERIAL = r"abp|art|arterial|ibp|bp|blood ?pressure|aobp|ao p|uap|uac|fap|bap|fem|a ?line|finapres|re bap"
-# Veins, the heart's chambers, the lungs, the skull, the abdomen and cuffs. RAP is the right atrium's, not the radial.
-_NOT_ARTERIAL = (
+ARTERIAL_LINES = r"abp|art|arterial|ibp|aobp|ao p|uap|uac|fap|bap|fem|a ?line|finapres|re bap"
+# Veins, the heart's chambers, the lungs, the skull and the abdomen. RAP is the right atrium's, not the radial.
+OTHER_LINES = (
     r"cvp|uvp|uvc|venous|pap|pawp|paop|pcwp|wedge|pulm\w*|rap|lap|atrial|rvp|lvp|ventric\w*|icp|intracranial|"
-    r"awp|paw|airway|iap|cuff"
+    r"awp|paw|airway|iap"
 )
 # The first that matches a word of the name decides.
 _KINDS = (
@@ -42,8 +42,8 @@ _KINDS = (
         r"sp ?o 2 wave?(?:form)?|pulswelle|脉搏波|脈波",
     ),
     ("ecg", r"ecg\w*|ekg\w*|electrocardio\w*|экг|心电图?|心電図"),
-    ("sensor", _NOT_ARTERIAL),
-    ("abp", _ARTERIAL),
+    ("sensor", f"{OTHER_LINES}|cuff"),
+    ("abp", f"{ARTERIAL_LINES}|bp|blood ?pressure"),
     ("sensor", _OTHER),
     ("pressure", r"press|pressure|druck"),
     (

@@ -16,15 +16,16 @@ BOTH = re.compile(rf"(-?[\d.,]+){_UNIT} ?/ ?(-?[\d.,]+){_UNIT}(?: ?[(\[] ?([-\d.
 
 _CUFF = r"\b(?:nibp|nbp|cuff|non ?inv\w*|ni(?=[sdm](?:bp|ap)\b))"
 _LINE = (
-    r"\b(?:art|arterial|abp|ibp|aobp|uap|pap|cvp|icp)(?:[sdm]|sys|dias?|mean)?\b|"
-    r"\b(?:ao|fem|(?<![kh] )pa|p \d|line|invasive)\b"
+    rf"\b(?:{names.ARTERIAL_LINES}|{names.OTHER_LINES})(?:[sdm]|sys|dias?|mean)?\b|"
+    r"\b(?:ao|aortic|central|c(?= (?:sys|dia|sbp|dbp))|(?<![kh] )pa|(?:p|ar|ip) \d|line|invasive)\b"
 )
 _PART_NAMES = {
-    "sbp": r"\b(?:sbp|sap|sys|syst|s[iy]st[oó]l\w*|систол\w*|(?:cuff|bp) ?(?:s|sys))\b|收缩压|収縮期|最高血圧",
-    "dbp": r"\b(?:dbp|dap|dias?|diast|diast[oó]l\w*|диастол\w*|(?:cuff|bp) ?(?:d|dias?))\b|舒张压|拡張期|最低血圧",
-    "map": r"\b(?:map|mbp|(?:cuff|bp|pressure) ?m(?:ean)?|mean (?:arterial|bp|cuff|pressure|blood))\b|"
+    "sbp": r"\b(?:sbp|sap|tas|s[iy]s|syst|s[iy]st[oó]l\w*|систол\w*|(?:cuff|bp) ?(?:s|sys))\b|收缩压|収縮期|最高血圧",
+    "dbp": r"\b(?:dbp|dap|tad|dias?|diast|diast[oó]l\w*|диастол\w*|(?:cuff|bp) ?(?:d|dias?))\b|舒张压|拡張期|最低血圧",
+    "map": r"\b(?:map|mbp|mad|tam|(?:cuff|bp|pressure) ?m(?:ean)?|mean (?:arterial|bp|cuff|pressure|blood))\b|"
     r"^mean(?: mm hg| k pa)?$",
 }
+_MANY_SAMPLES = 10_000
 _SAME_MOMENT_SECONDS = 1.0
 _QUICKEST_UNNAMED_SECONDS = 25.0  # Pressures that name no source and change more often come from a line.
 
@@ -32,7 +33,7 @@ _QUICKEST_UNNAMED_SECONDS = 25.0  # Pressures that name no source and change mor
 @functools.lru_cache(4096)
 def source(name: str) -> str:
     """Whether a name says that a pressure comes from a "cuff" or an arterial "line", or says neither: ""."""
-    spelt = names.words(name).replace("mean arterial", "mean")
+    spelt = re.sub(r"(mean|si[oó]n) arterial", r"\1", names.words(name))  # In Spanish, any blood pressure is so named.
     return "cuff" if re.search(_CUFF, spelt) else "line" if re.search(_LINE, spelt) else ""
 
 
@@ -84,14 +85,18 @@ def read(
         return np.zeros((0, len(readings.COLUMNS)))
     sbp = found["sbp"]
     if all(c.clock is sbp.clock and len(c.values) == len(sbp.values) for c in found.values()):
-        places = _places([channel.values for channel in found.values()])
+        first, last = when(sbp, np.array([0, len(sbp.values) - 1]))
+        in_order = slice(None, None, -1 if last < first else 1)
+        places = np.arange(len(sbp.values))[in_order][_places([c.values[in_order] for c in found.values()])]
         times, columns = when(sbp, places), {name: channel.values[places] for name, channel in found.items()}
     else:
         times = when(sbp, np.arange(len(sbp.values)))
         columns = {name: _at(times, when(c, np.arange(len(c.values))), c.values) for name, c in found.items()}
     rows = np.column_stack([times, *(columns.get(name, np.full(len(times), np.nan)) for name in PARTS)])
-    rows[:, 1:] *= units.MMHG_PER_UNIT.get(units.pressure_unit(units.stated_unit(sbp.name, sbp.unit)), 1.0)
+    rows[:, 1:] *= units.mmhg_per_unit(sbp.name, sbp.unit)
     is_named = source(sbp.name) == "cuff"
+    if is_named and np.isnan(times).all():
+        notes.warn(f"The cuff in {sbp} is not on the PPG's clock, and was left out; give it as a table with --cuff.")
     if _usual_wait(rows) < (readings.QUICKEST_SECONDS if is_named else _QUICKEST_UNNAMED_SECONDS):
         notes.add(f"The pressures in {sbp} change too often to be a cuff's.")
         return rows[:0]
@@ -106,7 +111,7 @@ def read(
 def _places(columns: list[np.ndarray]) -> np.ndarray:
     """The samples that have a value. Of a channel that holds its value on every sample, those at and after a change."""
     is_filled = functools.reduce(np.logical_or, map(np.isfinite, columns))
-    if is_filled.mean() >= 0.5 and len(is_filled) >= 10_000:
+    if is_filled.mean() >= 0.5 and len(is_filled) >= _MANY_SAMPLES:
         is_new = functools.reduce(np.logical_or, (np.diff(np.nan_to_num(x), prepend=-1) != 0 for x in columns))
         is_filled &= is_new | np.roll(is_new, 1)
     is_filled[:1] = True  # It shows when the monitor began to send.

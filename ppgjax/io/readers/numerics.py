@@ -1,6 +1,5 @@
 """The cuff in the numerics beside a MIMIC record: `<record>n.csv.gz` in IV, and `<record>n` in II and III."""
 
-import csv
 import datetime
 from dataclasses import replace
 from pathlib import Path
@@ -37,20 +36,13 @@ def cuff_channels(header: Path, piece: int | None, notes: Notes) -> list[Channel
 
 def _from_table(path: Path, record: Header) -> tuple[np.ndarray, list[Channel]]:
     """A row comes whenever the monitor sends any number. Its time counts ticks of the record's counter."""
-    import pyarrow as pa  # Slow to load, and most records have no numerics.
-    import pyarrow.csv
+    import pandas as pd  # Slow to load, and most records have no numerics.
 
     files.format_of(path)  # Checks its size.
-    headings = next(csv.reader([files.opening(path).text.partition("\n")[0]]))
-    if not (wanted := list(filter(nibp.is_cuff, headings))):
-        return np.zeros(0), []
-    types = dict.fromkeys(["time", *wanted], pa.float64())
     with files.open_bytes(path) as stream:
-        table = pyarrow.csv.read_csv(
-            stream, convert_options=pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types))
-        )
-    times = (table["time"].to_numpy() - record.first_tick) / record.ticks_per_second
-    return times, [Channel(name, 0, table[name].to_numpy) for name in wanted]
+        table = pd.read_csv(stream, usecols=lambda name: name == "time" or nibp.is_cuff(name), dtype=float)
+    times = (table.pop("time").to_numpy() - record.first_tick) / record.ticks_per_second
+    return times, [Channel(name, 0, table[name].to_numpy) for name in table]
 
 
 def _from_record(path: Path, record: Header, notes: Notes) -> tuple[np.ndarray, list[Channel]]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ppgjax.io.readers import limits
 from ppgjax.io.readers.contents import Channel
 
 _PROBE = 2000
@@ -27,7 +26,6 @@ def are_packed(columns: list[Channel]) -> bool:
 
 def joined(columns: list[Channel]) -> Channel:
     """Join packed columns, row by row, into one channel that has the first column's name."""
-    limits.check(len(columns) * len(columns[0].values), limits.MAX_SAMPLES, "samples in a channel")
     doubt = next((column.doubt for column in columns if column.doubt), "")
     return replace(columns[0], load=lambda: np.column_stack([c.values for c in columns]).ravel(), doubt=doubt)
 

@@ -13,7 +13,6 @@ from ppgjax.errors import InputError
 from ppgjax.io.readers import names, units
 from ppgjax.io.readers.contents import Channel, Notes, listing
 from ppgjax.io.readers.splicing import Spliced, splice
-from ppgjax.signal.filters import runs
 
 REMEDY = "name it with --abp, or with data.abp in training"
 _BLOCK_SECONDS = 2.0  # A whole beat at 30 bpm.
@@ -101,7 +100,6 @@ def _is_dead(x: np.ndarray, fs: float) -> np.ndarray:
     if not len(blocks):
         return np.zeros(len(x), bool)
     is_dead = np.isfinite(blocks).all(axis=1) & ~_pulses(blocks)
-    for start, stop in runs(is_dead):
-        is_dead[start:stop] = stop - start >= min(_DEAD_BLOCKS, len(blocks))
+    is_dead = scipy.ndimage.binary_opening(is_dead, np.ones(min(_DEAD_BLOCKS, len(blocks))))
     is_dead = scipy.ndimage.binary_dilation(is_dead)  # The block in which a line dies still has a swing.
     return np.pad(np.repeat(is_dead, blocks.shape[1]), (0, len(x) - blocks.size), "edge")

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from pathlib import Path
 
@@ -51,12 +52,9 @@ def _stated_spans(record: Header) -> list[tuple[int, int]]:
     """The first frame of each segment that is not a gap, and the frame after its last."""
     if not record.segments:
         return [(0, record.frames or max((frames_held(record, signal) for signal in record.signals), default=0))]
-    spans, start = [], 0
-    for name, frames in record.segments:
-        if name != NOTHING and frames:
-            spans.append((start, start + frames))
-        start += frames
-    return spans
+    stops = itertools.accumulate(frames for _, frames in record.segments)
+    placed = zip(record.segments, stops, strict=True)
+    return [(stop - frames, stop) for (name, frames), stop in placed if name != NOTHING and frames]
 
 
 def _gap_frames_stored(record: Header, spans: list[tuple[int, int]]) -> int:
@@ -89,7 +87,6 @@ def read_wfdb(header: Path, notes: Notes, piece: int | None = None) -> list[Chan
     most_per_frame = max(block.signal.per_frame for block in blocks)
     skips = skips_for(_gaps(filled, len(span)), fs, most_per_frame)
     limits.check((len(span) - skips.total) * most_per_frame, limits.MAX_SAMPLES, "samples in a channel")
-    limits.check(len(inventory.signals), limits.MAX_CHANNELS, "channels")
 
     channels, start = [], dates.later(record.start, first / fs)
     for number, (key, listed) in enumerate(inventory.signals.items(), 1):
@@ -110,12 +107,9 @@ def _check_piece(record: Header, piece: int) -> None:
 
 def _gaps(filled: list[tuple[int, int]], frames: int) -> np.ndarray:
     """The start and stop of what lies before, between and after some spans, which are in order and may overlap."""
-    gaps, reached = [], 0
-    for start, stop in [*filled, (frames, frames)]:
-        if min(start, frames) > reached:
-            gaps.append((reached, min(start, frames)))
-        reached = max(reached, stop)
-    return np.array(gaps, int).reshape(-1, 2)
+    starts, stops = np.minimum([(0, 0), *filled, (frames, frames)], frames).T
+    gaps = np.column_stack([np.maximum.accumulate(stops)[:-1], starts[1:]])
+    return gaps[gaps[:, 0] < gaps[:, 1]]
 
 
 def _values(signal: Signal, blocks: list[Block], span: range, skips: Skips, notes: Notes) -> np.ndarray:
@@ -142,9 +136,7 @@ def _converted(samples: np.ndarray, own: Signal, wanted: Signal) -> np.ndarray:
     """A segment may store a signal otherwise than the first did."""
     if own.per_frame != wanted.per_frame:
         raise InputError("its rate differs from the first segment's")
-    own_unit, wanted_unit = units.pressure_unit(own.unit), units.pressure_unit(wanted.unit)
-    if own_unit == wanted_unit:
-        return samples
-    if not (own_unit and wanted_unit):
+    if bool(units.pressure_unit(own.unit)) != bool(units.pressure_unit(wanted.unit)):
         raise InputError(f"its unit is {own.unit!r}, and the first segment's is {wanted.unit!r}")
-    return samples * (units.MMHG_PER_UNIT[own_unit] / units.MMHG_PER_UNIT[wanted_unit])
+    samples *= units.mmhg_per_unit("", own.unit) / units.mmhg_per_unit("", wanted.unit)
+    return samples

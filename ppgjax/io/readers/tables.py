@@ -9,6 +9,7 @@ import pandas as pd
 
 from ppgjax.errors import InputError
 from ppgjax.io.readers import cells, files, limits, text, workbooks
+from ppgjax.io.readers.headers import padded, trimmed
 
 
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -38,12 +39,9 @@ def _filled(rows: Iterable[list[str]]) -> dict[int, list[str]]:
     for number, row in enumerate(rows, 1):
         size += len(row) + 1
         limits.check(size, limits.MAX_LABEL_CELLS, "cells in a table of labels")
-        trimmed = [cell.replace("\ufeff", "").replace("\u200b", "").strip() for cell in row]
-        while trimmed and not trimmed[-1]:
-            trimmed.pop()
-        if trimmed:
-            limits.check(len(trimmed), limits.MAX_CHANNELS, "columns")
-            filled[number] = trimmed
+        if kept := trimmed([cell.replace("\ufeff", "").replace("\u200b", "").strip() for cell in row]):
+            limits.check(len(kept), limits.MAX_CHANNELS, "columns")
+            filled[number] = kept
     return filled
 
 
@@ -68,10 +66,10 @@ def _frame(rows: dict[int, list[str]]) -> pd.DataFrame:
     start = _header_number(rows)
     header = rows[start]
     body = {number: row for number, row in rows.items() if number > start and row != header}
-    _check_widths(header, body)
+    check_widths(header, body, "name every column, and put quotes round values that hold the separator")
     width = max(map(len, [header, *body.values()]))
-    names = [" ".join(name.split()) for name in header] + [""] * (width - len(header))
-    frame = pd.DataFrame([row + [""] * (width - len(row)) for row in body.values()], list(body), range(width), str)
+    names = padded([" ".join(name.split()) for name in header], width)
+    frame = pd.DataFrame([padded(row, width) for row in body.values()], list(body), range(width), str)
     frame = frame[[place for place, name in enumerate(names) if name or (frame[place] != "").any()]]
     frame.columns = [names[place] or f"column {place + 1}" for place in frame.columns]
     for name, count in Counter(frame.columns).items():
@@ -80,11 +78,8 @@ def _frame(rows: dict[int, list[str]]) -> pd.DataFrame:
     return frame
 
 
-def _check_widths(header: list[str], body: dict[int, list[str]]) -> None:
+def check_widths(header: list[str], body: dict[int, list[str]], remedy: str) -> None:
     """Refuse a row wider than the header, since an unquoted comma shifts later values into the wrong columns."""
     for number, row in body.items():
         if len(row) > len(header):
-            raise InputError(
-                f"row {number} has {len(row)} cells but the header has {len(header)}; "
-                "name every column, and put quotes round values that hold the separator"
-            )
+            raise InputError(f"row {number} has {len(row)} cells but the header has {len(header)}; {remedy}")

@@ -14,14 +14,13 @@ import numpy as np
 from ppgjax.errors import InputError
 from ppgjax.io.readers import cells, files, limits
 from ppgjax.io.readers.contents import Notes
-
-Row = list[str]
+from ppgjax.io.readers.headers import Row
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _FIRST_BLOCK_LINES = 2100  # A little more than it takes to find the layout.
 _ONE_COLUMN = "\x1f"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-_SPACED_CELL = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [\[(][^\])]{1,12}[\])])?')
+_SPACED_CELL = re.compile(r'"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+ )?\d+:\S+(?: [AP]M\b)?|\S+(?: [\[(][^\])]{1,12}[\])])?')
 _WRAPPED = re.compile(
     r"[(\[]+(?P<printed>[^()\[\]]+?),?[)\]]+,?|b'(?P<bytes>[^'\\]*)(?:\\r)?(?:\\n)?'|\"(?P<quoted>[^\",;\t]*[,;\t][^\"]*)\""
 )
@@ -59,10 +58,12 @@ def blocks(path: Path, notes: Notes) -> Iterator[Block]:
     filled = [line.strip(" ") for line in head if line.strip()]
     sample = [line[:2000] for line in filled[len(filled) // 2 :][-300:]]
     everything = itertools.chain(head, _lines(texts))
-    if _mostly(bool(_SERIAL_STAMP.match(line)) for line in sample):
-        yield Block(_serial_rows(everything, filled, notes))
-    elif labels := _labels(sample):
-        yield Block(_labelled_rows(everything, labels))
+    if is_serial := _mostly(bool(_SERIAL_STAMP.match(line)) for line in sample):
+        notes.add("A serial monitor's log.")
+    if labels := _labels(sample):
+        yield Block(_labelled_rows(everything, labels, is_serial))
+    elif is_serial:
+        yield Block(_serial_rows(everything))
     else:
         separator = declared or _separator(sample, filled)
         parted = f"parted by {SEPARATORS.get(separator, repr(separator))}"
@@ -206,12 +207,8 @@ def _are_decimal_commas(sample: list[str], lines: list[str]) -> bool:
     return bool(np.nansum(np.diff(cells.numbers(numeric), 2) ** 2) < 0.9 * np.nansum(np.diff(whole, 2) ** 2))
 
 
-def _serial_rows(lines: Iterable[str], head: list[str], notes: Notes) -> Iterator[Row]:
+def _serial_rows(lines: Iterable[str]) -> Iterator[Row]:
     """A serial monitor's log, in which each line follows the time at which it arrived."""
-    notes.add("A serial monitor's log.")
-    if labels := _labels(head[len(head) // 2 :][-300:]):
-        yield from _labelled_rows(lines, labels, stamped=True)
-        return
     for line in lines:
         stamp = _SERIAL_STAMP.match(line)
         row = re.findall(r"[^,;\s]+", line[stamp.end() if stamp else 0 :])
@@ -228,7 +225,7 @@ def _labels(sample: list[str]) -> list[str]:
     return [label for label in in_order if counts[label] > max(2, max(counts.values()) / 2)]
 
 
-def _labelled_rows(lines: Iterable[str], labels: list[str], stamped: bool = False) -> Iterator[Row]:
+def _labelled_rows(lines: Iterable[str], labels: list[str], stamped: bool) -> Iterator[Row]:
     """Labelled values, on one line or several: a row ends where a label comes round again."""
     header = ["arrival time"] * stamped + labels
     row: dict[str, str] = {}

@@ -45,6 +45,11 @@ def pressure_unit(unit: str) -> str:
     return _SPELLINGS.get(_letters(unit), "")
 
 
+def mmhg_per_unit(name: str, unit: str = "") -> float:
+    """The factor that turns a channel's values into mmHg. It is 1 unless another unit of pressure is stated."""
+    return MMHG_PER_UNIT.get(pressure_unit(stated_unit(name, unit)), 1.0)
+
+
 def stated_unit(name: str, unit: str) -> str:
     """Find the unit that a file gives a channel.
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import dates, files, limits
+from ppgjax.io.readers import cells, dates, files, limits
 
 MOST_BYTES = 2**22
 NOTHING = "~"  # In place of a segment's name it marks a gap, and in place of a file's name a signal without samples.
@@ -80,7 +80,6 @@ def read_header(path: Path) -> Header:
     fs = _number(record["fs"]) if record["fs"] else _DEFAULT_FS
     frames = int(record["frames"]) if (record["frames"] or "").isdecimal() else 0
     count = int(record["count"])
-    limits.check(count, limits.MAX_CHANNELS, "channels")
     counter = _number(record["ticks"]) if record["ticks"] else fs, _number(record["first"] or "0")
     common = (path, fs if fs > 0 else None, frames, count, *counter, _start(record["time"] or "", record["date"] or ""))
     if record["segments"]:
@@ -125,8 +124,5 @@ def _signal(line: str) -> Signal:
 
 def _number(text: str) -> float:
     """A finite number, with a decimal point or comma; otherwise NaN. In "1,000" the comma could be either."""
-    try:
-        value = math.nan if re.fullmatch(r"-?\d,000", text) else float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
+    value = cells.number(text)
+    return math.nan if math.isinf(value) or re.fullmatch(r"-?\d,000", text) else value

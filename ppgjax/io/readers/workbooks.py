@@ -33,7 +33,6 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, float):
-        # Subject 7 must not become "7.0".
-        return str(int(value)) if value.is_integer() else repr(value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # Subject 7 must not become "7.0".
     return "" if value is None else str(value)

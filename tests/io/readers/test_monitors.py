@@ -12,7 +12,7 @@ import wfdb
 
 import ppgjax
 from ppgjax.cli import main
-from ppgjax.io.readers import records
+from ppgjax.io.readers import nibp, records
 
 NAN = np.nan
 READINGS = [[8, 120, 80, 93], [18, 135, 85, 101]]
@@ -53,6 +53,18 @@ def test_a_lines_numbers_are_no_cuff(read_text, pulse, names):
     assert_readings(read_text([f"ppg,{names}", *rows], 125), READINGS if names == "SBP,DBP,MAP,other" else [])
 
 
+def test_a_table_with_its_newest_row_first(read_text, pulse, monkeypatch):
+    rows = [f"{i / 125},{pulse[i]:.0f},{s},{d},{m}" for i, (s, d, m) in enumerate(shown(np.arange(2500) / 125))]
+    monkeypatch.setattr(nibp, "_MANY_SAMPLES", 1000)
+    assert_readings(read_text(["time,ppg,NBPs,NBPd,NBPm", *reversed(rows)]))
+
+
+def test_a_cuff_without_a_time_is_reported(tmp_path, pulse):
+    np.savez(tmp_path / "a.npz", ppg=pulse, fs=125, cuff_sbp=[120, 135], cuff_dbp=[80, 85])
+    assert_readings(recording := ppgjax.read(tmp_path / "a.npz"), [])
+    assert "--cuff" in recording.warnings[0]
+
+
 def test_edf(tmp_path, pulse):
     slow = zip(["NBP Sys", "NBP Dias", "NBP Mean"], shown(np.arange(20), (0, 0, 0)).T, strict=True)
     signals = [edfio.EdfSignal(pulse, 125, label="Pleth"), *(edfio.EdfSignal(x, 1, label=name) for name, x in slow)]
@@ -76,6 +88,13 @@ def test_mimic_iii_whose_numerics_start_earlier(tmp_path, pulse, monkeypatch):
     monkeypatch.setattr(records, "PIECE_FRAMES", 1250)
     assert_readings(piece := ppgjax.read(tmp_path / "a", piece=1), [[8, 135, 85, 101]])
     assert piece.start == START + datetime.timedelta(seconds=10)
+
+
+def test_a_reading_is_new_if_the_numerics_had_long_been_empty(tmp_path, pulse):
+    write_record(tmp_path, "a", 125, {"PLETH": pulse}, START)
+    held = np.where(np.arange(-60, 20) < 1, NAN, 120.0)
+    write_record(tmp_path, "an", 1, {"NBPSys": held, "NBPDias": held - 40}, START - datetime.timedelta(minutes=1))
+    assert_readings(ppgjax.read(tmp_path / "a"), [[1, 120, 80, NAN]])
 
 
 def test_mimic_iv_counts_ticks(tmp_path, pulse, capsys):

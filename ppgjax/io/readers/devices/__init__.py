@@ -22,5 +22,5 @@ _DEVICES = (acqknowledge, xdf, opensignals, bids, siemens_cmrr, siemens_pmu, emo
 
 def reader_of(path: Path) -> Callable[[Path, Notes], list[Channel]] | None:
     """Return the `read` function of the first device that recognises a file, or None if none does."""
-    opening = files.opening(path)
+    opening = files.Opening(path)
     return next((device.read for device in _DEVICES if device.recognises(opening)), None)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells, files, limits, text
+from ppgjax.io.readers import cells, files, text
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.devices.stamps import steady_clock
 
@@ -47,7 +47,6 @@ def _channel(tag: str, number: int, packets: list[Packet]) -> Channel:
     """Join one colour's packets. A packet's stamp is that of its last sample, so the others are timed back from it."""
     stamps, sizes = np.array([stamp for stamp, _ in packets]), np.array([len(values) for _, values in packets])
     ends, span = np.cumsum(sizes), min(_SPAN, len(packets) - 1)
-    limits.check(int(ends[-1]), limits.MAX_SAMPLES, "samples in a channel")
     step = np.median((stamps[span:] - stamps[:-span]) / (ends[span:] - ends[:-span]))
     clock = steady_clock(lambda: np.repeat(stamps - ends * step, sizes) + np.arange(1, ends[-1] + 1) * step)
     return Channel(f"{tag} {_COLOURS[tag]}", number, lambda: np.concatenate([v for _, v in packets]), clock=clock)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells, clock, files, limits, names, text
+from ppgjax.io.readers import cells, clock, files, names, text
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.devices.stamps import steady_clock
 
@@ -32,7 +32,6 @@ def read(path: Path, notes: Notes) -> list[Channel]:
     kind, width = max(tables, key=lambda key: len(tables[key]))  # Rows of another width are broken, and become gaps.
     table = np.reshape(tables[kind, width], (-1, width))
     table = table[np.isfinite(table[:, 0])]
-    limits.check(len(table), limits.MAX_SAMPLES, "samples in a channel")
     notes.add(f"A Muse log, with {kind} packets.")
     times = steady_clock(lambda: _seconds(table[:, 0]))
     return [

@@ -27,7 +27,7 @@ def recognises(opening: files.Opening) -> bool:
 def read(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of an OpenSignals file, in either format."""
     notes.add("An OpenSignals file.")
-    channels = _from_hdf5(path) if files.opening(path).head.startswith(files.HDF5) else _from_text(path, notes)
+    channels = _from_hdf5(path) if files.Opening(path).head.startswith(files.HDF5) else _from_text(path, notes)
     for channel in channels:
         if _OXIMETER.search(channel.name):
             channel.known_kind = "light"
@@ -50,16 +50,13 @@ def _from_text(path: Path, notes: Notes) -> list[Channel]:
     line = next(line for line in text.lines(path) if '"column"' in line)
     line = line.replace('""', '"') if line.startswith('"') else line  # A spreadsheet has quoted it.
     try:
-        devices = sorted(json.JSONDecoder().raw_decode(line, line.find("{"))[0].values(), key=_position)
+        described, _ = json.JSONDecoder().raw_decode(line, line.find("{"))
+        devices = sorted(described.values(), key=lambda device: device.get("position", 0))
         labels = [_name(*pair, n, len(devices)) for n, device in enumerate(devices, 1) for pair in _columns(device)]
         fs = float(devices[0]["sampling rate"])
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError("its OpenSignals header is damaged; export it again, or delete the lines with #") from None
     return columns.read_text(path, notes, Header(labels, [""] * len(labels), fs))
-
-
-def _position(device: dict[str, Any]) -> int:
-    return device.get("position", 0)
 
 
 def _columns(device: dict[str, Any]) -> list[tuple[str, str]]:

@@ -24,7 +24,7 @@ def recognises(opening: files.Opening) -> bool:
 
 def read(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of a CMRR log."""
-    title = _TITLE.search(files.opening(path).text)
+    title = _TITLE.search(files.Opening(path).text)
     unnamed = title["channel"] if title else None  # Older logs name their one channel only in the header.
     rows: dict[str, array.array] = defaultdict(lambda: array.array("d"))
     for line in text.lines(path):

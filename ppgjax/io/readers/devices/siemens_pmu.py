@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import files, limits, text
+from ppgjax.io.readers import files, text
 from ppgjax.io.readers.contents import Channel, Notes
 
 _SETTINGS = 4
@@ -42,7 +42,6 @@ def read(path: Path, notes: Notes) -> list[Channel]:
     body = re.split(r"\b5003\b|[A-Za-z]", _REMARK.sub(" ", log), maxsplit=1)[0]
     values = np.fromstring(body, sep=" ")[len(settings[1].split()) if settings else _SETTINGS :]
     values = values[values < _MARKS_FROM]
-    limits.check(len(values), limits.MAX_SAMPLES, "samples in a channel")
     notes.add("A Siemens PMU log.")
     return [Channel(signal, 1, lambda: values, fs=_rate(log, len(values), notes))]
 

@@ -71,7 +71,6 @@ def read_tracks(path: Path, is_wanted: Callable[[str, float], bool], notes: Note
             parts[declared.name, declared.unit, declared.fs].append(
                 _track(content, declared, np.array(places), is_packed)
             )
-    limits.check(len(parts), limits.MAX_CHANNELS, "channels")
     return [_joined(tracks) for tracks in parts.values()], -minutes_behind
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgjax.io.readers import files, limits, names
+from ppgjax.io.readers import files, names
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.devices.libraries import library
 from ppgjax.io.readers.devices.stamps import steady_clock
@@ -27,13 +27,11 @@ def read(path: Path, notes: Notes) -> list[Channel]:
     for stream in streams:
         if isinstance(stream["time_series"], np.ndarray) and len(stream["time_stamps"]):  # Markers are lists.
             channels += _channels(stream, len(channels) + 1)
-            limits.check(len(channels), limits.MAX_CHANNELS, "channels")
     return channels
 
 
 def _channels(stream: dict[str, Any], first_number: int) -> list[Channel]:
     info, table, stamps = stream["info"], stream["time_series"], stream["time_stamps"]
-    limits.check(len(table), limits.MAX_SAMPLES, "samples in a channel")
     fs = float(_child(info, "nominal_srate") or 0) or None
     clock = steady_clock(stamps.copy) if fs else Channel("time stamps", 0, stamps.copy, "s")
     described = (_child(_child(info, "desc"), "channels") or {}).get("channel", [])
@@ -52,6 +50,4 @@ def _channels(stream: dict[str, Any], first_number: int) -> list[Channel]:
 def _child(element: Any, tag: str) -> Any:
     """The first child of an XML element as pyxdf gives it, or "" if there is none."""
     children = element.get(tag) if isinstance(element, dict) else None
-    if not children:
-        return ""
-    return children[0] or ""
+    return children[0] if children and children[0] else ""
