@@ -43,7 +43,7 @@ def pushes(folder: str) -> dict[str, str]:
                 start = time.process_time()
                 rows = monitor.push(chunk)
                 times[len(rows) > 0].append(time.process_time() - start)
-        for ends, words in ((True, "ends a window"), (False, "does not")) if timed else ():
+        for ends, words in ((True, "ends a window"), (False, "ends none")) if timed else ():
             median, high = map(duration, np.quantile(times[ends], [0.5, 0.99]))
             cells[f"A push that {words}, hour {hour + 1}"] = f"{median}; 99% within {high}"
     return dict(sorted(cells.items()))

@@ -11,6 +11,7 @@ SIMULATED = CPU | {
     "data.subjects": 24,
     "tracking.every_limits": (1.0, 20.0),
     "tracking.kept_readings": 8,
+    "tracking.epoch_steps": 100,
     "train.epochs": 1,
     "train.batch_size": 16,
     "train.learning_rate": 0.02,
@@ -34,7 +35,13 @@ VARIANTS: dict[str, dict[str, Any]] = {
         "data.validation": 0.25,
     },
     "demo": SIMULATED
-    | {"data.seconds": 480.0, "data.test": 0.4, "tracking.episodes": 2400, "tracking.score_minutes": 5.0},
+    | {
+        "data.seconds": 480.0,
+        "data.test": 0.4,
+        "tracking.episodes": 2400,
+        "tracking.score_minutes": 5.0,
+        "tracking.cuff_error": 3.0,  # In eight minutes the pressure moves by less than a usual cuff errs.
+    },
     # Windows of 8 s fit between the joins in UCI's records.
     "smoke": SIMULATED
     | {"task.seconds": 8.0, "data.seconds": 300.0, "data.max_examples": 888, "tracking.episodes": 1600},
@@ -67,10 +74,12 @@ def get_config() -> ConfigDict:
         "features": "",
         "kept_readings": 16,
         "episodes": 16000,
+        "epoch_steps": 250,
         "every_limits": (2.0, 240.0),
         "penalty": 1.0,
         "folds": 4,
         "shape": True,
+        "timing": True,
         "network": True,
         "image_step": 1,
         "network_only": False,

@@ -1,12 +1,17 @@
 """`ppgjax monitor`."""
 
 import argparse
+import codecs
 import contextlib
+import io
+import itertools
 import logging
 import math
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,12 +21,15 @@ from ppgjax.errors import InputError
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import keep_compiled_programs
 
+if TYPE_CHECKING:  # The cache of compiled programs must be placed before JAX is imported.
+    from ppgjax.runs.estimators.base import Live
+
 log = logging.getLogger(__name__)
 
-NUMBER = rb"\s*(\d+(?:\.\d*)?)\s*"
-READING = re.compile(rb"%b/%b(?:\(%b\))?\s*" % (NUMBER, NUMBER, NUMBER))  # 120/80, or 120/80 (93)
+NUMBER = r"\s*(\d+(?:\.\d*)?)\s*"
+READING = re.compile(rf"{NUMBER}/{NUMBER}(?:\({NUMBER}\))?\s*")  # 120/80, or 120/80 (93)
 LONGEST_LINE = 256
-BYTE_ORDER_MARK = "\N{BYTE ORDER MARK}".encode()
+SAMPLES, READINGS, NOT_UNDERSTOOD = "samples", "readings", "lines not understood"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,41 +59,46 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.fs, cuff_error=arguments.cuff_error, hypotension_mmhg=arguments.hypotension_mmhg
     )
     print(spreadsheet.to_csv(monitor.push([])), end="", flush=True)
-    counts = {"samples": 0, "readings": 0, "lines not understood": 0}
+    counts = Counter({SAMPLES: 0, READINGS: 0, NOT_UNDERSTOOD: 0})
     with contextlib.suppress(KeyboardInterrupt):
         for lines in _lines_as_they_come():
-            samples: list[float] = []
-            for line in lines:
-                if reading := READING.fullmatch(line):
-                    _print(monitor.push(samples))
-                    samples = []
-                    try:
-                        monitor.cuff(*(float(x) for x in reading.groups() if x))
-                        counts["readings"] += 1
-                    except InputError as error:  # A cuff's failure, such as 0/0. It took the place of no sample.
-                        log.warning("%s", error)
-                        counts["lines not understood"] += 1
-                    continue
-                try:
-                    samples.append(float(line))
-                    counts["samples"] += 1
-                except ValueError:
-                    if not counts["lines not understood"]:
-                        log.warning("%r is neither a number nor a reading; such a line is a gap", repr(line[:40])[2:-1])
-                    samples.append(math.nan)
-                    counts["lines not understood"] += 1
-            _print(monitor.push(samples))
-    log.info("%s", ", ".join(f"{count:,} {name}" for name, count in counts.items()))
+            for is_reading, alike in itertools.groupby(lines, lambda line: bool(READING.fullmatch(line))):
+                if is_reading:
+                    for line in alike:
+                        _give_reading(monitor, line, counts)
+                else:
+                    _print(monitor.push([_sample(line, counts) for line in alike]))
+    log.info("%s", ", ".join(f"{name}: {count:,}" for name, count in counts.items()).capitalize())
 
 
-def _lines_as_they_come() -> Iterator[list[bytes]]:
-    """All whole lines that have arrived, without waiting for more. They stay bytes, as a serial line may garble any."""
-    rest = b""
+def _lines_as_they_come() -> Iterator[list[str]]:
+    """All whole lines that have arrived, without waiting for more. A serial line may garble any byte."""
+    decoder, rest = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder("utf-8-sig")("replace"), True), ""
     while block := sys.stdin.buffer.read1():  # type: ignore[union-attr]
-        *lines, rest = (rest + block).removeprefix(BYTE_ORDER_MARK).split(b"\n")
-        rest = rest[:LONGEST_LINE]
+        *lines, rest = (rest[:LONGEST_LINE] + decoder.decode(block)).split("\n")
         yield lines
     yield [rest] if rest.strip() else []
+
+
+def _sample(line: str, counts: Counter[str]) -> float:
+    try:
+        sample = float(line)
+    except ValueError:
+        if not counts[NOT_UNDERSTOOD]:
+            log.warning("%r is neither one number nor a reading such as 120/80; each such line is a gap", line[:40])
+        counts[NOT_UNDERSTOOD] += 1
+        return math.nan
+    counts[SAMPLES] += 1
+    return sample
+
+
+def _give_reading(monitor: "Live", line: str, counts: Counter[str]) -> None:
+    try:
+        monitor.cuff(*map(float, re.findall(NUMBER, line)))
+        counts[READINGS] += 1
+    except InputError as error:  # A cuff's failure, such as 0/0. It took the place of no sample, so it is no gap.
+        log.warning("%s", error)
+        counts[NOT_UNDERSTOOD] += 1
 
 
 def _print(rows: pd.DataFrame) -> None:

@@ -10,7 +10,7 @@ import pytest
 
 FOLDER = Path(__file__).parents[2] / "examples"
 PRINTS = {
-    "arrival_time": r"90 features; with a reading every 2 minutes.*\n +start +sbp",
+    "arrival_time": r"113 features; with a reading every 2 minutes.*\n +start +sbp",
     "embeddings": r"8 features give age to \d+\.\d years",
     "grain_transform": r"(graphs of shape \(8, 224, 224\), with \d+ edges\n){4}",
     "own_encoding": r"[+-]\d+\.\d\d \[.*\] on \d+ subjects",

@@ -31,5 +31,6 @@ def test_the_readme_and_then_the_tutorial(tmp_path, monkeypatch):
     assert "sample.csv,0,1.792,ok," in result.stdout
     assert pd.read_csv(tmp_path / "estimates.csv").sbp.between(80, 200).all()
     assert pd.read_csv(tmp_path / "tracked.csv").sbp[1:].between(60, 220).all()
+    assert pd.read_csv(tmp_path / "live.csv").hypotension.between(0, 1).sum() == 12
     assert (tmp_path / "trace.png").exists()
     assert "my_network:SmallCnn" in (tmp_path / "runs/mine/report.html").read_text()

@@ -53,7 +53,7 @@ def test_it_learns_from_cuffs_alone_and_trains_on(tmp_path):
 
 
 def test_the_card_of_a_final_tracker_states_the_intervals_that_it_gives(tmp_path):
-    small = ["--config.data.subjects=20", "--config.tracking.episodes=160", "--folds=2", "--final"]
+    small = ["--config.data.subjects=12", "--config.tracking.episodes=160", "--folds=2", "--final"]
     assert experiment(["--config=track_bp:smoke", f"--workdir={tmp_path / 'folds'}", *small]) == 0
     assert main(["share", str(tmp_path / "folds" / "final"), "--out", str(tmp_path / "shared")]) == 0
     assert ppgjax.load(tmp_path / "shared").predict(simulate(1, 0, 60.0), cuff=CUFF).sbp_low[4:].notna().all()

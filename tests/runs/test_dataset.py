@@ -55,7 +55,7 @@ def test_a_classical_method_gives_features_and_has_no_validation():
         data.batches("validation", 2)
 
 
-@pytest.mark.parametrize(("variants", "shape"), [("smoke", (89,)), ("smoke,graph", (64, 64, 3))])
+@pytest.mark.parametrize(("variants", "shape"), [("smoke", (112,)), ("smoke,graph", (64, 64, 3))])
 def test_the_tracker_gives_its_features_or_its_images(variants, shape):
     people = [simulate(0, index, 60.0) for index in range(4)]
     data = ppgjax.dataset(configs.get(f"track_bp:{variants}"), people)

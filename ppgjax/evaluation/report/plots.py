@@ -246,7 +246,8 @@ def dropped_windows(drawings: Mapping[str, dict[str, Any]]) -> Figure:
 
 def _draw_window(axes: Axes, drawing: dict[str, Any]) -> None:
     seconds, ppg = np.array(drawing["seconds"]), np.array(drawing["ppg"])
-    ppg = (ppg - np.nanmin(ppg)) / (np.nanmax(ppg) - np.nanmin(ppg) or 1)
+    if np.isfinite(ppg).any():  # A tracker's window can lie wholly in a gap.
+        ppg = (ppg - np.nanmin(ppg)) / (np.nanmax(ppg) - np.nanmin(ppg) or 1)
     if "abp" in drawing:
         abp = np.array(drawing["abp"])
         axes.plot(seconds, abp, color="firebrick", linewidth=0.9)

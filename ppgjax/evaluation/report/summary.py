@@ -265,6 +265,11 @@ def _interval_words(interval: dict[str, Any] | None) -> str:
             f"Estimates have no {interval['level']:.0%} interval: that takes {intervals.FEWEST_SUBJECTS} held-out "
             f"subjects, and there are {interval['subjects']}. Raise data.validation."
         )
+    if "coverage" not in interval and "held_out" in interval:
+        return (
+            f"The {interval['level']:.0%} interval is about ±{interval['half_width']:.1f}, learnt from "
+            f"{interval['subjects']} subjects. Its coverage was not measured."
+        )
     if "coverage" not in interval:
         return (
             f"The {interval['level']:.0%} interval is ±{interval['half_width']:.1f}, from the out-of-fold errors of "
@@ -272,13 +277,16 @@ def _interval_words(interval: dict[str, Any] | None) -> str:
         )
     bounds = interval["coverage_ci"]
     covered = f"{interval['coverage']:.0%}" + (f" [{bounds[0]:.0%}, {bounds[1]:.0%}]" if bounds else "")
+    origin = f"fitted on held-out examples of {interval['subjects']} subjects"
+    if "held_out" in interval:
+        origin = f"learnt from {interval['subjects']} subjects, {interval['held_out']} of them held out to widen it"
     words = (
-        f"The {interval['level']:.0%} interval, fitted on held-out examples of {interval['subjects']} subjects, is "
+        f"The {interval['level']:.0%} interval, {origin}, is "
         f"{interval['width']:.1f} wide (±{interval['width'] / 2:.1f}) and covers {covered} of the test examples."
     )
     if interval.get("same_people"):
         return f"{words} It holds only for the people who were trained on."
-    if interval["subjects"] < intervals.ENOUGH_SUBJECTS:
+    if interval["subjects"] < intervals.ENOUGH_SUBJECTS and "held_out" not in interval:
         return f"{words} So few subjects force a wider interval than more would need, and its coverage varies by luck."
     return words
 

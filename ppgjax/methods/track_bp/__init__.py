@@ -11,6 +11,7 @@ import pandas as pd
 from ml_collections import FrozenConfigDict
 
 from ppgjax.config import frozen
+from ppgjax.errors import InputError
 from ppgjax.evaluation.report.section import Section
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.evaluation.scores import Baselines
@@ -23,6 +24,8 @@ from ppgjax.methods.track_bp.task import BeatPairs, TrackBp
 from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.estimators.neural import NeuralEstimator
 from ppgjax.runs.method import Method
+from ppgjax.runs.store import run_folder
+from ppgjax.runs.store.files import read_json
 from ppgjax.tasks.base import Task
 from ppgjax.tasks.targets import Target
 
@@ -32,7 +35,9 @@ class Tracking(Method):
 
     def configure(self, config: FrozenConfigDict, chosen: Collection[str], trust_code: bool) -> FrozenConfigDict:
         """A user's features are cached with the examples, so they must be named in the section `task`."""
-        return frozen(config, {"task.features": config.tracking.features or config.task.features})
+        if config.task.features not in ("", config.tracking.features):
+            raise InputError("task.features is set by the run; leave it empty, and set tracking.features")
+        return frozen(config, {"task.features": config.tracking.features})
 
     def make_task(self, config: FrozenConfigDict, trust_code: bool) -> Task:
         """Build the task of the tracker, or of its first stage."""
@@ -64,8 +69,9 @@ class Tracking(Method):
         return report.sections(metrics, predictions)
 
     def finish_final(self, final: Location, folds: Sequence[Location], pooled: Metrics) -> Metrics:
-        """Its intervals are the model's own, so they are described by how the folds' did."""
-        return {"intervals": pooled["intervals"]}
+        """Describe its intervals by how the folds' did. It can have enough people for them where the folds had not."""
+        own = read_json(final / run_folder.VALIDATION)["intervals"]
+        return {"intervals": {name: x if x["half_width"] else own[name] for name, x in pooled["intervals"].items()}}
 
 
 METHOD = Tracking(TrackBp, FIELDS, TrackerEstimator, ignores=IGNORED)

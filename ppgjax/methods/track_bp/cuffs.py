@@ -13,7 +13,12 @@ PRESSURES = ["sbp", "dbp", "map"]
 BIAS, SCATTER = 0.6, 0.8
 WILD_SHARE, WILD_MMHG = 0.01, 30.0  # So many readings err by this much more (SD), as when the arm moves.
 DOUBT_MMHG = 30.0  # A reading that lies further than this from the estimate is doubted.
-DOUBTED_ERROR, MISSING_ERROR = 25.0, 100.0  # What a model is told of such a reading, and of a mean that was not given.
+# A model is told that such a reading lies only so far off, and that its SD is this share of the whole distance.
+DOUBTED_MMHG, DOUBTED_SHARE = 25.0, 0.4
+OUTDATED_ERROR, MISSING_ERROR = (
+    25.0,
+    100.0,
+)  # The SDs of the readings before a jump, and of a mean that is not given.
 REFERENCE_SECONDS = 300.0  # The pulse that goes with a reading must lie this near to it.
 
 
@@ -26,9 +31,9 @@ def with_mean(readings: Float[np.ndarray, "... 3"]) -> Float[np.ndarray, "... 3"
     return np.where(np.isnan(readings), (readings[..., :1] + 2 * readings[..., 1:2]) / 3, readings)
 
 
-def errors_of(readings: np.ndarray, error: np.ndarray | float, doubted: np.ndarray | bool = False) -> np.ndarray:
-    """The SD of each number's error, as a model is told it. `error` and `doubted` have a value for each reading."""
-    return np.where(np.isnan(readings), MISSING_ERROR, np.where(doubted, DOUBTED_ERROR, error)[..., None])
+def errors_of(readings: Float[np.ndarray, "... 3"], errors: np.ndarray) -> Float[np.ndarray, "... 3"]:
+    """The SD of each number's error as a model is told it, from that of each reading."""
+    return np.where(np.isnan(readings), MISSING_ERROR, errors[..., None])
 
 
 def simulate(

@@ -76,7 +76,10 @@ class TrackerEstimator(Estimator):
         if len(splits.validation):
             count = min(settings.episodes, training.VALIDATION_SCHEDULES)
             held_out = Schedules(*self._examples(splits, splits.validation), settings, count, rng)
-        subsets = training.Subsets(Schedules(table, features, settings, settings.episodes, rng), held_out)
+        epoch = max(settings.episodes, settings.epoch_steps * config.train.batch_size)
+        subsets = training.Subsets(
+            Schedules(table, features, settings, settings.episodes, rng).resized(epoch), held_out
+        )
         model = Model(training.Learning(config, features.shape[2], training.penalty_of(table, settings)), [])
         train = frozen_config(config.train, training.PLAIN_STEPS)
         trainer = loop.Trainer(model, train, config.seed, subsets, self.folder, check_lock)
@@ -92,26 +95,27 @@ class TrackerEstimator(Estimator):
             return
         self.weights |= jax.device_get(checkpoints.restore_best(self.folder / "checkpoints", model.shapes))
         self.summary = {"training": progress.summary(config.train.batch_size) | {"devices": devices.describe()}}
-        self._finish(model, table, features, held_out)
+        self._finish(model, table, features, subsets)
 
-    def _finish(self, model: Model, table: pd.DataFrame, features: np.ndarray, held_out: Schedules | None) -> None:
+    def _finish(self, model: Model, table: pd.DataFrame, features: np.ndarray, subsets: training.Subsets) -> None:
         """Fit what needs the trained weights, and store them with it."""
-        settings = self.config.tracking
-        subjects = len({*table.subject, *(held_out.subjects if held_out else ())})
+        settings, held_out = self.config.tracking, set(subsets.validation.subjects if subsets.validation else ())
+        subjects = len({*table.subject, *held_out})
         fitted = dict(self.manifest.fitted) | {
             "subjects": subjects,
             "longest_minutes": training.longest_minutes(table, settings),
             "usual_distance": training.usual_distance(table.subject, features, settings.folds),
         }
-        if held_out:  # A model of everyone gets the widening and the intervals of its folds.
-            found = training.validate(model, mesh.replicate(self._trained), held_out)
-            fitted["widening"] = {name: own.pop("widening") for name, own in found.items()}
-            widths = {name: own.pop("half_width") for name, own in found.items()}
-            self.summary["validation"] = found
-            self.summary["intervals"] = {
-                name: {"level": LEVEL, "subjects": subjects, "half_width": x if subjects >= FEWEST_SUBJECTS else None}
-                for name, x in widths.items()
-            }
+        judged = subsets.validation or subsets.subset("train", most=training.VALIDATION_SCHEDULES)
+        found = training.validate(model, mesh.replicate(self._trained), judged)
+        facts = {"level": LEVEL, "subjects": subjects, "held_out": len(held_out)}
+        self.summary["intervals"] = {
+            name: facts | {"half_width": width if subjects >= FEWEST_SUBJECTS else None}
+            for name, width in found.half_width.items()
+        }
+        if held_out:  # A model of everyone gets the widening of its folds.
+            fitted["widening"] = found.widening.to_dict()
+            self.summary["validation"] = found[["mae", "ratio"]].to_dict("index")
         self.manifest = replace(self.manifest, fitted=fitted, devices=devices.describe())
         if thresholds := self._bench.thresholds(table, features):
             self.manifest = replace(self.manifest, fitted=fitted | {"thresholds": thresholds})
@@ -166,7 +170,8 @@ class TrackerEstimator(Estimator):
     @staticmethod
     def encode(task: Task, inputs: Any, key: Array | None) -> Any:
         """Give the images of the median beats or, without a network for those, each window's own features."""
-        return task.encode(inputs, key) if task.config.tracking.network else inputs[SHAPE][:, 0]
+        assert isinstance(task, TrackBp)
+        return task.encode(inputs, key) if task.config.tracking.network else task.chosen(inputs[SHAPE][:, 0])
 
     def embed(self, windows: Sequence[Window]) -> np.ndarray:
         """Give each window's own features. Without `tracking.shape`, the pulse rate is not among them."""

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ppgjax.data.batches import Fetch
 from ppgjax.errors import InputError
-from ppgjax.methods.track_bp import pulse_shape
 from ppgjax.methods.track_bp.measuring import Meter, Signals, TrailingMean
 from ppgjax.methods.track_bp.monitor import Measure
 from ppgjax.methods.track_bp.task import SHAPE, TrackBp
@@ -33,7 +32,7 @@ class Features:
         """
         rows = table.index.to_numpy()
         parts = np.array_split(rows, len(rows) // 4096 + 1)  # Each is read with its images, which are not kept.
-        features = self._chosen(np.concatenate([fetch(part)[SHAPE] for part in parts]))
+        features = self._task.chosen(np.concatenate([fetch(part)[SHAPE] for part in parts]))
         if not self.model:
             return features
         own = self.over(self.model.embed, fetch, rows)
@@ -53,10 +52,10 @@ class Features:
         average = TrailingMean(self._task.settings.memory_seconds)
 
         def measure(starts: np.ndarray, signals: Signals) -> tuple[np.ndarray, np.ndarray]:
-            quality, shape, beats = meter.measure(starts, signals)
+            quality, shape, _, beats = meter.measure(starts, signals)
             features, is_ok = np.full((len(starts), 2, count), np.nan, np.float32), quality == "ok"
             if is_ok.any():
-                own = np.column_stack([self._chosen(shape[is_ok]), *self._learnt(beats[is_ok])])
+                own = np.column_stack([self._task.chosen(shape[is_ok]), *self._learnt(beats[is_ok])])
                 if own.shape[1] != count:
                     raise InputError("tracking.features gives another number of features than in training; undo that")
                 features[is_ok] = np.stack([own, average(starts[is_ok], own)], axis=1)
@@ -71,6 +70,3 @@ class Features:
         arrays = self._task.prepare_beats(beats)
         each = ({name: x[row : row + 1] for name, x in arrays.items()} for row in range(len(beats)))
         return [np.concatenate([self._embed(self.weights, one) for one in each])]
-
-    def _chosen(self, shape: np.ndarray) -> np.ndarray:
-        return shape if self._task.config.tracking.shape else np.delete(shape, slice(1, pulse_shape.FEATURES), axis=-1)

@@ -67,7 +67,13 @@ FIELDS = (
         shared=True,
     ),
     Field("tracking.kept_readings", "How many of the latest readings an estimate uses", whole(1, 128), if_missing=64),
-    Field("tracking.episodes", "How many schedules of readings, drawn at random, make an epoch", whole(1, 10**7)),
+    Field("tracking.episodes", "How many schedules of readings, drawn at random, it learns from", whole(1, 10**7)),
+    Field(
+        "tracking.epoch_steps",
+        "The fewest steps in an epoch; the schedules are repeated to fill them",
+        whole(1, 10**5),
+        if_missing=1,
+    ),
     Field(
         "tracking.every_limits",
         "The fewest and most minutes between their readings",
@@ -77,6 +83,12 @@ FIELDS = (
     Field("tracking.penalty", "A factor on the penalty on large weights", NOT_NEGATIVE, if_missing=1.0),
     Field("tracking.folds", "Inner folds, which show how unlike the others a new person's pulse is", whole(2, 100)),
     Field("tracking.shape", "Use the measured shape of the beat, beside any network's features"),
+    Field(
+        "tracking.timing",
+        "With that, also its widths and turning points, and the trends of its height and length",
+        if_missing=False,
+        read_if=when_set("tracking.shape"),
+    ),
     Field("tracking.network", "Train a network on images of pairs of beats, and use its features"),
     Field("tracking.network_only", "Set by the run, for the stage that trains the network on pairs of windows"),
     Field(

@@ -20,6 +20,7 @@ SINCE, CHANCE, TRUST, DOUBTED = "minutes_since_cuff", "hypotension", "trust", "c
 LOWS, HIGHS, LAST = ([f"{name}_{suffix}" for name in PRESSURES] for suffix in ("low", "high", "cuff"))
 COLUMNS = [*PRESSURES, *LOWS, *HIGHS, CHANCE, TRUST, SINCE, *LAST, DOUBTED]
 SDS = 1.645  # A 90% interval reaches so many SDs to each side.
+RISE_TAIL = 0.7  # A low pressure rises unseen more often than it falls, so the odds that it is low grow more slowly.
 WINDOWS_AT_ONCE = 32
 MOST_SUPPORT = 2.0  # From one reading.
 ROUNDING_SECONDS = 1e-6
@@ -52,15 +53,18 @@ class Reading:
     """A cuff reading, whose mean pressure may be NaN.
 
     Attributes:
+        told: The pressures that the model is told. Those of a doubted reading are drawn towards the estimate.
+        error: The SD that it is told.
         pulse: The features of the window that goes with it, once there is one.
         support: By how much the model with the pulse foretold it better than the readings alone did, in SDs.
     """
 
     time: float
     pressures: np.ndarray
+    told: np.ndarray
+    error: float
     pulse: np.ndarray | None = None
     doubted: bool = False
-    outdated: bool = False
     support: float = 0.0
 
 
@@ -80,7 +84,7 @@ class Follower:
 
     def add(self, time: float, pressures: Float[np.ndarray, " 3"]) -> None:
         """Take a reading. It counts for the windows that start at its time or later."""
-        self._waiting.append(Reading(time, pressures))
+        self._waiting.append(Reading(time, pressures, pressures, self._limits.cuff_error))
 
     def follow(self, starts: np.ndarray, features: Float[np.ndarray, "windows 2 features"]) -> np.ndarray:
         """Give the `COLUMNS` of each window, NaN where it has none. Without a pulse its features are NaN."""
@@ -132,12 +136,13 @@ class Follower:
         Then the pressure has jumped unseen. Both are believed, and it is the readings before them that count little.
         """
         surprise, from_last = (np.abs(reading.pressures - x)[:2] for x in (expected, last.pressures))
-        if last.doubted and from_last.max() < min(surprise.max(), cuffs.DOUBT_MMHG):
+        if last.doubted and from_last.max() < surprise.max() / 2:
             for earlier in self._readings:
-                earlier.outdated = earlier is not last
-            last.doubted = False
+                earlier.error = max(earlier.error, cuffs.OUTDATED_ERROR)
+            last.doubted, last.told, last.error = False, last.pressures, reading.error
         elif np.any(surprise > np.fmax(SDS * spreads[:2], cuffs.DOUBT_MMHG)):
-            reading.doubted = True
+            reading.doubted, reading.error = True, max(reading.error, cuffs.DOUBTED_SHARE * surprise.max())
+            reading.told = expected + (reading.pressures - expected) * cuffs.DOUBTED_MMHG / surprise.max()
             self.doubts.append(reading)
 
     def _features_of(self, reading: Reading) -> np.ndarray:
@@ -147,14 +152,13 @@ class Follower:
         """Run the step on some windows. It always gets arrays of one shape, so that it is compiled once."""
         readings = self._usable_readings
         padded = readings + readings[:1] * (self._limits.kept - len(readings))
-        pressures, latest = np.array([reading.pressures for reading in padded]), readings[0].time
-        discounted = np.array([reading.doubted or reading.outdated for reading in padded])
+        pressures, latest = np.array([reading.told for reading in padded]), readings[0].time
         rows = np.minimum(np.arange(WINDOWS_AT_ONCE), len(starts) - 1)
         numbers = {
             "windows": features[rows],
             "minutes": (starts[rows] - latest) / 60,
             "readings": cuffs.with_mean(pressures),
-            "errors": cuffs.errors_of(pressures, self._limits.cuff_error, discounted),
+            "errors": cuffs.errors_of(pressures, np.array([reading.error for reading in padded])),
             "pulses": [self._features_of(reading) for reading in padded],
             "ages": [(latest - reading.time) / 60 for reading in padded],
             "bias": cuffs.BIAS * self._limits.cuff_error,
@@ -181,7 +185,8 @@ class Follower:
 def chance_under(limit: float, estimates: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """The chance that a pressure is under a limit, if its logarithm is logistic and 90% lie within `reach` mmHg.
 
-    >>> chance_under(65.0, np.array([65.0, 75.0]), np.array([10.0, 10.0])).round(2).tolist()
-    [0.5, 0.04]
+    >>> chance_under(65.0, np.array([55.0, 65.0, 75.0]), np.full(3, 10.0)).round(2).tolist()
+    [0.87, 0.5, 0.04]
     """
-    return (1 + np.tanh(math.log(19) / 2 * np.log(limit / np.maximum(estimates, 1)) * estimates / reach)) / 2
+    log_odds = math.log(19) * np.log(limit / np.maximum(estimates, 1)) * estimates / reach
+    return (1 + np.tanh(np.where(log_odds > 0, RISE_TAIL, 1) * log_odds / 2)) / 2

@@ -20,6 +20,10 @@ from ppgjax.signal.filters import resample
 SAMPLES_AT_ONCE = 2**17  # Of a channel. More would not fit the processor's cache.
 # How sure we can be of which way up the PPG is, in clear windows. After a gap the sensor may have been turned over.
 SUREST, SURE_AFTER_GAP = 2.5, 0.2
+TREND_SECONDS = (60.0, 300.0)
+TRENDS = 2 * len(TREND_SECONDS)  # Features: the pulse's height and its length, less their means over those times.
+# A step in the height's logarithm is taken for the monitor's rescaling if it is this large, or follows such a pause.
+RESCALED, RESCALED_SECONDS = 0.3, 35.0
 
 Signals = Mapping[str, Float[np.ndarray, "windows samples"]]  # By channel.
 
@@ -74,10 +78,11 @@ class Meter:
 
     def __init__(self, settings: ConfigDict, fs: float, with_beats: bool) -> None:
         self._fs, self._beat_samples, self._leaning = fs, settings.samples if with_beats else 0, 0.0
-        self._own = own_features(settings)
+        self._own, self._means = own_features(settings), [TrailingMean(seconds) for seconds in TREND_SECONDS]
+        self._last_start, self._last_height, self._height = -math.inf, 0.0, 0.0
 
     def measure(self, starts: np.ndarray, signals: Signals) -> Pulses:
-        """Measure the next windows. The features of `tracking.features` follow ours."""
+        """Measure the next windows. The `TRENDS` follow the pulse's features, and those of a user come last."""
         faults = quality.sensor_faults(signals["ppg"], self._fs)
         pulses, whole = pulse_shape.unmeasured(faults, self._beat_samples), np.flatnonzero(faults == "ok")
         resampled, leans = np.zeros(0), np.full(len(faults), np.nan)
@@ -87,7 +92,8 @@ class Meter:
         signs = self._polarities(leans)[:, None]
         if len(whole):
             found = pulse_shape.describe(signs[whole] * resampled, self._beat_samples)
-            pulses.quality[whole], pulses.features[whole], pulses.beats[whole] = found
+            pulses.quality[whole], pulses.features[whole], pulses.heights[whole], pulses.beats[whole] = found
+        pulses = pulses._replace(features=np.column_stack([pulses.features, self._trends(starts, pulses)]))
         return self._with_own(pulses, starts, {**signals, "ppg": signs * signals["ppg"]}) if self._own else pulses
 
     def _polarities(self, leans: np.ndarray) -> np.ndarray:
@@ -98,6 +104,17 @@ class Meter:
             self._leaning = min(max(self._leaning + lean, -limit), limit)
             signs[row] = math.copysign(1, self._leaning)
         return signs
+
+    def _trends(self, starts: np.ndarray, pulses: Pulses) -> np.ndarray:
+        trends, usable = np.full((len(starts), TRENDS), np.nan), np.flatnonzero(pulses.quality == "ok")
+        levels = np.column_stack([pulses.heights, pulses.features[:, 0]])[usable]
+        for row, (start, height) in enumerate(zip(starts[usable].tolist(), levels[:, 0].tolist(), strict=True)):
+            step = height - self._last_height
+            if abs(step) < RESCALED and start - self._last_start < RESCALED_SECONDS:
+                self._height += step
+            levels[row, 0], self._last_start, self._last_height = self._height, start, height
+        trends[usable] = np.column_stack([levels - mean(starts[usable], levels) for mean in self._means])
+        return trends
 
     def _with_own(self, pulses: Pulses, starts: np.ndarray, signals: Signals) -> Pulses:
         """The user's function never sees the arterial pressure, which is the answer."""

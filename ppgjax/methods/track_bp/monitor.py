@@ -76,8 +76,10 @@ class Monitor:
             places = grid.firsts(batch)[:, None] - dropped + np.arange(grid.samples)[None, :]
             tables.append(self._rows(grid.seconds * batch, {name: x[places] for name, x in held.items()}))
         first = grid.firsts(np.array([ended]))[0] - dropped
+        rows = tables[0] if len(tables) == 1 else pd.concat(tables)
+        rows.index = pd.RangeIndex(self._windows, ended)
         self._chunks, self._windows = [{name: x[first:].copy() for name, x in held.items()}], ended
-        return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+        return rows
 
     def replay(self, recording: Recording, cuff: pd.DataFrame) -> pd.DataFrame:
         """Give the rows of a whole recording with these readings, which have the form of `Recording.cuff`."""

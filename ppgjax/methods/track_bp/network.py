@@ -13,7 +13,8 @@ from ppgjax.methods.track_bp.process import Constant, Inputs, Process
 
 MODEL, HISTORY, PULSE_RATE = LEARNT = ("model", "cuff_history", "pulse_rate")
 MOST_SDS = 4.0  # Features are held within this many SDs, so that an odd pulse cannot throw an estimate far.
-FEATURE_SHIFT = 1.2  # In training, each person's features are shifted by so many SDs, which makes another person.
+# In training, each schedule's features are shifted and stretched at random with these SDs, which makes another person.
+FEATURE_SHIFT, FEATURE_STRETCH = 1.6, 0.4
 # The pulse is trusted up to a distance from training's, in units of a new person's usual one. The limit rises with the
 # age of the reading, as the pressure drifts while a sensor's noise does not, and with the support of earlier readings.
 NEAR, BY_AGE, BY_SUPPORT, FAR, FADE = 1.6, 0.55, 0.25, 3.5, 0.4
@@ -40,8 +41,9 @@ class Tracker(nnx.Module):
         """For training: the pressures and SDs of all that is `LEARNT`, as (batch, 3, windows, 3), and the penalty."""
         inputs = self.standardised(arrays)
         if key is not None:
-            shift = FEATURE_SHIFT * jax.random.normal(key, (len(inputs.ages), 1, 1, inputs.windows.shape[3]))
-            inputs = inputs._replace(windows=inputs.windows + shift, pulses=inputs.pulses + shift)
+            shift, stretch = jax.random.normal(key, (2, len(inputs.ages), 1, 1, inputs.windows.shape[3]))
+            factor, shift = 1 + FEATURE_STRETCH * stretch, FEATURE_SHIFT * shift
+            inputs = inputs._replace(windows=factor * inputs.windows + shift, pulses=factor * inputs.pulses + shift)
         own = self._run_model(inputs, training=key is not None)
         others = jax.vmap(_run_baseline, (0, 0, None), 1)(self.baselines, jnp.arange(2), inputs)
         pressures, spreads = (jnp.concatenate([x[:, None], y], axis=1) for x, y in zip(own, others, strict=True))

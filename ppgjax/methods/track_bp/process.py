@@ -14,7 +14,7 @@ from flax import nnx
 from jaxtyping import Array, Bool, Float
 
 HIDDEN = 16
-SQUARE_SIZE = 0.3  # Of the squared features, beside the plain ones.
+SQUARE_SIZE = 0.6  # Of the squared features, beside the plain ones.
 AGES_MINUTES = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 60.0, 120.0, 240.0, 480.0)
 # Adam moves all parameters equally fast. Each is multiplied by one of these, so that it crosses its own range in time.
 LINEAR_PACE, HIDDEN_PACE, OUTPUT_PACE, LOG_PACE = 0.02, 0.2, 0.1, 4.0
@@ -111,22 +111,25 @@ class Process(nnx.Module):
             shares += left * weights / weights.sum(axis=3, keepdims=True)
             variance += left[..., 0] ** 2 / weights.sum(axis=3)
 
-        shared = self._shared(features)
+        shared = self._shared(features, inputs.known)
         remainders = to_modelled(inputs.readings) - shared[:, :count]
         modelled = shared[:, count:] + jnp.einsum("bvwr,brv->bwv", shares, remainders)
         return from_modelled(modelled), self._spreads(modelled, variance.swapaxes(1, 2), inputs.minutes)
 
     def penalty(self) -> Array:
         """The cost of large weights, which training adds to the loss."""
-        costs = (1e-3, self.linear), (3e-4, self.hidden), (3e-3, self.output), (2e-3, self.relevance)
+        costs = (1e-3, self.linear), (3e-4, self.hidden), (3e-3, self.output), (5e-4, self.relevance)
         return jnp.array([cost * jnp.sum(weights[...] ** 2) for cost, weights in costs]).sum()
 
-    def _shared(self, features: Float[Array, "batch n 2 features"]) -> Float[Array, "batch n 3"]:
+    def _shared(self, features: Float[Array, "batch n 2 features"], known: Array) -> Float[Array, "batch n 3"]:
         both = features.reshape(*features.shape[:2], -1)
         terms = jnp.concatenate([both, SQUARE_SIZE * features[:, :, 1] ** 2], axis=2)
         hidden = jnp.tanh(HIDDEN_PACE * both @ self.hidden[...] + self.hidden_bias[None, None])
-        level = self.level[None, None] + OUTPUT_PACE * self.shift[None, None]
-        return level + LINEAR_PACE * (terms @ self.linear[...]) + OUTPUT_PACE * (hidden @ self.output[...])
+        found = LINEAR_PACE * (terms @ self.linear[...]) + OUTPUT_PACE * (hidden @ self.output[...])
+        # It learns only from changes within a person. From their levels, it would learn to recognise the people.
+        own_level = (known / jnp.maximum(known.sum(axis=1, keepdims=True), 1))[:, None] @ found[:, : known.shape[1]]
+        found += jax.lax.stop_gradient(own_level) - own_level
+        return self.level[None, None] + OUTPUT_PACE * self.shift[None, None] + found
 
     def _covariance(self, kernel: Kernel, times: Array, features: Array, count: int) -> tuple[Array, Array]:
         """That of all moments with the first `count`, as (batch, 3, moments, count), and each one's own variance."""

@@ -22,7 +22,9 @@ AROUND_UPSTROKE = np.arange(-12, 60, 2)  # Samples from the steepest point of th
 PHASES = np.arange(48) / 48  # Shares of a beat's length.
 HARMONICS = 7
 SLOPE_SAMPLES = 4  # A slope over this many samples is long enough to average noise, and shorter than an upstroke.
-FEATURES = 89  # The first is the logarithm of a beat's length in seconds.
+WIDTH_LEVELS = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.85])  # Shares of a beat's height.
+# How many features there are of each kind, in this order. The first is the logarithm of a beat's length in seconds.
+OF_SHAPE, OF_TIMING = 89, 19
 BEAT_SAMPLES = 128  # The length of the median beat, which starts where `AROUND_UPSTROKE` does.
 
 
@@ -31,12 +33,14 @@ class Pulses(NamedTuple):
 
     Attributes:
         quality: For each window "ok", or why it could not be measured.
-        features: Numbers without a unit, (windows, FEATURES).
+        features: Numbers without a unit, (windows, features).
+        heights: The logarithm of the median beat's height, in the sensor's units.
         beats: The median beat and what follows it, at `FS` Hz with a height of 1, (windows, samples).
     """
 
     quality: np.ndarray
     features: np.ndarray
+    heights: np.ndarray
     beats: np.ndarray
 
 
@@ -62,7 +66,8 @@ class Beats(NamedTuple):
 
 def unmeasured(quality: np.ndarray, beat_samples: int) -> Pulses:
     """Make the pulses of windows of this quality, with nothing measured yet."""
-    return Pulses(quality, np.full((len(quality), FEATURES), np.nan), np.full((len(quality), beat_samples), np.nan))
+    shapes = (OF_SHAPE + OF_TIMING,), (), (beat_samples,)
+    return Pulses(quality, *(np.full((len(quality), *shape), np.nan) for shape in shapes))
 
 
 def describe(windows: Float[np.ndarray, "windows n"], beat_samples: int = 0) -> Pulses:
@@ -78,11 +83,13 @@ def describe(windows: Float[np.ndarray, "windows n"], beat_samples: int = 0) -> 
     likeness = _median(_correlation(stretched, usual[:, None]))
     length = np.log(_median(beats.lengths) / FS)
     variability = _variability(beats, timed - usual_timed[:, None], likeness)
-    features = np.column_stack([length, variability, usual[:, 2::4], _harmonics(usual), _derivatives(usual_timed)])
+    shape = length, variability, usual[:, 2::4], _harmonics(usual), _derivatives(usual_timed)
+    features = np.column_stack([*shape, _timing(beats, usual_timed, usual)])
 
     is_ok = likeness >= LEAST_LIKENESS
     pulses.quality[rows] = np.where(is_ok, "ok", "noisy")
     pulses.features[rows[is_ok]] = features[is_ok]
+    pulses.heights[rows[is_ok]] = np.log(_median(beats.heights))[is_ok]
     pulses.beats[rows[is_ok]] = _median_beat(smooth[rows], beats, beat_samples)[is_ok]
     return pulses
 
@@ -202,3 +209,22 @@ def _derivatives(timed: np.ndarray) -> np.ndarray:
     bend = np.diff(slope) / steepest
     extremes = [np.log(steepest), slope.min(axis=1), bend.max(axis=1), bend.min(axis=1)]
     return np.column_stack([*extremes, slope[:, :24] / steepest, slope[:, 22::2], bend[:, :20]])
+
+
+def _timing(beats: Beats, timed: np.ndarray, stretched: np.ndarray) -> np.ndarray:
+    """The beat's widths and area, as shares of its length and in time, and when it peaks, falls and turns.
+
+    A reflected wave that comes earlier moves these in proportion, which it does not do to a level at a fixed time.
+    """
+    widths = (1 + np.tanh((stretched[:, :, None] - WIDTH_LEVELS[None, None]) / 0.06)).mean(axis=1) / 2
+    shares = np.maximum(np.column_stack([widths, stretched.mean(axis=1)]), 0.01)
+    slope, bend = np.diff(timed), np.diff(timed, 2)
+    moments = _peak(timed, 0.02), _peak(-slope[:, 8:], 0.01), _peak(bend[:, 12:], 0.003), _peak(slope[:, 16:], 0.01)
+    rise = _median(beats.upstrokes - beats.onsets)
+    return np.column_stack([shares, np.log(shares * _median(beats.lengths)[:, None]), *moments, rise])
+
+
+def _peak(x: np.ndarray, softness: float) -> np.ndarray:
+    """Where each row is highest. Places within about `softness` of the top are averaged, so that it moves smoothly."""
+    weights = np.exp((x - x.max(axis=1, keepdims=True)) / softness)
+    return (weights * np.arange(x.shape[1])[None]).sum(axis=1) / weights.sum(axis=1)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -57,7 +58,7 @@ def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.Dat
 
     `estimates` has the columns of `predict`, and `cuff` the readings' `time` in seconds, `sbp` and `dbp`.
     """
-    figure, (axes,) = plots.panels(1, height=3.7, bottom=1.0)
+    figure, (axes,) = plots.panels(1, height=3.7)
     pauses = pd.DataFrame({"start": estimates.start[estimates.start.diff() > PAUSE_SECONDS] - 1})
     rows = pd.concat([estimates, pauses]).sort_values("start")  # Empty rows break the lines.
     minutes = rows.start / 60
@@ -75,12 +76,23 @@ def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.Dat
     if len(doubted := estimates[estimates[DOUBTED]].drop_duplicates(["sbp_cuff", "dbp_cuff"])):
         axes.plot(doubted.start / 60 - doubted[SINCE], doubted.sbp_cuff, "x", color="C3", label="Doubted")
     if rows[CHANCE].notna().any():
-        shading: Any = {"color": "C3", "alpha": 0.2, "lw": 0, "transform": axes.get_xaxis_transform(), "zorder": 0}
-        axes.fill_between(minutes, rows[CHANCE], label="Chance of low pressure (top: 1)", **shading)
+        _shade_chance(axes, minutes, rows[CHANCE])
     axes.locator_params(axis="x", nbins=10)
     axes.set(xlabel="Minutes", ylabel="mmHg")
-    figure.legend(**plots.LEGEND | {"ncols": 4})
+    figure.legend(**plots.LEGEND | {"ncols": 7, "columnspacing": 1.0})
     return figure
+
+
+def _shade_chance(axes: Axes, minutes: pd.Series, chances: pd.Series) -> None:
+    """Draw the chances in a strip under the pressures."""
+    low, high = axes.get_ylim()
+    axes.set_yticks([tick for tick in axes.get_yticks() if low <= tick <= high])
+    axes.set_ylim(low - (high - low) / 4, high)
+    strip = axes.inset_axes((0, 0, 1, 0.15), sharex=axes)
+    strip.fill_between(minutes, chances, color="C3", alpha=0.6, lw=0)
+    strip.text(0.005, 0.9, "Chance of low pressure", transform=strip.transAxes, va="top", size=8)
+    strip.set(ylim=(0, 1), yticks=[0, 1], facecolor="0.96")
+    strip.tick_params(bottom=False, labelbottom=False)
 
 
 def person_figure(rows: pd.DataFrame) -> Figure:
@@ -169,7 +181,7 @@ def _quadrants(predictions: pd.DataFrame) -> Figure:
         true, estimated = (x[later] - x[earlier] for x in predictions[[name, f"{name}_pred"]].to_numpy().T)
         clear = judging.CLEAR_CHANGE_MMHG[name]
         reach = 1.05 * np.abs([*true, *estimated, clear]).max()
-        axes.add_patch(Rectangle((-clear, -clear), 2 * clear, 2 * clear, color="0.88", lw=0))
+        axes.add_patch(Rectangle((-clear, -clear), 2 * clear, 2 * clear, fill=False, lw=1, zorder=3))
         axes.scatter(true, estimated, s=4, alpha=0.3, lw=0, rasterized=True)
         axes.axhline(0, **plots.GUIDE)
         axes.axvline(0, **plots.GUIDE)

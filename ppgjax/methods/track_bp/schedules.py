@@ -61,39 +61,41 @@ class Schedules:
             error = rng.uniform(*ERRORS_MMHG, count) * (rng.random(count) >= EXACT_SHARE)
             true = table[PRESSURES].to_numpy(float)[rows]
             readings = cuffs.simulate(true, error, rng)
-            doubted = np.abs(readings - true).max(axis=2) > cuffs.DOUBT_MMHG
+            off = np.abs(readings - true).max(axis=2)
+            errors = np.where(off > cuffs.DOUBT_MMHG, cuffs.DOUBTED_SHARE * off, error[:, None])
             # A real cuff often hides the pulse at the reading itself, so half of its pulses are the window's before.
             has_neighbour = np.diff(starts, prepend=-np.inf) < 60
             self._pulses = rows - has_neighbour[rows] * (error > 0)[:, None] * rng.integers(2, size=rows.shape)
         else:
             error, readings = np.full(count, settings.cuff_error), table[CUFF[1:]].to_numpy(float)[rows]
-            doubted, self._pulses = np.zeros(rows.shape, bool), rows
+            errors, self._pulses = np.full(rows.shape, settings.cuff_error), rows
         # The line differs from the readings by their bias. Another reading shares that, but has a scatter of its own.
         unknowable = np.where(table[FROM_LINE].to_numpy()[self._windows[:, 0]], cuffs.BIAS, cuffs.SCATTER)
         numbers = {
             "minutes": (starts[self._windows] - latest) / 60,
             "readings": cuffs.with_mean(readings),
-            "errors": cuffs.errors_of(readings, error[:, None], doubted),
+            "errors": cuffs.errors_of(readings, errors),
             "ages": (latest - taken[rows]) / 60,
             "bias": unknowable * error,
         }
         self._arrays = {name: x.astype(np.float32) for name, x in numbers.items()} | {"known": known}
 
-    def first(self, count: int | None) -> "Schedules":
-        """The first so many of them; None is all."""
-        fewer = copy.copy(self)
-        fewer.positions = self.positions[:count]
-        return fewer
+    def resized(self, count: int) -> "Schedules":
+        """The first so many of them, repeated if they are fewer."""
+        other = copy.copy(self)
+        other.positions = np.arange(count)
+        return other
 
     def inputs(self, positions: np.ndarray) -> Batch:
         """Give the `network.Arrays` of some schedules."""
+        positions = positions % len(self.subjects)
         features = {"windows": self._windows[positions], "pulses": self._pulses[positions]}
         own = {name: x[positions] for name, x in self._arrays.items()}
         return own | {name: self._features[rows] for name, rows in features.items()}
 
     def labels(self, positions: np.ndarray, inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
         """Give the true pressures of their windows, and the minutes from the latest reading to each."""
-        return [self._truth[positions], self._arrays["minutes"][positions]]
+        return [x[positions % len(self.subjects)] for x in (self._truth, self._arrays["minutes"])]
 
     def batch(self, positions: np.ndarray) -> Batch:
         """Give both."""

@@ -120,6 +120,14 @@ class TrackBp(Task):
         signals = np.stack([beats, -beats, np.gradient(beats, axis=1)], axis=1)
         return encodings.prepare_images(signals, self.settings.encoding)
 
+    def chosen(self, features: Any) -> Any:
+        """Of the measured features, along the last axis, those that the config asks for. The pulse rate stays."""
+        settings, timing_ends = self.config.tracking, pulse_shape.OF_SHAPE + pulse_shape.OF_TIMING + measuring.TRENDS
+        is_chosen = np.ones(features.shape[-1], bool)
+        is_chosen[1 : pulse_shape.OF_SHAPE] = settings.shape
+        is_chosen[pulse_shape.OF_SHAPE : timing_ends] = settings.shape and settings.timing
+        return features[..., np.flatnonzero(is_chosen)]
+
     def select(self, table: pd.DataFrame) -> pd.DataFrame:
         """Keep what `tracking.readings` can use. A data set without any line can be scored on its cuff all the same."""
         if self.config.tracking.readings == "line":
@@ -167,7 +175,7 @@ class TrackBp(Task):
         meter = measuring.Meter(self.settings, recording.fs, with_beats=True)
         average, windows = measuring.TrailingMean(self.settings.memory_seconds), []
         for starts, signals in measuring.cut(recording, self.settings.seconds, most):
-            quality, features, beats = meter.measure(starts, signals)
+            quality, features, _, beats = meter.measure(starts, signals)
             is_ok = quality == "ok"
             means = iter(average(starts[is_ok], features[is_ok]))
             for row, start in enumerate(starts.tolist()):

@@ -70,10 +70,11 @@ class Subsets:
     train: Schedules
     validation: Schedules | None
 
-    def subset(self, part: str, shuffled: bool = False, most: int | None = None) -> Any:
+    def subset(self, part: str, shuffled: bool = False, most: int | None = None) -> Schedules:
         """Give one of them to the trainer. They are in random order already."""
-        found = self.validation if part == "validation" else self.train
-        return (found or self.train).first(most if found else 0)
+        if part == "validation":
+            return self.validation or self.train.resized(0)
+        return self.train.resized(min(most, len(self.train.subjects))) if most else self.train
 
 
 def penalty_of(table: pd.DataFrame, settings: ConfigDict) -> float:
@@ -111,11 +112,11 @@ def longest_minutes(table: pd.DataFrame, settings: ConfigDict) -> float:
     return float(min(reached / 60, settings.every_limits[1]))
 
 
-def validate(model: Model, weights: Weights, schedules: Schedules) -> dict[str, dict[str, float]]:
+def validate(model: Model, weights: Weights, schedules: Schedules) -> pd.DataFrame:
     """Judge the model on people whom it has not learnt from.
 
-    Returns for each pressure the `widening` that its intervals need, their mean `half_width` after that, the `mae`,
-    and its `ratio` to that of the readings alone.
+    Returns a row for each pressure: the `widening` that its intervals need, their mean `half_width` after that, the
+    `mae`, and its `ratio` to that of the readings alone.
     """
     batches = model.in_batches(model.outputs, weights, schedules.inputs, schedules.positions)
     pressures, spreads, _ = (np.concatenate(x) for x in zip(*(outputs for outputs, _ in batches), strict=True))
@@ -125,9 +126,7 @@ def validate(model: Model, weights: Weights, schedules: Schedules) -> dict[str, 
     widening = USUAL_WIDENING * (needed / USUAL_WIDENING) ** (subjects / (subjects + WIDENING_SUBJECTS))
     ours, theirs = errors.mean(axis=(0, 2))[[0, LEARNT.index(HISTORY)]]
     found = {"widening": widening, "half_width": widening * reach.mean(axis=(0, 1))}
-    return pd.DataFrame(
-        found | {"mae": ours, "ratio": ours / np.maximum(theirs, 1e-9)}, PRESSURES, dtype=float
-    ).T.to_dict()
+    return pd.DataFrame(found | {"mae": ours, "ratio": ours / np.maximum(theirs, 1e-9)}, PRESSURES, dtype=float)
 
 
 def _scaling(features: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

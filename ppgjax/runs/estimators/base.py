@@ -49,9 +49,8 @@ class Step(NamedTuple):
 
 
 class CardWords(NamedTuple):
-    """What a card says before its scores, adds to the arguments of `predict`, and says of the export's input."""
+    """What a card adds to the arguments of `predict`, and says of the export's input."""
 
-    on_scores: str = ""
     arguments: str = ""
     on_export: str = (
         "A row is a window that has been resampled, filtered and scaled as ppgjax does it; `example.npz` holds one of "

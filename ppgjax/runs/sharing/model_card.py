@@ -56,7 +56,7 @@ def model_card(shared: Estimator, config: ConfigDict, personal: str, program: ja
     paragraphs += ["## Data and split", _data(metrics["data"]), *_other_sources(config)]
     paragraphs += [_credit(name, certain) for name, certain in weights.items()]
     paragraphs += [as_markdown(summary.counts_table(metrics))]
-    paragraphs += ["## Scores", shared.card().on_scores, *_scores(metrics)]
+    paragraphs += ["## Scores", *_scores(metrics)]
     paragraphs += ["## Limits", "\n".join(f"- {limit}" for limit in limits)]
     paragraphs += ["## Use", *_use(shared), *_use_export(program, shared.card().on_export)]
     return "\n\n".join(filter(None, paragraphs)) + "\n"

@@ -112,6 +112,7 @@ def _process(arrays: Mapping[str, np.ndarray], part: str, unused: int) -> dict[s
     used = len(coefficients) // 3  # Rows for the own features, the averaged, their squares; and one for a constant 10.
     count, nothing = used + unused, -20.0
     linear = np.pad(coefficients[:-1].reshape(3, used, 2), ((0, 0), (unused, 0), (0, 1)))
+    linear[2] /= 2  # The squares had half of today's size.
     return {
         "stats/level": np.append(level + 10 * coefficients[-1], 1 / 3),
         "params/shift": np.zeros(3),

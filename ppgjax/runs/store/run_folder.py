@@ -23,7 +23,7 @@ from ppgjax.tasks import targets as kinds
 from ppgjax.tasks.targets import Target
 
 # A stored config is completed as it loads (migrations.py), so a new field needs no new format.
-FORMAT = 2
+FORMAT = 3
 FINGERPRINTS = "marks.parquet"
 INHERITED = ("inherited.parquet", "inherited_marks.parquet")
 VALIDATION = "validation.json"  # What a run that was not tested has in place of metrics.json.

@@ -26,6 +26,11 @@ def test_gain_offset_and_polarity_change_nothing():
     assert measure(7 - 0.01 * PPG).features == pytest.approx(measure(PPG).features, abs=1e-6)
 
 
+def test_a_monitor_that_rescales_leaves_no_trend():
+    rescaled = np.where(np.arange(len(PPG)) < 3750, PPG, 2 * PPG)
+    assert measure(rescaled).features == pytest.approx(measure(PPG).features, abs=0.05)
+
+
 def test_a_sensor_that_is_turned_over_in_a_gap_is_upright_again_at_once():
     paused = np.where(np.arange(len(PPG)) // 1250 == 3, np.nan, PPG)
     turned = np.where(np.arange(len(PPG)) < 4000, paused, -paused)

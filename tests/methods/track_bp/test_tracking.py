@@ -226,7 +226,7 @@ def test_the_monitor_reads_standard_input_takes_a_bad_line_as_a_gap_and_ends_at_
     expected = run.predict(with_ppg(recording, ppg), cuff=cuff)
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(out)), expected, check_dtype=False)
     assert expected.quality.tolist() == ["before cuff", "before cuff", "ok", "ok", "gap", "ok"]
-    assert "3,999 samples, 1 readings, 2 lines not understood" in err
+    assert "Samples: 3,999, readings: 1, lines not understood: 2" in err
 
 
 def test_a_shared_tracker_follows_the_same_and_its_export_runs_on_given_features(run, recording, tmp_path):
