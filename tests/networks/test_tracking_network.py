@@ -60,3 +60,19 @@ def test_the_card_of_a_final_tracker_states_the_intervals_that_it_gives(tmp_path
     card = (tmp_path / "shared" / "README.md").read_text()
     assert "The 90% interval" in card
     assert "no 90% interval" not in card
+
+
+def test_trained_on_operations_it_holds_with_a_cuffs_error_and_does_no_harm_on_other_monitors(real_data, tmp_path):
+    config = configs.get("track_bp:cpu")
+    config.data.update(name="wfdb", path=str(real_data / "vitaldb"))
+    noisy = ppgjax.train(config, tmp_path).metrics["tracking"]["schedules"]["5±5"]
+    cinc, line, cuff = (
+        ppgjax.evaluate(tmp_path, "wfdb", real_data / name)["tracking"]["schedules"][case]
+        for name, case in (("cinc2015-more", "once"), ("icu-line", "30"), ("icu-cuff", "own"))
+    )
+    for name in ("sbp", "dbp"):
+        # Eight people have only eight biases, so their coverage scatters twice as far as that of all five folds.
+        assert noisy[name]["by_age"]["coverage"][:2] == pytest.approx([0.9, 0.9], abs=0.08)
+        assert cinc[name]["repeated_cuff"]["ratio"] < 1.03
+        assert line[name]["repeated_cuff"]["ratio"] < 0.9
+        assert cuff[name]["recent_mean"]["ratio"] <= 1
