@@ -5,9 +5,10 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: buckets demo test docs lint notebooks examples manual networks parity
 
+# The small tracker would spend longer in XLA's optimiser than in training.
 demo: .venv/.installed
 	$(BIN)/python -m experiments --config=vgtl_bp:demo --workdir=runs/demo
-	$(BIN)/python -m experiments --config=track_bp:demo --workdir=runs/track
+	JAX_DISABLE_MOST_OPTIMIZATIONS=1 $(BIN)/python -m experiments --config=track_bp:demo --workdir=runs/track
 
 test: .venv/.installed-dev
 	JAX_DISABLE_MOST_OPTIMIZATIONS=1 $(BIN)/python -m pytest -n 2 --dist loadfile \
