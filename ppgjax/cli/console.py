@@ -47,7 +47,7 @@ class _Formatter(logging.Formatter):
 
 def _tune_process() -> None:
     """Settings that save time, for when ppgjax runs as a program and not inside another."""
-    gc.set_threshold(200_000)  # Imports and tracing make millions of objects, but little garbage.
+    gc.set_threshold(600_000)  # Imports and tracing make nearly so many objects, and little garbage.
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # Or NumPy's and SciPy's idle threads spin.
     reuse_freed_memory()
