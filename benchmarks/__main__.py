@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import encodings, leaderboard, papers
+from benchmarks import encodings, leaderboard, lstm, more_papers, papers, reuse
 from benchmarks.jobs import Job, run_alone, run_side_by_side
 from benchmarks.tables import markdown, publish, published
 from ppgjax.cli.console import guarded
@@ -52,6 +52,9 @@ PARTS = {
         "{workdir} " + DATA + " --figure docs/images/leak.png",
         [run for run in papers.RUNS if not run.startswith("concat")],
     ),
+    "more_papers": Part("results.md", IN_FOLDER, more_papers.RUNS),
+    "lstm": Part("results.md", IN_FOLDER, list(lstm.RUNS)),
+    "reuse": Part("results.md", IN_FOLDER, list(reuse.RUNS)),
     "encodings": Part("results.md", IN_FOLDER, list(encodings.RUNS)),
     "leaderboard": Part("results.md", IN_FOLDER, leaderboard.RUNS),
     "tracking": Part("tracking.md", IN_FOLDER),

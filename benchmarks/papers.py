@@ -6,7 +6,7 @@ DATA holds uci-long and real-world-ppg. The same command resumes. Without --data
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,15 +72,15 @@ RUNS = [
 ]
 
 
-def train(run: str, data: Path, folder: Path) -> None:
+def train(run: str, data: Path, folder: Path, methods: Mapping[str, Method] = METHODS) -> None:
     """Train one of the `RUNS`. A concatenation needs the runs of its two parts first."""
     name, _, kind = run.rpartition("-")
     if name == "windows":
         jobs = {kind: f"{COATNET} task.windows_per_record={kind} train.epochs={WINDOWS_AND_EPOCHS[int(kind)]}"}
     elif kind == "leaky":
-        jobs = {kind: f"{METHODS[name].words} {METHODS[name].leaky} data.split=example"}
+        jobs = {kind: f"{methods[name].words} {methods[name].leaky} data.split=example"}
     else:
-        words = f"{METHODS[name].words} {METHODS[name].unseen} data.split=subject data.folds={training.FOLDS}"
+        words = f"{methods[name].words} {methods[name].unseen} data.split=subject data.folds={training.FOLDS}"
         jobs = {f"{kind}/fold-{fold}": f"{words} data.fold={fold}" for fold in range(training.FOLDS)}
     for place, words in jobs.items():
         training.train_once(training.configured(words, data=data, folder=folder, run=place), folder / f"{name}-{place}")

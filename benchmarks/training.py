@@ -1,5 +1,7 @@
 """Training the runs that the tables are made of."""
 
+import argparse
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ml_collections import ConfigDict
@@ -35,10 +37,30 @@ def train_once(config: ConfigDict, folder: Path) -> None:
         ppgjax.train(config, folder)
 
 
-def train_folds(config: ConfigDict, folder: Path) -> None:
-    """Train five folds and pool them, unless they are finished."""
+def train_folds(config: ConfigDict, folder: Path, folds: int = FOLDS) -> None:
+    """Train some folds and pool them, unless they are finished."""
     if not (folder / "metrics.json").exists():
-        repeats.train_all(repeats.plan(config, None, FOLDS, None), folder)
+        repeats.train_all(repeats.plan(config, None, folds, None), folder)
+
+
+def run_part(
+    words: Sequence[str] | None,
+    usage: str,
+    runs: Sequence[str],
+    train: Callable[[str, Path, Path], None],
+    write_tables: Callable[[Path], None],
+) -> None:
+    """A part's command line. It trains the runs that `--only` names, or trains them all and writes its tables."""
+    parser = argparse.ArgumentParser(description=usage, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--workdir", type=Path, required=True)
+    parser.add_argument("--only", nargs="+", choices=runs, metavar="RUN", help=f"train only these of {', '.join(runs)}")
+    arguments = parser.parse_args(words)
+    set_up()
+    for run in arguments.only or runs:
+        train(run, arguments.data.resolve(), arguments.workdir.resolve())
+    if not arguments.only:
+        write_tables(arguments.workdir.resolve())
 
 
 def cinc_records(data: Path, workdir: Path) -> Path:
