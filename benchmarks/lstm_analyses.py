@@ -47,13 +47,20 @@ def estimate(run: Estimator, clips: Sequence[np.ndarray]) -> pd.DataFrame:
     return table.rename(columns={"mse_percent": "mse_lstm"}).assign(expected=list(inputs["apg"]), **errors)
 
 
-def by_rate(run: Estimator) -> pd.DataFrame:
-    """Mean MSE% on simulated pulses of every type, at random phases, with 95% intervals."""
-    kinds, rng, rows = np.repeat(TYPES, PHASES), np.random.default_rng(0), {}
-    bootstrap = Bootstrap(pd.Series(range(len(kinds))))
+def at_each_rate(run: Estimator) -> Iterator[tuple[float, pd.DataFrame]]:
+    """Each pulse rate, with what `estimate` gives for simulated pulses of every type, and whether the type is right."""
+    kinds, rng = np.repeat(TYPES, PHASES), np.random.default_rng(0)
     for bpm in RATES_BPM:
         table = estimate(run, [pulse_train(kind, bpm, rng.uniform()) for kind in kinds])
-        shares = {"rejected, %": 100 * table.artefact, "right type, %": 100 * (table.vascular_type == kinds)}
+        yield bpm, table.assign(right_type=table.vascular_type == kinds)
+
+
+def by_rate(run: Estimator) -> pd.DataFrame:
+    """Mean MSE% on simulated pulses of every type, at random phases, with 95% intervals."""
+    rows = {}
+    for bpm, table in at_each_rate(run):
+        bootstrap = Bootstrap(pd.Series(range(len(table))))
+        shares = {"rejected, %": 100 * table.artefact, "right type, %": 100 * table.right_type}
         means = {
             name: bootstrap.mean(x.to_numpy(float)) for name, x in (dict(table.filter(like="mse_")) | shares).items()
         }

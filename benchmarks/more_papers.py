@@ -8,7 +8,10 @@ DATA holds real-world-ppg and ppg-bp. The same command resumes.
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from benchmarks import papers, training
+from benchmarks.tables import markdown, publish
 from ppgjax.cli.console import guarded
 
 AGES = "data.name=real_world_ppg data.path={data}/real-world-ppg"
@@ -36,7 +39,12 @@ def train(run: str, data: Path, workdir: Path) -> None:
 
 
 def write_tables(workdir: Path) -> None:
-    raise NotImplementedError
+    """Print the table, and put it into the README and the manual."""
+    rows = {}
+    for name, method in METHODS.items():
+        leaky, unseen = (papers.results(workdir / f"{name}-{kind}") for kind in ("leaky", "unseen"))
+        rows[method.title] = papers.headline(method, leaky, unseen)
+    publish("more-papers", markdown(pd.DataFrame(rows).T, "Model"))
 
 
 @guarded

@@ -98,6 +98,8 @@ def figure(scores: Metrics) -> str:
     """A model's or a baseline's score as its paper counts it. For F1, normal pressure is the positive class."""
     if "sbp" in scores:
         return " / ".join(f"{scores[name]['mae']:.2f}" for name in ("sbp", "dbp"))
+    if "age" in scores:
+        return f"{scores['age']['mae']:.2f}"
     if "age_group" in scores:
         return f"{100 * scores['age_group']['accuracy']:.1f}"
     (hit, missed), (false, _) = scores["bp_class"]["confusion"]

@@ -8,8 +8,12 @@ DATA holds uci, bidmc and ppg-bp. The same command resumes.
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import training
+import pandas as pd
+
+from benchmarks import encodings, papers, training
+from benchmarks.tables import markdown, publish
 from ppgjax.cli.console import guarded
+from ppgjax.runs.store import stored
 
 UCI = "data.name=uci data.path={data}/uci"
 PPG_BP = "data.name=ppg_bp data.path={data}/ppg-bp"
@@ -38,8 +42,25 @@ def train(run: str, data: Path, workdir: Path) -> None:
             training.train_once(config, workdir / name)
 
 
+def compared(data: str, with_it: Path, without: Path) -> dict[str, str]:
+    """A row of the table, from the folders of two runs that have the same test subjects."""
+    one, other = stored.load(with_it), stored.load(without)
+    return {
+        "Data (test subjects)": f"{data} ({one.metrics['counts']['test']['subjects']})",
+        "MAE with it": papers.figure(one.metrics["test"]),
+        "MAE without": papers.figure(other.metrics["test"]),
+        "With less without": encodings.differences(one.scored, other.scored),
+        "MAE of a constant": papers.constant(one.metrics),
+    }
+
+
 def write_tables(workdir: Path) -> None:
-    raise NotImplementedError
+    """Print the table, and put it into the manual."""
+    rows = {
+        "`resnet_bp:cpu` from `pretrain:cpu`": compared("UCI", workdir / "tuned", workdir / "resnet"),
+        "`features_bp:cpu` with `vgtl_bp:cpu` stacked": compared("PPG-BP", workdir / "stacked", workdir / "features"),
+    }
+    publish("reuse", markdown(pd.DataFrame(rows).T, "Run"))
 
 
 @guarded

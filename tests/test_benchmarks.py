@@ -5,7 +5,19 @@ import sys
 import pytest
 
 from benchmarks import __main__ as manual
-from benchmarks import commands, encodings, functions, jobs, leaderboard, papers, tables, training
+from benchmarks import (
+    commands,
+    encodings,
+    functions,
+    jobs,
+    leaderboard,
+    lstm,
+    more_papers,
+    papers,
+    reuse,
+    tables,
+    training,
+)
 from ppgjax import vg
 from ppgjax.cli import COMMANDS
 from ppgjax.config.declarations import changed_fields, check
@@ -52,13 +64,15 @@ def test_missing_data_is_named_before_anything_runs(tmp_path, capsys):
 
 
 def test_every_run_of_the_tables_has_a_valid_config():
-    every = [f"{x.words} {extra}" for x in papers.METHODS.values() for extra in (x.leaky, x.unseen)]
+    methods = [*papers.METHODS.values(), *more_papers.METHODS.values()]
+    every = [f"{x.words} {extra}" for x in methods for extra in (x.leaky, x.unseen)]
+    every += [*lstm.RUNS.values(), *(words for steps in reuse.RUNS.values() for words in steps.values())]
     every += [words for _, words in encodings.RUNS.values()]
     every += [
         f"{leaderboard.METHODS[x]} {leaderboard.SETS[name]}" for name, xs in leaderboard.ENTRIES.items() for x in xs
     ]
     for words in every:
-        made = training.configured(words, data="data", folder="runs", run="leaky", cinc="cinc")
+        made = training.configured(words, data="data", folder="runs", workdir="runs", run="leaky", cinc="cinc")
         check(made)
         assert unread_fields(made, changed_fields(made)) == {}, words
         assert made.name == words.split()[0]
