@@ -13,6 +13,7 @@ import pandas as pd
 from benchmarks import papers, training
 from benchmarks.tables import markdown, publish
 from ppgjax.cli.console import guarded
+from ppgjax.evaluation.report import summary
 
 AGES = "data.name=real_world_ppg data.path={data}/real-world-ppg"
 YEARS = f"vgtl_age:cpu,regression {AGES} task.lowpass_hz=0"
@@ -39,11 +40,12 @@ def train(run: str, data: Path, workdir: Path) -> None:
 
 
 def write_tables(workdir: Path) -> None:
-    """Print the table, and put it into the README and the manual."""
+    """Print the table, and put it into the manual."""
     rows = {}
     for name, method in METHODS.items():
         leaky, unseen = (papers.results(workdir / f"{name}-{kind}") for kind in ("leaky", "unseen"))
-        rows[method.title] = papers.headline(method, leaky, unseen)
+        ratios = " / ".join(summary.with_interval(verdict, "ratio", 2) for verdict in unseen["verdicts"].values())
+        rows[method.title] = papers.headline(method, leaky, unseen) | {"Error over the best baseline's": ratios}
     publish("more-papers", markdown(pd.DataFrame(rows).T, "Model"))
 
 
