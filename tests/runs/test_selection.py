@@ -90,12 +90,13 @@ def test_everyone_means_only_those_in_a_file_of_folds(tiny, tiny_run, tmp_path):
     assert (set(table.subject), set(table.part)) == (set(listed), {"train"})
 
 
-def test_a_test_subject_who_validated_another_trial_is_reported(tmp_path):
+def test_a_test_subject_who_validated_another_trial_is_never_tested(tmp_path):
     trials = []
     for name, validation, test in (("a", ["1"], ["2", "3"]), ("b", ["2"], ["3"])):
         write_json(tmp_path / name / "splits.json", {"train": ["0"], "validation": validation, "test": test})
         trials.append({"folder": name, "setting": name, "seed": 0, "fold": 0, "chosen": name == "a"})
-    assert "1 test subjects of a chosen run validated" in selection.notes(trials, tmp_path)[-1]
+    with pytest.raises(ppgjax.InputError, match="1 test subjects of a chosen run validated"):
+        selection.check_unseen(trials, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,8 @@ def train_all(
     notes = []
     if select:
         index["trials"] = _run_trials(repeats, folder, trust_code)
-        notes = selection.notes(index["trials"], folder)
+        selection.check_unseen(index["trials"], folder)
+        notes = [selection.note(index["trials"])]
         chosen = {trial["folder"] for trial in index["trials"] if trial["chosen"]}
         repeats = [replace(repeat, group="") for repeat in repeats if repeat.folder in chosen]
     for number, repeat in enumerate(repeats, 1):

@@ -3,7 +3,6 @@
 Throughout, `trials` is a list of what `read_trial` returns, as repeats.json stores it.
 """
 
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -19,8 +18,6 @@ from ppgjax.evaluation.report import formats, summary
 from ppgjax.io.paths import Location
 from ppgjax.runs.store import run_folder
 from ppgjax.runs.store.files import read_json
-
-log = logging.getLogger(__name__)
 
 Trial = dict[str, Any]
 
@@ -69,18 +66,20 @@ def best_overall(trials: Sequence[Trial]) -> str:
     return str(pd.DataFrame(trials).groupby("setting", sort=False).criterion.mean().idxmin())
 
 
-def notes(trials: Sequence[Trial], folder: Location) -> list[str]:
-    """What the pooled report says of the choice. `folder` holds the trials' folders."""
+def note(trials: Sequence[Trial]) -> str:
+    """What the pooled report says of the choice."""
     counts = Counter(trial["setting"] for trial in trials if trial["chosen"])
     chosen = "; ".join(f"{setting} ({count} of {counts.total()})" for setting, count in counts.most_common())
-    sentences = [f"Each run's settings were chosen on its own validation examples: {chosen}."]
+    return f"Each run's settings were chosen on its own validation examples: {chosen}."
+
+
+def check_unseen(trials: Sequence[Trial], folder: Location) -> None:
+    """Raise InputError if test subjects of a chosen trial have had a say in the choice. `folder` holds the trials."""
     if count := len(_tested_and_validated(trials, folder)):
-        sentences.append(
-            f"The settings keep different subjects, so the splits differ: {count} test subjects of a chosen run "
-            "validated a trial that it was compared with."
+        raise InputError(
+            f"the settings keep different subjects, so {count} test subjects of a chosen run validated a trial that it "
+            "was compared with; fix the folds with data.fold_file, or sweep without --select"
         )
-        log.warning("%s", sentences[-1])
-    return sentences
 
 
 def _tested_and_validated(trials: Sequence[Trial], folder: Location) -> set[str]:
