@@ -67,9 +67,9 @@ def test_the_first_cell_installs_only_what_is_missing_and_only_from_where_it_is_
 
 def test_visibility_graphs(execute):
     printed, pictures = execute("visibility_graphs")
-    for name in ("0.3 x", "x + 10000 t + 13", "as float64"):
+    for name in ("0.3 x", "x + 10000 t + 13", "as float64", "as float32"):
         assert f"{name}: 0 pixels differ" in printed
-    assert "as float32: 0 pixels differ" not in printed
+    assert "as float16: 0 pixels differ" not in printed
     assert pictures == 6
 
 
