@@ -10,7 +10,7 @@ from experiments.configs.common import (
 )
 
 EXTREMES = extremes_within((70.0, 220.0), (30.0, 130.0))
-CPU = EXTREMES | {
+CPU = {
     "task.windows_per_record": 100,
     "model.forest.features": (32,),
     "model.forest.trees": (100,),
@@ -31,7 +31,7 @@ CPU = EXTREMES | {
 }
 VARIANTS = {
     "cpu": CPU,
-    "smoke": CPU | {"data.max_examples": 192, "model.folds": 2, "model.resnet.steps": (20,)},
+    "smoke": CPU | EXTREMES | {"data.max_examples": 192, "model.folds": 2, "model.resnet.steps": (20,)},
     "paper": EXTREMES | UNSCREENED,
     "ppg_only": {"model.demographics": False},
 }

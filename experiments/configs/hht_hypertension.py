@@ -13,20 +13,16 @@ from experiments.configs.common import (
 )
 
 EXTREMES = extremes_within((60.0, 240.0), (30.0, 140.0))
-SMALL = (
-    FROM_SCRATCH
-    | EXTREMES
-    | {
-        "task.trials": 16,
-        "image.size": 48,
-        "image.crop": 0.04,
-        "model.name": "vgg_cpu",
-        "model.centre": False,
-        "train.learning_rate": 3e-3,
-        "train.schedule": "cosine",
-        "train.warmup": 0.05,
-    }
-)
+SMALL = FROM_SCRATCH | {
+    "task.trials": 16,
+    "image.size": 48,
+    "image.crop": 0.04,
+    "model.name": "vgg_cpu",
+    "model.centre": False,
+    "train.learning_rate": 3e-3,
+    "train.schedule": "cosine",
+    "train.warmup": 0.05,
+}
 # To follow `cpu`: the paper's network, on about the smallest image that it takes. The image ends where the filter does.
 ALEXNET = {
     "model.name": "alexnet",
@@ -52,7 +48,7 @@ VARIANTS = {
     "cpu": SMALL | {"train.epochs": 12, "task.windows_per_record": 150},
     "paper": EXTREMES | UNSCREENED,
     "alexnet": ALEXNET,
-    "smoke": SMALL | SMOKE,
+    "smoke": SMALL | EXTREMES | SMOKE,
     "ppg": {"image.channels": "ppg"},
     "ppg_plus": {"image.channels": "ppg_plus"},
     **{name: {"classes": classes} for name, classes in TRIALS.items()},

@@ -11,7 +11,7 @@ from experiments.configs.common import (
 )
 
 EXTREMES = extremes_within((60.0, 220.0), (30.0, 170.0))
-SMALL = EXTREMES | {
+SMALL = {
     "task.fs": 62.5,
     "train.batch_size": 16,
     "train.accumulate": 1,
@@ -37,6 +37,7 @@ VARIANTS = {
     },
     "paper": EXTREMES | UNSCREENED,
     "smoke": SMALL
+    | EXTREMES
     | {"model.unet": (4, 8), "model.multiresunet": (3,)}
     | {name: value for name, value in SMOKE.items() if name != "model.weights"},
 }
