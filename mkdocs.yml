@@ -30,8 +30,7 @@ nav:
   - index.md
   - tutorial.md
   - Results: [results.md, speed.md]
-  - The papers: [pressure.md, labels.md, age.md, hypertension.md, apg.md, ppg2abp.md, features_bp.md]
-  - Training: [datasets.md, training.md, scores.md, paper.md, sharing.md, networks.md, extending.md, own_loop.md, accelerators.md]
-  - Your recordings: [files.md, video.md, predicting.md, tracking.md, cuff.md, calibration.md, beats.md, features.md]
-  - Kernels: [graphs.md, eemd.md]
+  - Training: [papers.md, datasets.md, labels.md, training.md, networks.md, scores.md, sharing.md, extending.md, accelerators.md]
+  - Your recordings: [files.md, predicting.md, tracking.md, cuff.md]
+  - Graphs and signals: [graphs.md, beats.md]
   - Reference: [commands.md, config.md, api.md, architecture.md]

@@ -60,7 +60,7 @@ PARTS = {
     "tracking": Part("tracking.md", IN_FOLDER),
     "beats": Part("beats.md", DATA),
     "landmarks": Part("beats.md", DATA + " marks"),
-    "video": Part("video.md", "--only accuracy"),
+    "video": Part("files.md", "--only accuracy"),
     "speed": Part("speed.md", DATA, timed=True),
     "vitaldb": Part("datasets.md", DATA, timed=True),
     "feed": Part("accelerators.md", "--scratch {workdir}", timed=True),

@@ -1,4 +1,4 @@
-"""The commands of docs/paper.md as typed, but on a few simulated people, with a tiny network and two folds."""
+"""The commands of docs/scores.md as typed, but on a few simulated people, with a tiny network and two folds."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-PAGE = Path(__file__).parents[2] / "docs" / "paper.md"
+PAGE = Path(__file__).parents[2] / "docs" / "scores.md"
 SMALLER = {
     "resnet_bp:cpu": "resnet_bp:smoke",
     "--config.data.name=ppg_bp --config.data.path=$DATA/ppg-bp": "--config.data.subjects=30 --config.data.seconds=4",

@@ -1,6 +1,6 @@
 """Every feature's number in the paper, name, unit and definition.
 
-A feature is a quantity or the ratio of two. Quantities go by the paper's symbols, which docs/features.md explains.
+A feature is a quantity or the ratio of two. Quantities go by the paper's symbols, which docs/beats.md explains.
 "au" is the unit of the signal itself.
 """
 
