@@ -27,10 +27,10 @@ plugins:
             extensions: [docs/hooks.py:Doctests]
             docstring_options: {warn_missing_types: false}
 nav:
-  - index.md
-  - tutorial.md
-  - Results: [results.md, speed.md]
-  - Training: [papers.md, datasets.md, labels.md, training.md, networks.md, scores.md, sharing.md, extending.md, accelerators.md]
+  - I want to…: index.md
+  - Start: [tutorial.md, papers.md, results.md, speed.md]
+  - Train: [datasets.md, labels.md, training.md, networks.md, accelerators.md, extending.md]
+  - Publish: [scores.md, sharing.md]
   - Your recordings: [files.md, predicting.md, tracking.md, cuff.md]
   - Graphs and signals: [graphs.md, beats.md]
   - Reference: [commands.md, config.md, api.md, architecture.md]

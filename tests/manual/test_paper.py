@@ -12,7 +12,7 @@ import pytest
 PAGE = Path(__file__).parents[2] / "docs" / "scores.md"
 SMALLER = {
     "resnet_bp:cpu": "resnet_bp:smoke",
-    "--config.data.name=ppg_bp --config.data.path=$DATA/ppg-bp": "--config.data.subjects=30 --config.data.seconds=4",
+    "--config.data.name=ppg_bp": "--config.data.subjects=30 --config.data.seconds=4",
     "=mae,mse": "=mae",
     "--folds 5": "--folds 2",
 }
