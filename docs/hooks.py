@@ -1,4 +1,4 @@
-"""MkDocs hook: fills each `<!-- generated: NAME -->` from the code."""
+"""MkDocs hooks: fill each `<!-- generated: NAME -->` from the code, and keep the figures in tables whole."""
 
 import contextlib
 import io
@@ -49,3 +49,9 @@ PARTS = {"commands": commands, "features": features}
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
     return re.sub(r"<!-- generated: (\w+) -->", lambda found: "\n".join(PARTS[found[1]]()), markdown)
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    """Let no line break within a pair such as 8.0 / 5.0, or a score and its interval such as 0.9 [0.8, 1.0]."""
+    pair, interval = r"\d / \d", r"\d \[[-+\d.]+, [-+\d.]+\]"
+    return re.sub(f"{pair}|{interval}", lambda found: found[0].replace(" ", "&nbsp;"), html)
