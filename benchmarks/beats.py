@@ -116,8 +116,8 @@ def report(records: Sequence[Reference]) -> None:
             "F1, %": scores["F1, held out"],
             "Sensitivity, %": scores["Sensitivity"],
             "Precision, %": scores["Precision"],
-            "Minutes with a rate": minutes["Given, held out"],
-            "Wrong rates": minutes["Wrong, held out"],
+            "Minutes given a heart rate": minutes["Given, held out"],
+            "Minutes with a wrong rate": minutes["Wrong, held out"],
         }
     publish("beats", markdown(pd.DataFrame(rows).T, "Detector"))
 

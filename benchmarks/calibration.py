@@ -23,7 +23,7 @@ from ppgjax.runs.store import run_folder
 
 PRESSURES = ["sbp", "dbp"]
 CUFF_SECONDS, GAP_SECONDS, MOVED_MMHG = 30.0, 60.0, 10.0
-CONTROL = "The cuff reading again"
+CONTROL = "Last reading"
 
 
 def labelled(path: str) -> Iterator[tuple[ppgjax.Reading, pd.DataFrame]]:
@@ -89,14 +89,20 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
 
     def cells(own: pd.DataFrame) -> dict[str, str]:
         bootstrap, moved = Bootstrap(own.record), own[own.control >= MOVED_MMHG]
-        shown = {"MAE": f"{own.error.mean():.2f}", f"MAE after a change of {MOVED_MMHG:g}": f"{moved.error.mean():.1f}"}
+        shown = {
+            "MAE": f"{own.error.mean():.2f}",
+            f"MAE after a change of {MOVED_MMHG:g} mmHg": f"{moved.error.mean():.1f}",
+        }
         if (own.method == CONTROL).all():
             return shown
         excess = with_interval(bootstrap, bootstrap.mean((own.error - own.control).to_numpy()), "+.2f")
-        interval = {"90% interval covers": f"{own.covered.mean():.0%}", "Its half-width": f"{own.width.mean() / 2:.0f}"}
+        interval = {
+            "Coverage of the 90% interval": f"{own.covered.mean():.0%}",
+            "Half-width of the 90% interval": f"{own.width.mean() / 2:.0f}",
+        }
         if own.width.isna().all():
             interval = dict.fromkeys(interval, "None")
-        return shown | {"MAE less the cuff's": excess} | interval
+        return shown | {"Difference from the last reading's MAE": excess} | interval
 
     each = {
         name: pd.DataFrame(cells(x) for _, x in own.groupby("pressure", sort=False))

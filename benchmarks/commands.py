@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.process import measure
-from benchmarks.tables import against, duration
+from benchmarks.tables import duration, ratio
 
 Rows = Iterator[tuple[str, dict[str, str]]]
 
@@ -37,6 +37,8 @@ ON_A_RECORDING = {
     "`calibrate`": f"calibrate {{graphs}} {FILE} --sbp 120 --dbp 80 --at 0 --out {{out}}/profile.json",
     "`explain`": f"explain {{graphs}} {FILE} --out {{out}}/why.png",
 }
+TIMES = ["Time, small input, empty cache", "Time, small input", "Time, large input"]
+SPEED_UPS = ["Speed-up over NeuroKit2, small input", "Speed-up over NeuroKit2, large input"]
 BESIDE_NEUROKIT = ("`inspect`", "`beats`", "`features`")
 # `evaluate` scores the run on some simulated people or on a real data set, and the others take what it wrote.
 ON_A_DATA_SET = {
@@ -107,7 +109,7 @@ def rows(inputs: Inputs) -> Rows:
         for name, command in commands.items():
             shutil.rmtree(cache := inputs.folder / "new-cache", ignore_errors=True)
             times = [cpu_seconds(inputs, command, places, cache) for places in cases]
-            cells = dict(zip(["Small, first ever", "Small", "Large"], map(duration, times), strict=False))
+            cells = dict(zip(TIMES, map(duration, times), strict=False))
             if name in BESIDE_NEUROKIT:
-                cells["NeuroKit2, small"], cells["NeuroKit2, large"] = map(against, times[1:], peer[1:])
+                cells |= zip(SPEED_UPS, map(ratio, times[1:], peer[1:]), strict=True)
             yield name, cells

@@ -61,7 +61,7 @@ def rustygraph_dense(x: np.ndarray) -> np.ndarray:
 
 
 DENSE: dict[str, Callable] = {"ppgjax": ours, "pyrustygraph": rustygraph_dense, "ts2vg": ts2vg_dense}
-CONTENDERS: dict[str, Callable] = DENSE | {"pyrustygraph, edge lists only": rustygraph_edges}
+CONTENDERS: dict[str, Callable] = DENSE | {"pyrustygraph's edge lists alone": rustygraph_edges}
 
 
 def memory_table(batches: list[np.ndarray]) -> None:

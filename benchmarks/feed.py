@@ -36,6 +36,8 @@ from ppgjax.training.subset import Subset
 BATCH, MOST_STEPS, COLD_STEPS = 256, 2000, 40
 COLD_BYTES = 2e9  # A smaller set would be back in memory before its timing from the disk had ended.
 SHARD_EXAMPLES = 800  # The largest set then has a shard for each file, as PulseDB does.
+FROM_MEMORY = "Examples a second from memory (ratio to the memmap)"
+FROM_DISK = "Examples a second from disk (the memmap's)"
 SEEDS = itertools.count()  # Every timed pass reads other rows.
 # The shape and type of what vgtl_bp, resnet_bp and hht_hypertension store for an example.
 INPUTS: dict[str, dict[str, tuple[tuple[int, ...], Any]]] = {
@@ -44,11 +46,7 @@ INPUTS: dict[str, dict[str, tuple[tuple[int, ...], Any]]] = {
     "Spectra": {"amplitude": ((3, 6, 625), np.float16), "frequency_hz": ((3, 6, 625), np.float16)},
 }
 # The kind of input, the source files and the examples.
-SETS = [
-    ("Graphs", 100, 64_000),
-    ("Graphs", 6400, 5_120_000),
-    *((kind, files, 64_000) for kind in ("Waveforms", "Spectra") for files in (100, 6400)),
-]
+SETS = [("Graphs", 100, 64_000), ("Graphs", 6400, 5_120_000), ("Waveforms", 100, 64_000), ("Spectra", 6400, 64_000)]
 
 
 class Files(Source):
@@ -88,10 +86,9 @@ def as_subset(examples: Examples) -> Subset:
     return Subset(examples.inputs, examples.table, [Number.fit(examples.table[name]) for name in ("sbp", "dbp")])
 
 
-def feed(subset: Subset, steps: int, to_device: bool) -> Iterable[Any]:
+def feed(subset: Subset, steps: int) -> Iterable[Any]:
     """What the trainer does for its steps: shuffle, read inputs and labels, and put them on the device."""
-    read = mesh.sharded(subset.batch) if to_device else subset.batch
-    return batches.shuffled(read, len(subset.positions), BATCH, next(SEEDS), range(steps))
+    return batches.shuffled(mesh.sharded(subset.batch), len(subset.positions), BATCH, next(SEEDS), range(steps))
 
 
 def memmap(arrays: Sequence[np.ndarray], steps: int) -> Iterable[Any]:
@@ -111,21 +108,18 @@ def from_memory(examples: Examples, files: Sequence[Path]) -> dict[str, str]:
     steps = min(len(examples.table) // BATCH, MOST_STEPS)
     contenders = {
         "memmap": lambda: drain(memmap(arrays, steps)),
-        "host": lambda: drain(feed(subset, steps, to_device=False)),
-        "device": lambda: drain(feed(subset, steps, to_device=True)),
+        "device": lambda: drain(feed(subset, steps)),
     }
     rates = {name: steps * BATCH / seconds.cpu for name, seconds in median_times(contenders, repeats=3).items()}
     tracemalloc.start()
-    drain(feed(as_subset(examples), 20, to_device=False))
+    drain(batches.shuffled(as_subset(examples).batch, len(examples.table), BATCH, next(SEEDS), range(20)))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return {
-        "Arrays, GB": f"{sum(array.nbytes for array in arrays) / 1e9:.1f}",
-        "Table, MB": f"{examples.table.memory_usage(deep=True).sum() / 1e6:.0f}",
-        "Feed, MB": f"{peak / 1e6:.0f}",
-        "Memmap": thousands(rates["memmap"]),
-        "Batches": f"{thousands(rates['host'])} ({rates['host'] / rates['memmap']:.2f})",
-        "On the device": f"{thousands(rates['device'])} ({rates['device'] / rates['memmap']:.2f})",
+        "Their size, GB": f"{sum(array.nbytes for array in arrays) / 1e9:.1f}",
+        "Labels, MB": f"{examples.table.memory_usage(deep=True).sum() / 1e6:.0f}",
+        "Reader's memory, MB": f"{peak / 1e6:.0f}",
+        FROM_MEMORY: f"{thousands(rates['device'])} ({rates['device'] / rates['memmap']:.2f})",
     }
 
 
@@ -149,13 +143,13 @@ def measure(kind: str, count: int, size: int, folder: Path) -> dict[str, str]:
     builder.SHARD_RECORDS = max(SHARD_EXAMPLES * count // size, 1)
     prepared = functools.partial(prepare, Files(folder, count, size), Rows(kind), configs.get("vgtl_bp").data)
     examples, files = prepared(), sorted(folder.glob("cache/*/*.npy"))
-    row = {"Source files": f"{count:,}", "Examples": f"{len(examples.table):,}"} | from_memory(examples, files)
+    row = {"Examples": f"{len(examples.table):,}"} | from_memory(examples, files)
     del examples
     gc.collect()  # The kernel drops no page that is still mapped.
     if sum(file.stat().st_size for file in files) > COLD_BYTES:
         peer = from_disk(memmap([np.load(file, mmap_mode="r") for file in files], COLD_STEPS // 10), files)
         gc.collect()
-        row["From disk"] = f"{from_disk(feed(as_subset(prepared()), COLD_STEPS, to_device=True), files)} ({peer})"
+        row[FROM_DISK] = f"{from_disk(feed(as_subset(prepared()), COLD_STEPS), files)} ({peer})"
     return row
 
 

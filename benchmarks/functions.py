@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.commands import FS, TRAINING, Inputs, Rows
-from benchmarks.tables import duration, ratio
+from benchmarks.tables import duration
+from benchmarks.timing import with_speed_up
 
 PEER_LIMIT_SECONDS = 60
 HOUR = 3600 * FS
 # The usual number of samples in a small input and in a large one. Each is drawn within a quarter of that.
 MATRIX, LIST, MODES, SIGNAL, NETWORK = (100, 2000), (100, 100_000), (625, 2400), (3750, 2 * HOUR), (3750, HOUR // 4)
 MEASURE = (100, 5000)
+TIMES = [f"{call}: time (speed-up)" for call in ("Start", "Small input", "Large input", "Large input again")]
 
 PROGRAM = """
 import gc, json, pickle, sys, time, warnings
@@ -136,6 +138,7 @@ JOBS = {
     "`run.calibrate`": of_run("run.calibrate([ppgjax.Reading(given, 120, 80)])"),
     "`dataset` and its batches": Job(NETWORK, Call(DATASET[1], f"list({DATASET[0]}.batches('train', 32))")),
 }
+SHOWN = [name for name, job in JOBS.items() if job.peer]  # In the manual. The others are only printed.
 
 
 def cpu_seconds(call: Call, signals: list[np.ndarray], inputs: Inputs, limit: float | None = None) -> list[float]:
@@ -158,17 +161,19 @@ def rows(inputs: Inputs) -> Rows:
     for name, job in JOBS.items():
         small, large = (round(usual * inputs.rng.uniform(0.75, 1.25)) for usual in job.sizes)
         signals = [inputs.piece(small + more) for more in (7, -3, 0, 3)] + [inputs.piece(large)] * 2
-        ours = cpu_seconds(job.ours, signals, inputs)
-        cells = dict(zip(["Start", "Small", "Large", "Large again"], map(duration, ours), strict=True))
-        yield name, {"Samples": f"{small:,}; {large:,}", **cells, "Peer": beside(job.peer, ours, signals, inputs)}
+        peer, cells = beside(job.peer, cpu_seconds(job.ours, signals, inputs), signals, inputs)
+        yield (
+            name,
+            {"Peer": peer, "Samples: small; large": f"{small:,}; {large:,}", **dict(zip(TIMES, cells, strict=True))},
+        )
 
 
-def beside(peer: Call | None, ours: list[float], signals: list[np.ndarray], inputs: Inputs) -> str:
-    """The peer's four times over ours."""
+def beside(peer: Call | None, ours: list[float], signals: list[np.ndarray], inputs: Inputs) -> tuple[str, list[str]]:
+    """The peer's name, and our four times with their speed-ups over it."""
     if not peer:
-        return ""
+        return "", list(map(duration, ours))
     try:
         theirs = cpu_seconds(peer, signals, inputs, PEER_LIMIT_SECONDS)
     except subprocess.TimeoutExpired:
-        return f"{peer.imports}: over {PEER_LIMIT_SECONDS} s"
-    return f"{peer.imports}: " + ", ".join(map(ratio, ours, theirs))
+        return f"{peer.imports}, stopped after {PEER_LIMIT_SECONDS} s", list(map(duration, ours))
+    return peer.imports, list(map(with_speed_up, ours, theirs))

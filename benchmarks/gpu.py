@@ -1,7 +1,8 @@
 """Visibility graphs and training steps on one GPU: python -m benchmarks.gpu [PART...]
 
-Each part prints its table and writes it into the docs. Nothing else may use the GPU meanwhile. `steps` needs
-PPGJAX_TORCH_PYTHON, a Python whose PyTorch has CUDA. Both sides keep float32 arrays and multiply in TF32.
+Each part prints its tables, and writes those that have a place in the docs. Nothing else may use the GPU meanwhile.
+`steps` takes minutes, and needs PPGJAX_TORCH_PYTHON, a Python with timm and a PyTorch that has CUDA. Both
+sides keep float32 arrays and multiply in TF32. PyTorch is eager, with `cudnn.benchmark` and a fused optimiser.
 """
 
 import argparse
@@ -18,8 +19,8 @@ import pandas as pd
 
 from benchmarks import steps
 from benchmarks.pytorch import pytorch_peer
-from benchmarks.tables import against, duration, markdown, publish
-from benchmarks.timing import median_seconds
+from benchmarks.tables import duration, markdown, publish
+from benchmarks.timing import median_seconds, with_speed_up
 from ppgjax import vg
 from ppgjax.cli.console import guarded
 from ppgjax.data.simulator import simulate
@@ -70,8 +71,8 @@ def graphs_alone() -> None:
     for kind, kernel in KERNELS.items():
         first, warm = kernel_seconds(kernel, small)
         _, filled = kernel_seconds(kernel, large)
-        rows[kind] = [duration(first), duration(warm), duration(filled), duration(filled / (len(large) * CHANNELS))]
-    columns = ["First call", *(f"{images * CHANNELS:,} graphs" for images in IMAGES), "Each of those"]
+        rows[kind] = [duration(first), duration(warm), duration(filled)]
+    columns = ["Time of the first call", *(f"Time for {images * CHANNELS:,} graphs" for images in IMAGES)]
     publish("gpu-graphs", markdown(pd.DataFrame(rows, columns).T, "Graph"))
 
 
@@ -118,14 +119,15 @@ def beside_pytorch(ours: dict[str, float], theirs: dict[str, float]) -> None:
     rows = {}
     for name, (title, _) in steps.NETWORKS.items():
         batch = " × ".join(map(str, shape_of(name)))
-        rows[title[0].upper() + title[1:]] = [batch, duration(ours[name]), against(ours[name], theirs[name])]
-    publish("gpu-steps", markdown(pd.DataFrame(rows, ["Batch", "ppgjax", "PyTorch"]).T, "Network"))
+        rows[title[0].upper() + title[1:]] = [batch, with_speed_up(ours[name], theirs[name])]
+    publish("gpu-steps", markdown(pd.DataFrame(rows, ["Batch", "A step: time (speed-up over PyTorch)"]).T, "Network"))
 
 
 def with_graphs(plain: steps.Step, drawing: dict[str, steps.Step]) -> None:
     seconds = median_seconds({"None": plain} | drawing, REPEATS)
     rows = {kind: [duration(each / QUEUED), f"{each / seconds['None']:.2f}"] for kind, each in seconds.items()}
-    publish("gpu-graphs-in-step", markdown(pd.DataFrame(rows, ["Step", "Ratio to none"]).T, "Graph"))
+    columns = ["Time of a step", "Ratio to a step on ready-made images"]
+    publish("gpu-graphs-in-step", markdown(pd.DataFrame(rows, columns).T, "Graph drawn in the step"))
 
 
 PARTS = {"graphs": graphs_alone, "steps": training_steps}

@@ -16,11 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 import ppgjax
-from benchmarks.tables import against, duration
+from benchmarks.tables import duration
+from benchmarks.timing import with_speed_up
 
 Rows = Iterator[tuple[str, dict[str, str]]]
 
 BEATS, REPEATS = 300, 3
+ALL_BEATS, START = f"{BEATS} calls: time (speed-up over ts2vg)", "Start: time (speed-up over ts2vg)"
 IMPORTS = "from ppgjax import vg", "from ts2vg import HorizontalVG, NaturalVG"
 JOBS = {
     "Matrices": ("np.asarray(vg.adjacency(x))", "NaturalVG().build(x).adjacency_matrix()"),
@@ -35,31 +37,28 @@ JOBS = {
     ),
     "Degrees alone": ("vg.degrees(vg.edges(x))", "NaturalVG().build(x, only_degrees=True).degrees"),
 }
-# The first beat is longer than the others, so that every length is new in the first pass.
+# The first beat is longer than the others, so that every length is new when it is first timed.
 PROGRAM = """
 import gc, pickle, sys, time
 import numpy as np
 {imports}
 x, *beats = pickle.load(sys.stdin.buffer)
 {call}
-times = [time.process_time()]
+started = time.process_time()
 gc.disable()
-time.sleep(0.3)  # BLAS's threads spin for a while after they start, which would count as the next pass's time.
-for _ in range(2):
-    start = time.process_time()
-    for x in beats:
-        {call}
-    times.append(time.process_time() - start)
-print(times)
+time.sleep(0.3)  # BLAS's threads spin for a while after they start, which would count as the calls' time.
+before = time.process_time()
+for x in beats:
+    {call}
+print([started, time.process_time() - before])
 """
 
 
 class Times(NamedTuple):
-    """CPU seconds: from Python's start to the first result, and for each of two passes over the beats."""
+    """CPU seconds: from Python's start to the first result, and for the calls on all the other beats."""
 
     start: float
-    first: float
-    warm: float
+    calls: float
 
 
 def random_beats(data: Path, seed: int | None, shortest: int, longest: int) -> list[np.ndarray]:
@@ -80,11 +79,8 @@ def rows(data: Path, seed: int | None = None, shortest: int = 70, longest: int =
             installed = _time(IMPORTS[0], calls[0], beats[:1], cache)
             turns = [[_time(*each, beats, cache) for each in zip(IMPORTS, calls, strict=True)] for _ in range(REPEATS)]
         ours, theirs = (Times(*each) for each in np.median(turns, axis=0))
-        cells = {}
-        for field, title in {"first": "first pass", "warm": "second pass", "start": "start"}.items():
-            cells[f"ppgjax, {title}"] = duration(getattr(ours, field))
-            cells[f"ts2vg, {title}"] = against(getattr(ours, field), getattr(theirs, field))
-        yield name, cells | {"ppgjax, start after installing": duration(installed.start)}
+        cells = {ALL_BEATS: with_speed_up(ours.calls, theirs.calls), START: with_speed_up(ours.start, theirs.start)}
+        yield name, cells | {"First start after installing: time": duration(installed.start)}
 
 
 def _time(imports: str, call: str, beats: list[np.ndarray], cache: str) -> Times:

@@ -65,11 +65,11 @@ def marks(data: Path) -> pd.DataFrame:
         "PC against MG": agreement(pc, mg),
     }
     titles = {
-        "MG, held-out half": "ppgjax, on the half that was held out",
-        "PC against MG": "The second marker, on all",
+        "MG, held-out half": "ppgjax, on the held-out clips",
+        "PC against MG": "The second marker, on all clips",
     }
     shown = pd.DataFrame({title: rows[name].loc["MAE, ms"] for name, title in titles.items()}).drop(list("uvw"))
-    publish("landmarks", markdown(shown.T.map("{:.1f}".format), "Marked by"))
+    publish("landmarks", markdown(shown.T.map("{:.1f}".format), "MAE from the first marker, ms"))
     return pd.concat(rows | {f"MG, at {fs:g} Hz": agreement(marked_beats(signals, mg, fs), mg) for fs in (125.0, 25.0)})
 
 

@@ -31,25 +31,24 @@ def reading(minute: int) -> tuple[int, int]:
     return 120 + minute % 7, 75 + minute % 5
 
 
-def pushes(folder: str) -> dict[str, str]:
-    """The CPU time of a push of a tenth of a second, in the first and the last of 72 hours with a reading a minute."""
-    monitor, ppg, cells = ppgjax.load(folder).monitor(FS), an_hour(), {}
-    for hour in range(72):
-        timed = hour in (0, 71)
-        times: dict[bool, list[float]] = {True: [], False: []}
+def pushes(folder: str) -> dict[str, dict[str, str]]:
+    """The CPU time of a push that ends a window, in the first and the last of 72 hours with a reading a minute."""
+    monitor, ppg, rows = ppgjax.load(folder).monitor(FS), an_hour(), {}
+    for hour in range(1, 73):
+        timed, times = hour in (1, 72), []
         for minute, samples in enumerate(ppg.reshape(60, -1)):
             monitor.cuff(*reading(minute))
-            for chunk in np.array_split(samples, 600 if timed else 1):
+            for chunk in np.array_split(samples, 600 if timed else 1):  # A timed push is a tenth of a second.
                 start = time.process_time()
-                rows = monitor.push(chunk)
-                times[len(rows) > 0].append(time.process_time() - start)
-        for ends, words in ((True, "ends a window"), (False, "ends none")) if timed else ():
-            median, high = map(duration, np.quantile(times[ends], [0.5, 0.99]))
-            cells[f"A push that {words}, hour {hour + 1}"] = f"{median}; 99% within {high}"
-    return dict(sorted(cells.items()))
+                if len(monitor.push(chunk)):
+                    times.append(time.process_time() - start)
+        if timed:
+            median, high = map(duration, np.quantile(times, [0.5, 0.99]))
+            rows[f"The median push that ends a window, hour {hour}"] = {"CPU time": median, "Its 99th percentile": high}
+    return rows
 
 
-def prediction(folder: str, hours: float) -> str:
+def prediction(folder: str, hours: float) -> dict[str, str]:
     """The CPU time of a process's first `predict`, compiling included, and the process's peak memory."""
     warnings.simplefilter("ignore")
     run, recording = ppgjax.load(folder), ppgjax.Recording({"ppg": np.resize(an_hour(), round(hours * HOUR))}, FS)
@@ -57,7 +56,7 @@ def prediction(folder: str, hours: float) -> str:
     start = time.process_time()
     run.predict(recording, cuff=cuff)
     seconds, kibibytes = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return f"{duration(seconds)}; {kibibytes * 1024 / 1e9:.2f} GB"
+    return {"CPU time": duration(seconds), "Peak memory": f"{kibibytes * 1024 / 1e9:.2f} GB"}
 
 
 def main(words: Sequence[str] | None = None) -> None:
@@ -66,12 +65,12 @@ def main(words: Sequence[str] | None = None) -> None:
     parser.add_argument("run", metavar="RUN")
     folder = parser.parse_args(words).run
     with warnings.catch_warnings(action="ignore"):
-        cells = pushes(folder)
+        rows = pushes(folder)
     # A process that is forked from this one would count this one's memory too.
     with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
-        for hours in (7.2, 10, 72):
-            cells[f"`predict`, {hours} hours"] = pool.apply(prediction, (folder, hours))
-    publish("tracking-speed", markdown(pd.DataFrame({"CPU time; memory": cells}), "Job"))
+        for hours in (10, 72):
+            rows[f"A first `predict`, {hours} hours"] = pool.apply(prediction, (folder, hours))
+    publish("tracking-speed", markdown(pd.DataFrame(list(rows.values()), list(rows)), "Job"))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Time every command and documented function, beside its peers: python -m benchmarks.speed --data $DATA [PART...]
 
-Each part prints its table and writes it into the docs. The goals come last. Run it on an idle machine. It needs
-NeuroKit2 (`pip install --no-deps neurokit2`), and `steps` needs PPGJAX_TORCH_PYTHON.
+Each part prints its table and writes it into the docs. The README's table is picked from those, and the goals come
+last. Run it on an idle machine. It needs NeuroKit2 (`pip install --no-deps neurokit2`), and `steps` needs
+PPGJAX_TORCH_PYTHON.
 """
 
 import argparse
@@ -17,29 +18,30 @@ import numpy as np
 import pandas as pd
 
 import ppgjax
-from benchmarks import commands, functions, steps, visibility, vitaldb
+from benchmarks import commands, functions, graph_calls, steps, visibility, vitaldb
 from benchmarks.commands import Inputs, Rows
-from benchmarks.tables import against, duration, markdown, publish
+from benchmarks.tables import markdown, publish, published
+from benchmarks.timing import with_speed_up
 from ppgjax.models.allocator import reuse_freed_memory
 
-FIRST_PASS, ALL_CASES = ["ppgjax, first pass", "ts2vg, first pass"], f"All {vitaldb.CASES:,}: CPU time"
-# Each goal's job: the part and the row that measure it, the columns of our time and the peer's, and the goal.
+STEP, FIRST_STEP = (f"{step}: time (speed-up over PyTorch)" for step in ("A step", "The first step"))
+# Each goal's job: the part, the row and the column that measure it, and the goal as a time or a speed-up.
 GOALS = {
-    "300 beats, a call each: matrices": ("calls", "Matrices", FIRST_PASS, "2"),
-    "With slope weights": ("calls", "Matrices with slope weights", FIRST_PASS, "2"),
-    "As edge lists": ("calls", "Edge lists", FIRST_PASS, "2"),
-    "Horizontal": ("calls", "Horizontal matrices", FIRST_PASS, "1"),
-    "Degrees alone": ("calls", "Degrees alone", FIRST_PASS, "1"),
-    "Importing `vg`, and a first edge list": ("calls", "Edge lists", ["ppgjax, start", "ts2vg, start"], "0.8 s"),
-    "EEMD at a new length": ("functions", "`eemd`", ["Small", "Peer"], "20, as the second ratio"),
-    "`inspect`, 10 hours": ("commands", "`inspect`", ["Large", "NeuroKit2, large"], "Over 1"),
-    "`beats`, 10 hours": ("commands", "`beats`", ["Large", "NeuroKit2, large"], "Over 1"),
-    "`predict`, 10 hours: graphs": ("commands", "`predict`, graphs", ["Large"], "12 s"),
-    "`predict`, 10 hours: tracker": ("commands", "`predict`, tracker", ["Large"], "4 s"),
-    "`predict`, 30 s": ("commands", "`predict`, graphs", ["Small"], "1.5 s"),
-    "Preparing all of VitalDB": ("vitaldb", "600", [ALL_CASES], "2 hours"),
-    "A training step of ResNet-18": ("steps", "ResNet-18", ["ppgjax", "PyTorch"], "Over 1"),
-    "A training step of the U-Net": ("steps", "The paper's U-Net", ["ppgjax", "PyTorch"], "Over 1"),
+    "300 beats, a call each: matrices": ("calls", "Matrices", graph_calls.ALL_BEATS, "2"),
+    "With slope weights": ("calls", "Matrices with slope weights", graph_calls.ALL_BEATS, "2"),
+    "As edge lists": ("calls", "Edge lists", graph_calls.ALL_BEATS, "2"),
+    "Horizontal": ("calls", "Horizontal matrices", graph_calls.ALL_BEATS, "1"),
+    "Degrees alone": ("calls", "Degrees alone", graph_calls.ALL_BEATS, "1"),
+    "Importing `vg`, and a first edge list": ("calls", "Edge lists", graph_calls.START, "0.8 s"),
+    "EEMD at a new length": ("functions", "`eemd`", "Small input: time (speed-up)", "20"),
+    "`inspect`, 10 hours": ("commands", "`inspect`", "Speed-up over NeuroKit2, large input", "Over 1"),
+    "`beats`, 10 hours": ("commands", "`beats`", "Speed-up over NeuroKit2, large input", "Over 1"),
+    "`predict`, 10 hours: graphs": ("commands", "`predict`, graphs", "Time, large input", "12 s"),
+    "`predict`, 10 hours: tracker": ("commands", "`predict`, tracker", "Time, large input", "4 s"),
+    "`predict`, 30 s": ("commands", "`predict`, graphs", "Time, small input", "1.5 s"),
+    "Preparing all of VitalDB": ("vitaldb", "600", f"All {vitaldb.CASES:,}: CPU time", "2 hours"),
+    "A training step of ResNet-18": ("steps", "ResNet-18", STEP, "Over 1"),
+    "A training step of the U-Net": ("steps", "The paper's U-Net", STEP, "Over 1"),
 }
 
 
@@ -52,8 +54,7 @@ def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
 def training_steps(inputs: Inputs) -> Rows:
     for name, (title, shape) in steps.NETWORKS.items():
         first, warm = in_new_process(steps.seconds, name)
-        cells = {"Batch": " × ".join(map(str, shape)), "ppgjax": duration(warm[0]), "PyTorch": against(*warm)}
-        cells |= {"ppgjax, first step": duration(first[0]), "PyTorch, first step": against(*first)}
+        cells = {"Batch": " × ".join(map(str, shape)), STEP: with_speed_up(*warm), FIRST_STEP: with_speed_up(*first)}
         yield title[0].upper() + title[1:], cells
 
 
@@ -80,11 +81,27 @@ PARTS = {
 def goals(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The goals of the parts that have been run."""
     rows = {
-        job: dict(zip(["Ours", "Peer"], tables[part].loc[row, columns], strict=False)) | {"Goal": goal}
-        for job, (part, row, columns, goal) in GOALS.items()
-        if part in tables
+        job: [tables[part].loc[row, column], goal] for job, (part, row, column, goal) in GOALS.items() if part in tables
     }
-    return pd.DataFrame.from_dict(rows, orient="index").reindex(index=list(rows), columns=["Ours", "Peer", "Goal"])
+    return pd.DataFrame(rows, ["Measured time or speed-up", "Goal"]).T
+
+
+def publish_headline() -> None:
+    """Pick the README's rows from the manual's tables."""
+    batches, networks = published("speed-dense"), published("speed-steps")
+    calls, start, _ = published("speed-calls")["Matrices"]
+    _, _, eemd_start, eemd, *_ = published("speed-functions")["`eemd`"]
+    rows = {
+        "Graph matrices of 300 beats, a call each": ["ts2vg", calls, start],
+        "One matrix of 224 samples, in a batch": ["pyrustygraph", batches["256 of 224 samples"][0], "Not timed"],
+        "One matrix of 2,240 samples, in a batch": ["pyrustygraph", batches["16 of 2,240 samples"][0], "Not timed"],
+        "EEMD of about 5 s of PPG": ["PyEMD", eemd, eemd_start],
+        **{
+            f"A training step of {name}": ["PyTorch", *networks[name][1:]] for name in ("ConvNeXt V2 atto", "ResNet-18")
+        },
+    }
+    columns = ["Peer", "Time once started (speed-up)", "Time to the first result (speed-up)"]
+    publish("speed-headline", markdown(pd.DataFrame(rows, columns).T, "Job"))
 
 
 def main() -> None:
@@ -106,7 +123,11 @@ def main() -> None:
             rows, corner = PARTS[part]
             found = dict(rows(inputs))
             tables[part] = pd.DataFrame(list(found.values()), list(found))
+            if part == "functions":
+                print(markdown(tables[part].drop(functions.SHOWN), corner), end="\n\n")
+                tables[part] = tables[part].loc[functions.SHOWN]
             publish(f"speed-{part}", markdown(tables[part], corner))
+    publish_headline()
     print(markdown(goals(tables), "Job"))
 
 

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from benchmarks.tables import duration, ratio
+
 Contenders = Mapping[str, Callable[[], object]]
 
 
@@ -31,6 +33,11 @@ def median_times(contenders: Contenders, repeats: int = 7) -> dict[str, Seconds]
 def median_seconds(contenders: Contenders, repeats: int = 7) -> dict[str, float]:
     """The wall-clock part of `median_times`."""
     return {name: seconds.wall for name, seconds in median_times(contenders, repeats).items()}
+
+
+def with_speed_up(ours: float, theirs: float) -> str:
+    """A table's cell: our time, and in brackets the peer's time divided by it."""
+    return f"{duration(ours)} ({ratio(ours, theirs)})"
 
 
 def _median(times: list[Seconds]) -> Seconds:

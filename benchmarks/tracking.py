@@ -22,12 +22,21 @@ from ppgjax.config.declarations import complete
 from ppgjax.data.sources import open_source
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.methods.track_bp import cuffs, tables
+from ppgjax.methods.track_bp.cases import RECENT, REPEATED
 from ppgjax.methods.track_bp.cuffs import PRESSURES
-from ppgjax.methods.track_bp.tables import TO_BEST, TO_REPEATED
+from ppgjax.methods.track_bp.network import HISTORY, MODEL, PULSE_RATE
+from ppgjax.methods.track_bp.tables import NAMES, TO_BEST, TO_REPEATED
 from ppgjax.runs.store import run_folder, stored
 
 ON_VITALDB = "track_bp:{variants} data.name=wfdb data.path={data}/vitaldb data.folds=5 data.fold={fold}"
-HEADLINE = ["Repeated cuff", "No PPG", "Model", TO_REPEATED, TO_BEST]
+SCHEDULES = ["5±5", "30±5", "60±5", "once±5", "30", "30±8"]  # A run's report has more.
+MAE = {name: f"{name}: MAE, mmHg" for name in NAMES.values()}
+HEADLINE = {
+    NAMES[MODEL]: "MAE of `track_bp`, mmHg",
+    NAMES[REPEATED]: "MAE of the last reading, mmHg",
+    NAMES[HISTORY]: "MAE of the model without a PPG, mmHg",
+    TO_BEST: TO_BEST,
+}
 CUFF_SECONDS = 300  # Between the readings that are kept when the line is hidden.
 
 
@@ -74,44 +83,62 @@ def elsewhere(run: Path, records: Path, out: Path) -> Metrics:
     return stored.load(out).metrics
 
 
+def errors(table: pd.DataFrame, *left_out: str) -> pd.DataFrame:
+    """A report's table of each method's MAE as the manual shows it: narrower, and with the score in its headings."""
+    return table.drop(columns=[NAMES[RECENT], *left_out]).rename(columns=MAE)
+
+
 def row_of(metrics: Metrics, case: str) -> pd.Series:
-    """One row of the table of schedules, with its readings and the number of people who were tested."""
-    facts = {"Readings": tables.case_title(case), "People": metrics["counts"]["test"]["subjects"]}
+    """One row of the table of schedules, with its readings and the number of subjects who were tested."""
+    facts = {"Cuff readings": tables.case_title(case), "Subjects": metrics["counts"]["test"]["subjects"]}
     return pd.concat([pd.Series(facts), tables.schedules(metrics["tracking"]).loc[tables.case_title(case)]])
 
 
 def publish_rows(name: str, rows: Sequence[tuple[str, Metrics, str]], corner: str) -> None:
     """Publish a table with a row for each title, metrics and case."""
     table = pd.DataFrame([row_of(metrics, case) for _, metrics, case in rows], [title for title, _, _ in rows])
-    publish(name, markdown(table.drop(columns="Pulse rate"), corner))
+    publish(name, markdown(errors(table, NAMES[PULSE_RATE], TO_REPEATED), corner))
 
 
-def publish_main(metrics: Metrics) -> None:
-    """Publish the tables of the five folds."""
-    scores = metrics["tracking"]
-    schedules, main = tables.schedules(scores), scores["main"]
-    headline = schedules.loc[[tables.case_title(case) for case in (main, "5±5", "30", "5")], HEADLINE]
-    publish("tracking-headline", markdown(headline.rename(columns={"Model": "`track_bp`"}), "Cuff"))
-    publish("tracking-schedules", markdown(schedules, "Readings"))
-    publish("tracking-ages", markdown(tables.ages(scores, "60±5"), "Mean minutes since"))
-    publish("tracking-changes", markdown(tables.changes(scores), ""))
-    low = tables.low_windows(scores, "15")
-    low.loc["Model, cuff error 5 mmHg"] = tables.low_windows(scores, "15±5").loc["Model"]
-    publish("tracking-low", markdown(low, ""))
-    publish("tracking-episodes", markdown(tables.episodes(scores, "15"), ""))
-    exact = scores["low_pressure"]["15"]
-    bins = pd.DataFrame(exact["methods"]["model"]["calibration"])
-    shares = pd.DataFrame([[f"{x:.0%}" for x in bins.share]], ["True share"], [f"{x:.0%}" for x in bins.chance])
-    publish("tracking-chances", markdown(shares, "Chance"))
+def publish_errors(scores: Metrics) -> None:
+    """Publish the five folds' errors of the pressure and of its changes. The README's have a cuff error of 5 mmHg."""
+    schedules = tables.schedules(scores)
+    headline = {f"Every {every} minutes": schedules.loc[tables.case_title(f"{every}±5")] for every in (30, 5)}
+    publish(
+        "tracking-headline",
+        markdown(pd.DataFrame(headline).T[list(HEADLINE)].rename(columns=HEADLINE), "Cuff readings"),
+    )
+    shown = schedules.loc[[tables.case_title(case) for case in SCHEDULES]]
+    publish("tracking-schedules", markdown(errors(shown, TO_REPEATED), "Cuff readings"))
+    ages = tables.ages(scores, "60±5")
+    publish("tracking-ages", markdown(errors(ages, NAMES[PULSE_RATE]), str(ages.index.name)))
+    # These two never change between readings, so their error is always 100%.
+    publish("tracking-changes", markdown(tables.changes(scores).drop([NAMES[REPEATED], NAMES[RECENT]]), "Method"))
+
+
+def publish_low_pressure(scores: Metrics) -> None:
+    """Publish how well the five folds find low pressure, with a reading every 15 minutes."""
+    low = tables.low_windows(scores, "15").drop(NAMES[RECENT])
+    low.loc["Model, cuff error 5 mmHg"] = tables.low_windows(scores, "15±5").loc[NAMES[MODEL]]
+    publish("tracking-low", markdown(low, "Method"))
+    publish("tracking-episodes", markdown(tables.episodes(scores, "15"), "Method"))
+    bins = pd.DataFrame(scores["low_pressure"]["15"]["methods"][MODEL]["calibration"])
+    shares = pd.DataFrame([[f"{x:.0%}" for x in bins.share]], ["Share truly low"], [f"{x:.0%}" for x in bins.chance])
+    publish("tracking-chances", markdown(shares, "Chance given"))
+
+
+def publish_counts(metrics: Metrics) -> None:
+    """Publish how much data the five folds were scored on."""
+    tested, scores = metrics["counts"]["test"], metrics["tracking"]
+    low = scores["low_pressure"]["15"]
     counts = {
-        "People": f"{metrics['counts']['test']['subjects']}",
-        "Windows scored": f"{metrics['counts']['test']['examples']:,}",
-        "Of those with a sound label": f"{scores['labelled_and_scored']:.1%}",
+        "Windows scored": f"{tested['examples']:,}",
+        "Share of the soundly labelled windows": f"{scores['labelled_and_scored']:.1%}",
         "Time with no usable pulse": f"{scores['time_without_pulse']:.1%}",
-        "Mean pressure under 65 mmHg": f"{exact['share']:.1%}",
-        "Its episodes": f"{exact['methods']['model']['events']['episodes']}",
+        "Share with low pressure": f"{low['share']:.1%}",
+        "Episodes of low pressure": f"{low['methods'][MODEL]['events']['episodes']}",
     }
-    publish("tracking-counts", markdown(pd.DataFrame(counts, ["VitalDB"]), "Data"))
+    publish("tracking-counts", markdown(pd.DataFrame(counts, [tested["subjects"]]), "Subjects"))
 
 
 def main(words: Sequence[str] | None = None) -> None:
@@ -126,14 +153,17 @@ def main(words: Sequence[str] | None = None) -> None:
     training.set_up()
 
     runs = train_folds("cpu", data, workdir / "cpu")
-    publish_main(stored.pooled(runs).metrics)
+    pooled = stored.pooled(runs).metrics
+    publish_counts(pooled)
+    publish_errors(pooled["tracking"])
+    publish_low_pressure(pooled["tracking"])
     cinc = elsewhere(runs[0], training.cinc_records(data, workdir), workdir / "cinc")
     line, cuff = (elsewhere(runs[0], data / name, workdir / name) for name in ("icu-line", "icu-cuff"))
-    others = [("CinC 2015", cinc, "once"), ("CinC 2015", cinc, "once±5"), ("MIMIC 041", line, "30")]
-    publish_rows("tracking-monitors", [*others, ("MIMIC 041", line, "30±5"), ("MIMIC-IV", cuff, "own")], "Data")
+    others = [("CinC 2015", cinc, "once±5"), ("MIMIC 041", line, "30±5"), ("MIMIC-IV", cuff, "own")]
+    publish_rows("tracking-monitors", others, "Data")
 
     alone = from_cuffs_alone(runs, data, workdir / "cuffs")
-    rows = [("From cuffs alone", alone, case) for case in ("30", "30±5")]
+    rows = [("From cuffs alone", alone, "30±5")]
     rows += [("`cpu`, first fold", stored.load(runs[0]).metrics, case) for case in ("30", "30±5")]
     if count := arguments.graph_folds:
         graphs = stored.pooled(train_folds("cpu,graph", data, workdir / "graph", count)).metrics

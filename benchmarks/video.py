@@ -47,10 +47,10 @@ def accuracy(folder: Path, times: np.ndarray) -> None:
     rows = {}
     for name, (scene, crf) in SCENES.items():
         path = encode(folder / "scene.mp4", scene.frames(times), times, crf)
-        recordings = {f"`{method}`": ppgjax.read(path, method=method) for method in METHODS}
+        recordings = {f"`{method}`, bpm": ppgjax.read(path, method=method) for method in METHODS}
         rates = {method: quality.heart_rate(each.signals["ppg"], each.fs) for method, each in recordings.items()}
         rows[name[0].upper() + name[1:]] = {m: "No rate" if np.isnan(bpm) else f"{bpm:.1f}" for m, bpm in rates.items()}
-    publish("video", markdown(pd.DataFrame(rows).T, "Scene"))
+    publish("video", markdown(pd.DataFrame(rows).T, "Simulated scene at 72 bpm"))
 
 
 def decode(path: Path) -> None:

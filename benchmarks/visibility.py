@@ -20,10 +20,9 @@ import ts2vg
 
 import ppgjax
 from benchmarks import dense_graphs, graph_calls
-from benchmarks.tables import against, duration, markdown, publish
-from benchmarks.timing import Contenders, median_times
+from benchmarks.tables import markdown, publish, ratio
+from benchmarks.timing import Contenders, median_times, with_speed_up
 from ppgjax import vg
-from ppgjax.signal.filters import bandpass
 
 Rows = Iterator[tuple[str, dict[str, str]]]  # Each row's name, and its cells by column.
 
@@ -48,10 +47,11 @@ def steady_cpu_seconds(contenders: Contenders, repeats: int, turns: int = 3) -> 
     return {name: float(np.median([each[name] for each in rounds])) for name in contenders}
 
 
-def cells(seconds: dict[str, float], count: int = 1) -> dict[str, str]:
-    """Our time, which comes first, and each peer's with its ratio, all for one of `count` windows."""
-    (our_name, ours), *peers = ((name, each / count) for name, each in seconds.items())
-    return {our_name: duration(ours)} | {name: against(ours, theirs) for name, theirs in peers}
+def matrix_cells(seconds: dict[str, float], count: int) -> dict[str, str]:
+    """Our time for one of `count` windows, and the speed-up over each peer. The fastest peer must follow us."""
+    (_, ours), (fastest, theirs), *others = ((name, each / count) for name, each in seconds.items())
+    cells = {f"Time for one window (speed-up over {fastest})": with_speed_up(ours, theirs)}
+    return cells | {f"Speed-up over {name}": ratio(ours, each) for name, each in others}
 
 
 def dense(data: Path) -> Rows:
@@ -62,9 +62,9 @@ def dense(data: Path) -> Rows:
         assert np.array_equal(dense_graphs.ours(x), dense_graphs.rustygraph_dense(counts))
         calls = {name: partial(call, x) for name, call in dense_graphs.CONTENDERS.items()}
         name, shortest = f"{count} of {samples:,} samples", samples == min(dense_graphs.WINDOWS)
-        yield name, cells(steady_cpu_seconds(calls, 11 if shortest else 3), count)
+        yield name, matrix_cells(steady_cpu_seconds(calls, 11 if shortest else 3), count)
         if shortest:
-            yield f"{name}, single calls", cells(cpu_seconds(calls, 15), count)
+            yield f"{name}, cold caches", matrix_cells(cpu_seconds(calls, 15), count)
 
 
 def compiled(data: Path) -> Rows:
@@ -72,7 +72,7 @@ def compiled(data: Path) -> Rows:
     # The setting comes before any import, as in the commands: a library that starts a thread can defeat it.
     keep = "from ppgjax.models.allocator import reuse_freed_memory; reuse_freed_memory(); "
     timing = "import sys; from benchmarks.visibility import time_compiled; time_compiled(sys.argv[1])"
-    for name, program in {"As it comes": timing, "After `reuse_freed_memory()`": keep + timing}.items():
+    for name, program in {"Default": timing, "After `reuse_freed_memory()`": keep + timing}.items():
         yield name, json.loads(subprocess.check_output([sys.executable, "-c", program, data]))
 
 
@@ -84,15 +84,15 @@ def time_compiled(data: str) -> None:
         "ppgjax": lambda: kernel(vg.quantise(x)).block_until_ready(),
         "pyrustygraph": partial(dense_graphs.rustygraph_dense, x),
     }
-    print(json.dumps(cells(cpu_seconds(calls, 11), len(x))))
+    print(json.dumps(matrix_cells(cpu_seconds(calls, 11), len(x))))
 
 
 def long_signals(data: Path, n: int) -> dict[str, np.ndarray]:
-    """A PPG in whole counts, and two signals of floats that lie on no grid."""
+    """A PPG in whole counts, and noise, whose floats lie on no grid."""
     records = (ppgjax.read(file).signals["ppg"] for file in sorted(data.glob("bidmc/*/*.hea"))[: 1 + n // 60_000])
     ppg = np.concatenate([np.rint(1000 * (x - x.min()) / np.ptp(x)) for x in records])[:n]
     noise = np.random.default_rng(0).normal(size=n)
-    return {"PPG in counts": ppg, "Filtered PPG": bandpass(ppg, 125.0, 0.5, 8.0), "White noise": noise}
+    return {"PPG in counts": ppg, "White noise": noise}
 
 
 def edge_lists(data: Path, lengths: tuple[int, ...], penetrable: int) -> Rows:
@@ -104,7 +104,8 @@ def edge_lists(data: Path, lengths: tuple[int, ...], penetrable: int) -> Rows:
                 ours = partial(vg.edges, x, penetrable, horizontal=kind == "horizontal")
                 theirs = partial(_ts2vg_edges, peer, x, penetrable)
                 assert np.array_equal(ours().pairs @ [n, 1], np.sort(np.array(theirs()) @ [n, 1]))
-                row |= cells(cpu_seconds({f"ppgjax, {kind}": ours, f"ts2vg, {kind}": theirs}, 3))
+                seconds = cpu_seconds({"ppgjax": ours, "ts2vg": theirs}, 3)
+                row[f"{kind.capitalize()}: time (speed-up over ts2vg)"] = with_speed_up(*seconds.values())
             yield f"{name}, {n:,}", row
 
 
@@ -117,17 +118,15 @@ def measures(data: Path) -> Rows:
     x = dense_graphs.uci_windows(data, 224)[:32]
     lists, matrices = vg.edges(x), vg.adjacency(x)
     graphs = [lists.to_networkx(series) for series in range(len(x))]
-    totals = pd.Series(0.0, ["edges", "matrices", "networkx"])
     for name, (ours, theirs) in MEASURES.items():
         calls = {
-            "edges": partial(ours, lists),
-            "matrices": partial(_finished, jax.jit(ours), matrices),
+            "Edge lists": partial(ours, lists),
+            "Matrices": partial(_finished, jax.jit(ours), matrices),
             "networkx": partial(_each, theirs, graphs),
         }
         seconds = pd.Series(cpu_seconds(calls, 3)) / len(x)
-        totals += seconds
-        yield name, _measure_cells(seconds)
-    yield "All three", _measure_cells(totals)
+        peer = seconds.pop("networkx")
+        yield name, {f"{form}: time (speed-up over networkx)": with_speed_up(x, peer) for form, x in seconds.items()}
 
 
 def _finished(function: Callable, argument: jax.Array) -> jax.Array:
@@ -136,15 +135,6 @@ def _finished(function: Callable, argument: jax.Array) -> jax.Array:
 
 def _each(function: Callable, graphs: list) -> list:
     return [function(graph) for graph in graphs]
-
-
-def _measure_cells(seconds: pd.Series) -> dict[str, str]:
-    return {
-        "ppgjax, edge lists": duration(seconds.edges),
-        "networkx against those": against(seconds.edges, seconds.networkx),
-        "ppgjax, matrices": duration(seconds.matrices),
-        "networkx against these": against(seconds.matrices, seconds.networkx),
-    }
 
 
 def noise(data: Path) -> Rows:
@@ -156,17 +146,20 @@ def noise(data: Path) -> Rows:
         overlaps = {
             limit: vg.edge_overlap(vg.edges(x, limit), vg.edges(x + size * hiss, limit)) for limit in (0, 1, 2, 4)
         }
-        yield f"{size:g} SD", {f"Limit {limit}": f"{2 * each.mean() - 1:.0%}" for limit, each in overlaps.items()}
+        cells = {
+            f"Edges shared, `penetrable={limit}`": f"{2 * each.mean() - 1:.0%}" for limit, each in overlaps.items()
+        }
+        yield f"{size:g} SD", cells
 
 
 PARTS: dict[str, tuple[Callable[[Path], Rows], str]] = {
-    "calls": (graph_calls.rows, "300 beats of 70 to 130 samples, a call each"),
+    "calls": (graph_calls.rows, "Result"),
     "dense": (dense, "Windows"),
-    "jit": (compiled, "The allocator"),
+    "jit": (compiled, "Memory allocator"),
     "edges": (partial(edge_lists, lengths=(10_000, 100_000), penetrable=0), "Signal, samples"),
-    "penetrable": (partial(edge_lists, lengths=(2_000, 10_000), penetrable=1), "Signal, samples"),
+    "penetrable": (partial(edge_lists, lengths=(2_000,), penetrable=1), "Signal, samples"),
     "measures": (measures, "Measure"),
-    "noise": (noise, "Noise"),
+    "noise": (noise, "Added noise"),
 }
 
 
