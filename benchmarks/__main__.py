@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import encodings, leaderboard, lstm, more_papers, papers, reuse
+from benchmarks import encodings, leaderboard, lstm, more_papers, papers, reuse, transfer
 from benchmarks.jobs import Job, run_alone, run_side_by_side
 from benchmarks.tables import markdown, publish, published
 from ppgjax.cli.console import guarded
@@ -54,6 +54,7 @@ PARTS = {
     ),
     "more_papers": Part("results.md", IN_FOLDER, more_papers.RUNS),
     "lstm": Part("results.md", IN_FOLDER, list(lstm.RUNS)),
+    "transfer": Part("results.md", IN_FOLDER, transfer.RUNS),
     "reuse": Part("results.md", IN_FOLDER, list(reuse.RUNS)),
     "encodings": Part("results.md", IN_FOLDER, list(encodings.RUNS)),
     "leaderboard": Part("results.md", IN_FOLDER, leaderboard.RUNS),

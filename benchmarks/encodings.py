@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import robustness, training
-from benchmarks.tables import interval_cell, markdown, publish
+from benchmarks.tables import INTERVAL, interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
 from ppgjax.evaluation import paired
 from ppgjax.evaluation.report import summary
@@ -68,7 +68,7 @@ def means(table: pd.DataFrame, kind: str) -> str:
 
 
 def differences(table: pd.DataFrame, reference: pd.DataFrame) -> str:
-    """The MAE less the natural graph's, with its paired interval."""
+    """The MAE minus the reference's, with its paired interval."""
     if table is reference:
         return ""
     pairs = ((paired.errors_in(table, name), paired.errors_in(reference, name)) for name in PRESSURES)
@@ -83,17 +83,17 @@ def write_tables(workdir: Path) -> None:
     for name, (title, _) in RUNS.items():
         metrics, scored = results[name].metrics, results[name].scored
         clean_rows[title] = {
-            "MAE": means(scored, "error"),
-            "Less the natural graph's": differences(scored, results[REFERENCE].scored),
-            "Over the best baseline's": " / ".join(
+            "MAE, mmHg": means(scored, "error"),
+            "Difference from the natural graph": differences(scored, results[REFERENCE].scored),
+            "Ratio to the best baseline": " / ".join(
                 summary.with_interval(metrics["verdicts"][each], "ratio", 2) for each in PRESSURES
             ),
-            "90% interval": " / ".join(interval_cell(metrics["intervals"][each]) for each in PRESSURES),
+            INTERVAL: " / ".join(interval_cell(metrics["intervals"][each]) for each in PRESSURES),
         }
         noisy_rows[title] = {
-            "MAE": means(noisy[name], "error"),
-            "Less the natural graph's": differences(noisy[name], noisy[REFERENCE]),
-            "An estimate moves by": means(noisy[name], "moved"),
+            "MAE, mmHg": means(noisy[name], "error"),
+            "Difference from the natural graph": differences(noisy[name], noisy[REFERENCE]),
+            "Mean change of an estimate, mmHg": means(noisy[name], "moved"),
         }
     publish("encodings", markdown(pd.DataFrame(clean_rows).T, "Input"))
     publish("encodings-noise", markdown(pd.DataFrame(noisy_rows).T, "Input"))

@@ -6,7 +6,6 @@ DATA holds vitaldb, uci, ppg-bp, hb-ppg, bidmc and one or two folders cinc2015*.
 """
 
 import argparse
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import training
-from benchmarks.tables import interval_cell, markdown, publish
+from benchmarks.tables import INTERVAL, interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
 from ppgjax.evaluation import folds, paired, scores
 from ppgjax.evaluation.report import summary
@@ -22,8 +21,6 @@ from ppgjax.runs.store import run_folder
 from ppgjax.runs.store.files import read_json
 
 EVERYONE = pd.notna
-# For the README: the features of the PPG alone, on each whole data set.
-HEADLINE = r"[^,]*`features_bp:cpu,ppg_only`"
 SETS = {
     "vitaldb": "data.name=wfdb data.path={data}/vitaldb",
     "uci": "data.name=uci data.path={data}/uci",
@@ -121,10 +118,10 @@ def rows(workdir: Path, targets: list[str]) -> Iterator[dict[str, str]]:
                 "Data (subjects)": f"{column.title} ({metrics['counts']['test']['subjects']})",
                 **describe(folder),
                 "MAE": " / ".join(f"{metrics['test'][name]['mae']:.2f}" for name in targets),
-                "Best baseline": " / ".join(f"{x['mae']:.2f}" for x in best)
+                "MAE of the best baseline": " / ".join(f"{x['mae']:.2f}" for x in best)
                 + f" ({', '.join(dict.fromkeys(x['best_baseline'] for x in verdicts))})",
-                "Ratio": " / ".join(ratios),
-                "90% interval": " / ".join(interval_cell(metrics["intervals"][name]) for name in targets),
+                "Ratio to the best baseline": " / ".join(ratios),
+                INTERVAL: " / ".join(interval_cell(metrics["intervals"][name]) for name in targets),
             }
 
 
@@ -133,9 +130,6 @@ def write_tables(workdir: Path) -> None:
         if len(table := pd.DataFrame(rows(workdir, targets))):
             table = table.set_index(corner := table.columns[0])
             publish(f"leaderboard-{name}", markdown(table, corner))
-            if name == "pressure":
-                chosen = [bool(re.match(HEADLINE, data + run)) for data, run in table.Experiment.items()]
-                publish("leaderboard-headline", markdown(table[chosen].drop(columns="Experiment"), corner))
 
 
 @guarded

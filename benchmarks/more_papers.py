@@ -45,7 +45,9 @@ def write_tables(workdir: Path) -> None:
     for name, method in METHODS.items():
         leaky, unseen = (papers.results(workdir / f"{name}-{kind}") for kind in ("leaky", "unseen"))
         ratios = " / ".join(summary.with_interval(verdict, "ratio", 2) for verdict in unseen["verdicts"].values())
-        rows[method.title] = papers.headline(method, leaky, unseen) | {"Error over the best baseline's": ratios}
+        rows[method.title] = papers.headline(method, leaky, unseen) | {
+            "Ratio to the best baseline, unseen people": ratios
+        }
     publish("more-papers", markdown(pd.DataFrame(rows).T, "Model"))
 
 

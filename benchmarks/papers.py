@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from benchmarks import training
-from benchmarks.tables import interval_cell, markdown, publish
+from benchmarks.tables import INTERVAL, interval_cell, markdown, publish
 from ppgjax.cli.console import guarded
 from ppgjax.evaluation.report import plots
 from ppgjax.evaluation.report.summary import Metrics
@@ -126,9 +126,11 @@ def headline(method: Method, leaky: Metrics, unseen: Metrics) -> dict[str, str]:
         "Score": method.score,
         "Paper": method.paper,
         "Ours, leaky": judged(leaky),
-        "Control": figure(leaky["baselines"]["same_record"]) if "same_record" in leaky["baselines"] else "",
+        "Record's typical label, leaky": figure(leaky["baselines"]["same_record"])
+        if "same_record" in leaky["baselines"]
+        else "",
         "Ours, unseen people": judged(unseen) if unseen else "Not run",
-        "A constant, unseen people": constant(unseen) if unseen else "",
+        "Training mean or majority class, unseen people": constant(unseen) if unseen else "",
     }
 
 
@@ -141,13 +143,16 @@ def followed(scores: Metrics) -> str:
 
 def details(leaky: Metrics) -> dict[str, str]:
     """A row of the table that says more of the leaky runs."""
-    row = {"Training windows": f"{leaky['counts']['train']['examples']:,}", "A constant": constant(leaky)}
+    row = {
+        "Training windows": f"{leaky['counts']['train']['examples']:,}",
+        "Training mean or majority class": constant(leaky),
+    }
     if "nearest_window" in leaky["baselines"]:
-        row["Nearest window"] = figure(leaky["baselines"]["nearest_window"])
+        row["Nearest training window"] = figure(leaky["baselines"]["nearest_window"])
     changes = [scores for name, scores in leaky.get("within_records", {}).items() if name != "map"]
-    for who, heading in (("model", "Changes: ours"), ("nearest_window", "Changes: nearest window")):
-        row[heading] = " / ".join(followed(scores[who]) for scores in changes)
-    row["90% interval"] = " / ".join(interval_cell(x) for name, x in leaky["intervals"].items() if name != "map")
+    for who, heading in (("model", "ours"), ("nearest_window", "nearest training window")):
+        row[f"Correlation within records, {heading}"] = " / ".join(followed(scores[who]) for scores in changes)
+    row[INTERVAL] = " / ".join(interval_cell(x) for name, x in leaky["intervals"].items() if name != "map")
     return row
 
 
@@ -164,7 +169,11 @@ def write_tables(folder: Path) -> None:
 
 def draw(folder: Path) -> Figure:
     """CoAtNet's leaky error against the windows that it gets of each record, beside the controls."""
-    lines = {"CoAtNet": "", "The record's training median": "same_record", "The nearest window": "nearest_window"}
+    lines = {
+        "CoAtNet": "",
+        "The record's typical label": "same_record",
+        "The nearest training window": "nearest_window",
+    }
     points = {}
     for file in [*folder.glob("windows-*/metrics.json"), *folder.glob("coatnet-leaky/metrics.json")]:
         points[run_folder.load_split(file.parent).groupby("record").size().mean()] = read_json(file)

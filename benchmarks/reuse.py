@@ -48,9 +48,9 @@ def compared(data: str, with_it: Path, without: Path) -> dict[str, str]:
     return {
         "Data (test subjects)": f"{data} ({one.metrics['counts']['test']['subjects']})",
         "MAE with it": papers.figure(one.metrics["test"]),
-        "MAE without": papers.figure(other.metrics["test"]),
-        "With less without": encodings.differences(one.scored, other.scored),
-        "MAE of a constant": papers.constant(one.metrics),
+        "MAE without it": papers.figure(other.metrics["test"]),
+        "Difference, with minus without": encodings.differences(one.scored, other.scored),
+        "MAE of the training mean": papers.constant(one.metrics),
     }
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from ppgjax.evaluation.bootstrap import Bootstrap
 
 ROOT = Path(__file__).parents[1]
+INTERVAL = "90% interval (coverage)"  # The heading of `interval_cell`.
 
 
 def publish(name: str, table: str) -> None:

@@ -1,131 +1,141 @@
-"""ResNet-18 frozen, fine-tuned and from a random start, for equal steps, under the paper's leaky split.
+"""Do ImageNet weights help? Two networks start from them and from random weights, for equal steps.
 
-python -m benchmarks.transfer --data $DATA [--steps N] [TASK...]
+python -m benchmarks.transfer --data $DATA --workdir runs/transfer [--only RUN...]
 
-Each start's rate is found on validation examples with a tenth of the training data, and is then used with all of it.
+DATA holds uci, uci-long and ppg-bp. The same command resumes.
 """
 
-import argparse
 import functools
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import jax
-import numpy as np
 import pandas as pd
 
-from benchmarks.tables import markdown, with_interval
-from experiments import configs
-from ppgjax.config import frozen
-from ppgjax.data import batches
-from ppgjax.data.examples import prepare
-from ppgjax.data.windows import spread
-from ppgjax.evaluation.bootstrap import Bootstrap
-from ppgjax.models.allocator import reuse_freed_memory
-from ppgjax.runs.estimators import transfer
-from ppgjax.runs.resolve import resolve
-from ppgjax.runs.splitting.leakage import split
-from ppgjax.training.model import Model, Weights
-from ppgjax.training.optimizers import backbone_shares, learning_rates
-from ppgjax.training.step import make_step, placed_state
-from ppgjax.training.subset import Subset
+from benchmarks import papers, training
+from benchmarks.tables import markdown, publish
+from ppgjax.cli.console import guarded
+from ppgjax.evaluation import paired
+from ppgjax.evaluation.report.summary import Metrics
+from ppgjax.runs.store import run_folder, stored
+from ppgjax.runs.store.files import read_json
 
-COMMON = {"model.name": "resnet18", "model.centre": True, "model.head": (256,), "data.split": "example"}
-COMMON |= {"train.batch_size": 32, "train.accumulate": 1, "train.schedule": "cosine", "train.warmup": 0.1}
-# The experiment, its data set's folder, and its fields. Pressure windows keep their 1.8 s, in fewer samples.
-TASKS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "age": ("vgtl_age:regression", "real-world-ppg", {"data.name": "real_world_ppg", "model.imagenet_layer": False}),
-    "pressure": ("vgtl_bp:with_ecg", "uci", {"data.name": "uci", "task.fs": 36.0, "task.samples": 64}),
-}
-# The first weights, the share of steps with them frozen, the backbone's share of the rate, and a rate to search from.
+RATES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
 STARTS = {
-    "Frozen": ("imagenet", 1.0, 1.0, 1e-2),
-    "Fine-tuned": ("imagenet", 0.1, 0.3, 1e-2),
-    "Random": ("none", 0.0, 1.0, 1e-3),
+    "imagenet": "model.weights=imagenet train.frozen=0.02 train.backbone_rate=0.3",
+    "random": "model.weights=none train.frozen=0 train.backbone_rate=1",
 }
-SHARES, SCORED, RATE_STEP = (0.1, 1.0), {"validation": 800, "test": 1600}, 10**0.5
+COATNET = "model.name=coatnet_nano_rw_224 train.optimizer=adam train.batch_size=16 train.warmup=0.1"
+# Many people test, so that the intervals are narrow.
+UNSEEN = "data.split=subject data.test=0.4 data.validation=0.15"
 
 
-def best_rate(error: Callable[[float], float], first: float) -> float:
-    """Walk from a rate, by factors of about 3, until both neighbours are worse.
+@dataclass(frozen=True)
+class Comparison:
+    """A row of the table.
 
-    >>> round(best_rate(lambda rate: abs(rate - 0.1), 0.01), 6)
-    0.1
+    Attributes:
+        title: The network and its input.
+        split: The split and the data.
+        words: The config, as `training.configured` reads it.
+        first_rate: The learning rate from which the search sets out.
     """
-    at, place = functools.cache(lambda place: error(first * RATE_STEP**place)), 0
-    for direction in (-1, 1):
-        while at(place + direction) < at(place):
-            place += direction
-    return first * RATE_STEP**place
+
+    title: str
+    split: str
+    words: str
+    first_rate: float
 
 
-def compare(name: str, data: Path, steps: int) -> pd.DataFrame:
-    experiment, folder, fields = TASKS[name]
-    config, task, source = resolve(frozen(configs.get(experiment), COMMON | fields | {"data.path": str(data / folder)}))
-    splits = split(prepare(source, task.sealed(), config.data), source, task)
-    examples, table = splits.examples, splits.table
-    training, train = table[table.part == "train"].sample(frac=1, random_state=0), config.train
-    model = Model(task, task.targets(training))
-    compiled = {is_frozen: make_step(model, train, is_frozen) for is_frozen in (False, True)}
-
-    @functools.cache
-    def trained(start: str, share: float, rate: float) -> Weights:
-        weights, held, slower, _ = STARTS[start]
-        own = frozen(train, {"learning_rate": rate, "frozen": held, "backbone_rate": slower})
-        first = transfer.first_weights(model, jax.random.key(0), frozen(config.model, {"weights": weights}))
-        state, dataset = (
-            placed_state(train, first),
-            Subset(examples.inputs, training[: round(share * len(training))], model.targets),
-        )
-        fed = batches.shuffled(dataset.batch, len(dataset.positions), train.batch_size, 0, range(steps))
-        schedule = zip(learning_rates(own, steps).tolist(), backbone_shares(own, steps).tolist(), strict=True)
-        for number, (batch, rates) in enumerate(zip(fed, schedule, strict=True)):
-            state, _ = compiled[not rates[1]](state, batch, 0, number, *rates)
-        return state["weights"]
-
-    def ratios(weights: Weights, part: str) -> list[tuple[Bootstrap, np.ndarray]]:
-        """Each target's MAE over the training mean's, in each draw of subjects."""
-        rows = table[table.part == part]
-        rows = rows.iloc[spread(len(rows), SCORED[part])]
-        found = (
-            outputs for outputs, _ in model.in_batches(model.outputs, weights, examples.inputs, rows.index.to_numpy())
-        )
-        bootstrap = Bootstrap(rows.subject)
-        labels = Subset(examples.inputs, rows, model.targets).labels(np.arange(len(rows)), {})
-        outputs = [np.concatenate(each)[:, 0] for each in zip(*found, strict=True)]
-        return [
-            (bootstrap, bootstrap.mean(np.abs(ours - y)) / bootstrap.mean(np.abs(y)))
-            for ours, y in zip(outputs, labels, strict=True)
-        ]
-
-    def validation_error(start: str, rate: float) -> float:
-        error = float(np.mean([draws[0] for _, draws in ratios(trained(start, SHARES[0], rate), "validation")]))
-        print(f"{name}, {start}, rate {rate:.1e}: {error:.3f} on validation", file=sys.stderr)
-        return error
-
-    cells: dict[str, dict[str, str]] = {}
-    for start, (*_, first) in STARTS.items():
-        rate = best_rate(functools.partial(validation_error, start), first)
-        cells[start] = {"Rate": f"{rate:.1g}"}
-        for share in SHARES:
-            scores = (with_interval(*each, ".2f") for each in ratios(trained(start, share, rate), "test"))
-            cells[start][f"{round(share * len(training)):,} examples"] = " / ".join(scores)
-        print(cells[start], file=sys.stderr)
-    return pd.DataFrame(cells).T
+COMPARISONS = {
+    "coatnet-leaky": Comparison(
+        "CoAtNet nano on graphs",
+        "Leaky, UCI",
+        f"{papers.GRAPHS} {COATNET} task.windows_per_record=12 train.epochs=3",
+        3e-4,
+    ),
+    "coatnet-unseen": Comparison(
+        "CoAtNet nano on graphs",
+        "Unseen people, PPG-BP",
+        f"vgtl_bp:cpu data.name=ppg_bp data.path={{data}}/ppg-bp {COATNET} {UNSEEN} train.epochs=5 train.shrink=false",
+        3e-4,
+    ),
+}
+RUNS = [f"{name}-{start}" for name in COMPARISONS for start in STARTS]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tasks", nargs="*", metavar="TASK", help=f"of {', '.join(TASKS)}; by default both")
-    parser.add_argument("--data", type=Path, required=True, help="the folder that holds uci and real-world-ppg")
-    parser.add_argument("--steps", type=int, default=128)
-    arguments = parser.parse_args()
-    reuse_freed_memory()
-    for task in arguments.tasks or TASKS:
-        print(markdown(compare(task, arguments.data, arguments.steps), task.capitalize()), end="\n\n", flush=True)
+def best_rate(loss: Callable[[float], float], first: float) -> float:
+    """Walk along `RATES` from `first`, until the rates on both sides have a higher loss."""
+    loss, place = functools.cache(loss), RATES.index(first)
+    for step in (1, -1):
+        while 0 <= place + step < len(RATES) and loss(RATES[place + step]) < loss(RATES[place]):
+            place += step
+    return RATES[place]
+
+
+def validation_loss(folder: Path) -> float:
+    """That of the epoch which the run kept."""
+    progress = read_json(folder / run_folder.VALIDATION)["training"]
+    return progress["history"][progress["best_epoch"] - 1]["validation_loss"]
+
+
+def train(run: str, data: Path, workdir: Path) -> None:
+    """Train one start of one comparison, at as many rates as it takes to find its best."""
+    name, _, start = run.rpartition("-")
+
+    def trained_loss(rate: float) -> float:
+        words = f"{COMPARISONS[name].words} {STARTS[start]} train.learning_rate={rate}"
+        training.train_once(training.configured(words, data=data), workdir / run / str(rate))
+        return validation_loss(workdir / run / str(rate))
+
+    best_rate(trained_loss, COMPARISONS[name].first_rate)
+
+
+def best_run(folder: Path) -> Path:
+    """Of the runs that `train` left in a folder, the one with the lowest validation loss."""
+    return min((file.parent for file in folder.glob("*/metrics.json")), key=validation_loss)
+
+
+def compared(imagenet: Path, random: Path) -> dict[str, str]:
+    """The cells for two runs with the same test examples. For classes, the error is the percentage of wrong answers."""
+    one, other = stored.load(imagenet), stored.load(random)
+    targets = [name for name in one.metrics["verdicts"] if name != "map"]
+    scale = 1 if "sbp" in targets else 100
+    errors = [
+        [paired.errors_in(run.scored, name).assign(error=lambda rows: scale * rows.error) for name in targets]
+        for run in (one, other)
+    ]
+    with_imagenet, with_random = (" / ".join(f"{rows.error.mean():.2f}" for rows in each) for each in errors)
+    differences = (paired.signed(paired.difference(*pair), 2) for pair in zip(*errors, strict=True))
+    return {
+        "Test subjects": str(one.metrics["counts"]["test"]["subjects"]),
+        "Error": "MAE, mmHg" if "sbp" in targets else "Wrong class, %",
+        "From ImageNet (best rate)": f"{with_imagenet} ({imagenet.name})",
+        "From random weights (best rate)": f"{with_random} ({random.name})",
+        "Difference, ImageNet minus random": " / ".join(differences),
+        "Training mean or majority class": constant_error(one.metrics),
+    }
+
+
+def constant_error(metrics: Metrics) -> str:
+    if "sbp" in metrics["test"]:
+        return papers.constant(metrics)
+    return f"{100 * (1 - metrics['baselines']['majority']['bp_class']['accuracy']):.2f}"
+
+
+def write_tables(workdir: Path) -> None:
+    """Print the table, and put it into the manual."""
+    rows = []
+    for name, comparison in COMPARISONS.items():
+        cells = compared(*(best_run(workdir / f"{name}-{start}") for start in STARTS))
+        rows.append({"Network": comparison.title, "Split and data": comparison.split, **cells})
+    publish("transfer", markdown(pd.DataFrame(rows).set_index("Network"), "Network"))
+
+
+@guarded
+def main(words: Sequence[str] | None = None) -> None:
+    training.run_part(words, __doc__, RUNS, train, write_tables)
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())
