@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ppgjax import signal, vg
+    from ppgjax.data.download.sets import download
     from ppgjax.data.sources.base import Source
     from ppgjax.data.windows import Window
     from ppgjax.errors import InputError
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 os.environ.setdefault("EPATH_USE_TF", "false")
 
 __all__ = ["Category", "InputError", "Number", "Profile", "Reading", "Recording", "Source", "Task", "Window"]
-__all__ += ["dataset", "evaluate", "load", "read", "signal", "train", "vg"]
+__all__ += ["dataset", "download", "evaluate", "load", "read", "signal", "train", "vg"]
 
 _HOMES = {
     "Category": "tasks.targets",
@@ -40,6 +41,7 @@ _HOMES = {
     "Task": "tasks.base",
     "Window": "data.windows",
     "dataset": "runs.dataset",
+    "download": "data.download.sets",
     "evaluate": "runs.evaluating",
     "load": "runs.run",
     "read": "io.readers",

@@ -94,6 +94,20 @@ def _private_cache(tmp_path_factory):
     os.environ["PPGJAX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """An empty server on loopback, and a cache with no downloads."""
+    from tests.mirror import Mirror
+
+    with Mirror() as server:
+        monkeypatch.setenv("PPGJAX_CACHE", str(tmp_path / "cache"))
+        # Every publisher's address is https. With this, a slip is refused by our server and never leaves the machine.
+        monkeypatch.setenv("https_proxy", server.url)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
+        server.shutdown()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _simulate_each_person_once():
     from ppgjax.data.sources import simulated

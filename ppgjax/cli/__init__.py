@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from ppgjax.cli.console import Parser, guarded
 
 COMMANDS = {
+    "download": "fetch a public data set from its publisher, to train on",
     "simulate": "print a simulated recording as CSV, to try the other commands on",
     "inspect": "show how a file was read: channels, rate, quality and heart rate",
     "graph": "draw a signal's visibility graph",

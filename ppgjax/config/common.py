@@ -28,7 +28,9 @@ MEETS_OTHER_PEOPLE = When(
 
 DATA = (
     Field("data.name", "The data set, or `module:name`", names_code=True, decides_scores=True),
-    Field("data.path", "Its files", may_change=True, decides_scores=True),
+    Field(
+        "data.path", "Its files; if empty, where `ppgjax download` has put them", may_change=True, decides_scores=True
+    ),
     Field(
         "data.split",
         "`subject`, or the papers' leaky `example`. `--final` sets `everyone`",
@@ -59,7 +61,13 @@ DATA = (
         splits=True,
         decides_scores=True,
     ),
-    Field("data.also", "More data sets to train on, each `NAME=PATH`", if_missing=(), names_code=True, splits=True),
+    Field(
+        "data.also",
+        "More data sets to train on, each `NAME=PATH`, or the `NAME` of a downloaded one",
+        if_missing=(),
+        names_code=True,
+        splits=True,
+    ),
     Field(
         "data.other_people",
         "Ids shared with `data.also` or another run belong to other people",

@@ -34,6 +34,10 @@ CREDITS = {
     "real_world_ppg": Credit(
         "Real-World PPG", "Siam", 2019, "https://doi.org/10.17632/yynb8t9x3d", "CERN OHL or CC BY 4.0"
     ),
+    "bidmc": Credit("BIDMC PPG and Respiration", "Pimentel", 2016, "https://doi.org/10.13026/C2208R", "ODC-By 1.0"),
+    "cinc2015": Credit(
+        "PhysioNet/CinC Challenge 2015", "Clifford", 2015, "https://physionet.org/content/challenge-2015", "ODC-By 1.0"
+    ),
     "pulsedb": Credit("PulseDB", "Wang", 2023, "https://github.com/pulselabteam/PulseDB", "ODbL and CC BY-NC-SA 4.0"),
     "vitaldb": Credit(
         "VitalDB",

@@ -1,11 +1,13 @@
 """Resolving a config: every field is filled in, checked and frozen before any work is done."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from ml_collections import ConfigDict, FrozenConfigDict
 
 from ppgjax import config as configs
 from ppgjax.config.declarations import changed_fields, check, complete
+from ppgjax.data.download import folders
 from ppgjax.data.fold_files import read_entries
 from ppgjax.data.sources import Source, memory, open_source
 from ppgjax.data.splits import EVERYONE
@@ -15,7 +17,7 @@ from ppgjax.io.paths import Location
 from ppgjax.io.recording import Recording
 from ppgjax.runs import early_checks
 from ppgjax.runs.method import find_method
-from ppgjax.runs.store import resuming
+from ppgjax.runs.store import resuming, run_folder
 from ppgjax.tasks.base import Task
 
 
@@ -34,14 +36,14 @@ def resolve(
         config = configs.frozen(config, {"data.name": memory.NAME, "data.path": ""})
     method = find_method(config.task.name)
     config = method.configure(config, changed, trust_code)
-    if config.data.path:
-        config = configs.frozen(config, {"data.path": str(paths.on_disk(config.data.path, "a data set").resolve())})
+    earlier = resuming.earlier_run(folder) if folder else None
+    if path := config.data.path or _path_left_out(config.data.name, earlier):
+        config = configs.frozen(config, {"data.path": str(paths.on_disk(path, "a data set").resolve())})
     if config.data.fold_file:
         fold_file = paths.on_disk(config.data.fold_file, "data.fold_file").resolve()
         read_entries(fold_file)  # A faulty file is refused now, and not after hours of preparation.
         config = configs.frozen(config, {"data.fold_file": str(fold_file)})
     early_checks.check_names(config)
-    earlier = resuming.earlier_run(folder) if folder else None
     if not earlier:  # A resumed run keeps its split, wherever the run in `data.exclude` has gone.
         early_checks.check_other_data(config.data)
         if config.data.split != EVERYONE:  # A final model has the settings of its folds, which were checked.
@@ -55,3 +57,11 @@ def resolve(
     if not earlier:
         early_checks.refuse_shares(task, source, changed)
     return config, task, source
+
+
+def _path_left_out(name: str, earlier: run_folder.Manifest | None) -> str:
+    """Where a public set is. A resumed run keeps to its own copy, even if another has been downloaded since."""
+    began_with = earlier.config.data.path if earlier and earlier.config.data.name == name else ""
+    if name in folders.NAMES and began_with and Path(began_with).exists():
+        return began_with
+    return folders.downloaded(name)

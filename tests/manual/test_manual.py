@@ -1,4 +1,7 @@
-"""The commands of the README and the tutorial, as typed, in a folder that shares the checkout's `.venv`."""
+"""The commands of the README and the tutorial, as typed, in a folder that shares the checkout's `.venv`.
+
+Their downloads are given a mirror on loopback, with made-up people.
+"""
 
 import os
 import re
@@ -8,6 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from tests import mirror as made_up
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -15,20 +20,27 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.M | re.S)
 
 
-def test_the_readme_and_then_the_tutorial(tmp_path, monkeypatch):
+def as_shell(language, code):
+    """A block of Python is saved if its first line names a file, and is otherwise run."""
+    if language == "sh":
+        return code
+    name = re.match(r"# (\w+\.py)\n", code)
+    return f"{f'cat > {name[1]}' if name else 'python -'} <<'END'\n{code}END\n"
+
+
+def test_the_readme_and_then_the_tutorial(tmp_path, monkeypatch, mirror):
+    mirror.publish(made_up.ppg_bp(40))
     monkeypatch.delenv("JAX_NUMPY_RANK_PROMOTION")
     for name in ("Makefile", "pyproject.toml"):
         os.utime(shutil.copy(ROOT / name, tmp_path), (0, 0))  # Older than the install, so that make keeps that.
     (tmp_path / ".venv").symlink_to(ROOT / ".venv")
-    script = []
-    for language, code in [*blocks("README.md"), *blocks("docs/tutorial.md")]:
-        name = re.match(r"# (\w+\.py)\n", code)
-        script.append(code if language == "sh" else f"cat > {name[1]} <<'END'\n{code}END\n")
-    script = "".join(script).replace("make test", "make --dry-run test")  # CI has just run it.
+    script = "".join(as_shell(*block) for block in [*blocks("README.md"), *blocks("docs/tutorial.md")])
+    script = script.replace("make test", "make --dry-run test")  # CI has just run it.
+    script = script.replace("ppgjax download ", f"ppgjax download --from {mirror.url} ")
     result = subprocess.run(["bash", "-euc", script], cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert "For SBP, the model" in result.stdout
-    assert "sample.csv,0,1.792,ok," in result.stdout
+    assert "sample.csv,0,1.792,ok," in (tmp_path / "estimates.csv").read_text()
     assert pd.read_csv(tmp_path / "estimates.csv").sbp.between(80, 200).all()
     assert pd.read_csv(tmp_path / "tracked.csv").sbp[1:].between(60, 220).all()
     assert pd.read_csv(tmp_path / "live.csv").hypotension.between(0, 1).sum() == 12

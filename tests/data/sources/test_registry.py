@@ -10,7 +10,9 @@ from ppgjax.errors import InputError
 @pytest.mark.parametrize("name", [name for name, source in SOURCES.items() if not source.simulated])
 def test_absent_files_get_a_remedy(source, tmp_path, name):
     for path in ("", tmp_path / "nowhere", tmp_path):
-        with pytest.raises(InputError, match=r"labels\.csv" if name == "folder" else "download .*https://"):
+        with pytest.raises(
+            InputError, match=r"labels\.csv" if name == "folder" else "ppgjax download|download .*https://"
+        ):
             source(name, path)
 
 

@@ -46,6 +46,13 @@ def test_real_ppg_bp(source, read_all, real_data):
         "231_2": (2100,),
     }
     assert share_upright(good[::10]) > 0.9
+    people = pd.DataFrame({recording.subject: recording.labels for recording in good}).T
+    assert people.hypertension.value_counts().tolist() == [85, 80, 34, 20]
+    assert (people[["diabetes", "cerebral_infarction", "cerebrovascular_disease"]] == "yes").sum().tolist() == [
+        38,
+        20,
+        25,
+    ]
 
 
 def test_hb_ppg_layout_wavelengths_and_bad_records(source, read_all, tmp_path):
