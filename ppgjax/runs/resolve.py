@@ -1,7 +1,6 @@
 """Resolving a config: every field is filled in, checked and frozen before any work is done."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from ml_collections import ConfigDict, FrozenConfigDict
 
@@ -61,7 +60,6 @@ def resolve(
 
 def _path_left_out(name: str, earlier: run_folder.Manifest | None) -> str:
     """Where a public set is. A resumed run keeps to its own copy, even if another has been downloaded since."""
-    began_with = earlier.config.data.path if earlier and earlier.config.data.name == name else ""
-    if name in folders.NAMES and began_with and Path(began_with).exists():
-        return began_with
+    if name in folders.NAMES and earlier and earlier.config.data.name == name:
+        return folders.found_again(name, earlier.config.data.path)
     return folders.downloaded(name)

@@ -29,6 +29,11 @@ def downloaded(name: str) -> str:
     return str(folder) if (folder / f"{WORK}{name}").is_dir() else ""
 
 
+def found_again(name: str, stored: str) -> str:
+    """The path that a run has stored. If that is gone, as on another machine, a public set's download stands in."""
+    return stored if stored and Path(stored).exists() else downloaded(name) or stored
+
+
 def checked_path(name: str, path: str) -> str:
     """The path to read a set from: the given one, or else that of its download. Half a download is refused."""
     path = path or downloaded(name)
