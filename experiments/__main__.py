@@ -87,9 +87,9 @@ def main(words: Sequence[str] | None = None) -> None:
     apply_overrides(config, overrides)
     leads = launch(arguments)
     if (arguments.seeds, arguments.folds, arguments.sweep) == (None, None, None):
-        from ppgjax.evaluation.report import summary  # Slow to import, and a mistake should be reported at once.
+        from ppgjax.evaluation.report import sentences  # Slow to import, and a mistake should be reported at once.
 
-        results = summary.as_text(ppgjax.train(config, arguments.workdir, trust_code=arguments.trust_code).metrics)
+        results = sentences.as_text(ppgjax.train(config, arguments.workdir, trust_code=arguments.trust_code).metrics)
     else:
         results = _train_repeats(config, arguments)
     if leads:

@@ -9,7 +9,6 @@ from ppgjax.runs.store.outputs import check_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument("runs", metavar="RUN", nargs="*", help="runs, folders of repeats, or results of `ppgjax score`")
     parser.add_argument(
         "--csv",
@@ -24,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print the comparison, and write the files that the parsed `arguments` ask for."""
+    """Print the comparison, and write the files that are asked for."""
     runs, csv = arguments.runs, arguments.csv
     if csv and locate(csv).is_dir():  # `compare --csv RUN...` names no file.
         runs, csv = [csv, *runs], ""

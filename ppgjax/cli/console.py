@@ -37,6 +37,8 @@ def output_file(name: str) -> Path:
         check_path(path := on_disk(name, "this file"))
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None  # Argparse hides the message of any other error.
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"there is no folder {path.parent}; make it, or choose another name")
     return path
 
 

@@ -18,7 +18,6 @@ READING = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument("run", metavar="RUN", help="a run folder")
     parser.add_argument("--dataset", metavar="NAME", help="score another data set, such as wfdb or folder")
     parser.add_argument("--path", metavar="DIR", help="where the data set's files are")
@@ -34,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Score the run that the parsed `arguments` name, and print the scores."""
-    from ppgjax.evaluation.report.summary import as_text  # Slow to import, and --help should not wait for it.
+    """Score the run, and print the scores."""
+    from ppgjax.evaluation.report.sentences import as_text  # Slow to import, and --help should not wait for it.
 
     keep_compiled_programs()
     reading = {name: value for name in READING if (value := getattr(arguments, name)) is not None}

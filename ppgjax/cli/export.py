@@ -11,7 +11,6 @@ SUFFIXES = (".h5", ".hdf5")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the run or the data set to take segments from, and the file to write."""
     which = parser.add_mutually_exclusive_group(required=True)
     which.add_argument("run", nargs="?", metavar="RUN", help="a ppg2abp run, whose segments are written")
     which.add_argument("--dataset", metavar="NAME", help="a data set, to be cut with the paper's settings")
@@ -23,8 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Write the segments to the HDF5 file, and print a CSV row for each."""
     out = arguments.out
-    if out.suffix.lower() not in SUFFIXES or out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"cannot write {out}; --out takes a {' or '.join(SUFFIXES)} file in a folder that exists")
+    if out.suffix.lower() not in SUFFIXES or out.is_dir():
+        raise InputError(f"cannot write {out}; --out takes a {' or '.join(SUFFIXES)} file")
     from ppgjax.config import frozen
     from ppgjax.methods.ppg2abp import export  # Slow to import, and a mistake should be reported at once.
     from ppgjax.runs.store import run_folder

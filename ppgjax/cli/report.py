@@ -9,7 +9,6 @@ from ppgjax.runs.store.outputs import check_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument("run", metavar="RUN", help="a run, a folder of folds, or results of `score` or `evaluate`")
     parser.add_argument("--out", metavar="DIR", required=True, help="write report.html, and its tables for print, here")
     parser.add_argument("--figures", choices=("pdf", "svg"), help="also write each figure as a file")
@@ -20,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Write the files that the parsed `arguments` ask for, and print their names."""
+    """Write the files that are asked for, and print their names."""
     # These are slow to import, and --help should not wait for them.
     from ppgjax.evaluation import folds, subgroups, user_columns
     from ppgjax.evaluation.report import page

@@ -11,7 +11,6 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument("predictions", metavar="PREDICTIONS.csv", help="columns record, start, sbp_pred and so on")
     parser.add_argument("--like", metavar="RUN", required=True, help="the run or folds whose test examples these are")
     parser.add_argument("--out", metavar="DIR", required=True, help="write metrics.json and report.html here")
@@ -20,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Score the predictions that the parsed `arguments` name, store the results and print them."""
-    from ppgjax.evaluation.report import summary
+    """Score the predictions, store the results and print them."""
+    from ppgjax.evaluation.report import sentences
     from ppgjax.runs.comparing import external  # Slow to import, and --help should not wait for it.
     from ppgjax.runs.store import stored
 
@@ -33,4 +32,4 @@ def run(arguments: argparse.Namespace) -> None:
     results = external.score(file, like, arguments.name or file.stem, arguments.like, arguments.common)
     results.save(out)
     log.info("Report: %s", out / "report.html")
-    print(summary.as_text(results.metrics))
+    print(sentences.as_text(results.metrics))

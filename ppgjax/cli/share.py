@@ -10,7 +10,6 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument("run", metavar="RUN", help="a finished run's folder")
     parser.add_argument("--out", metavar="DIR", required=True, help="a new folder for the shared model")
     parser.add_argument(
@@ -25,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Share the run that the parsed `arguments` name."""
+    """Share the run."""
     keep_compiled_programs()
     from ppgjax.runs.sharing.writing import Permissions, share  # Slow to import, and --help should not wait for it.
 

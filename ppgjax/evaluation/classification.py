@@ -74,8 +74,14 @@ def _auroc(actual: np.ndarray, probability: np.ndarray, bootstrap: Bootstrap) ->
 
 
 def constant(target: Category, count: int) -> pd.DataFrame:
-    """The baseline's estimates for `count` examples: the commonest class in training for everyone."""
+    """The baseline's estimates for `count` examples: the majority class of training for everyone."""
     return pd.DataFrame(target.from_probabilities(np.tile(target.shares, (count, 1))))
+
+
+def certain(target: Category, classes: pd.Series) -> pd.DataFrame:
+    """Estimates that give each example's class a probability of 1."""
+    probabilities = (classes.to_numpy(object)[:, None] == np.array(target.classes, object)).astype(float)
+    return pd.DataFrame(target.from_probabilities(probabilities) | {target.name: classes.to_numpy()}, classes.index)
 
 
 def linear(target: Category, known: np.ndarray, labels: pd.Series, unknown: np.ndarray) -> pd.DataFrame:

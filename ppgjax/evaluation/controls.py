@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ppgjax.evaluation.bootstrap import Bootstrap, ratio
+from ppgjax.evaluation.classification import certain
 from ppgjax.tasks.targets import Category, Number, Target
 
 SAME_RECORD, NEAREST_WINDOW = "same_record", "nearest_window"
@@ -22,7 +23,7 @@ def estimates(targets: Sequence[Target], training: pd.DataFrame, test: pd.DataFr
 
     A record that has none gets the typical label of its subject, and failing that the typical label of everyone.
 
-    Returns the estimates of "same_record", which is the record's median or commonest class, and those of
+    Returns the estimates of "same_record", which is the record's median or majority class, and those of
     "nearest_window", which is the label of the record's training example that is nearest in time.
     """
     same, nearest = [], []
@@ -62,10 +63,7 @@ def _nearest(target: Target, training: pd.DataFrame, test: pd.DataFrame) -> pd.S
 
 
 def _as_estimates(target: Target, labels: pd.Series) -> pd.DataFrame:
-    if isinstance(target, Category):
-        chances = labels.to_numpy(object)[:, None] == np.array(target.classes, object)
-        return pd.DataFrame(target.from_probabilities(chances.astype(float)))
-    return pd.DataFrame({target.name: labels.to_numpy(float)})
+    return certain(target, labels) if isinstance(target, Category) else labels.astype(float).to_frame(target.name)
 
 
 def within_records(
@@ -75,7 +73,7 @@ def within_records(
 
     Returns for a number, with each record's mean taken from the references and from the estimates: the references'
     `sd`, their correlation `r` with the estimates, and the `slope` of the estimates on them. For a class: how many
-    `examples` are not of their record's commonest class, and the `accuracy` on those. None if no label changes within a
+    `examples` are not of their record's majority class, and the `accuracy` on those. None if no label changes within a
     record.
     """
     if not isinstance(target, Number | Category) or "record" not in test:

@@ -34,7 +34,7 @@ def taken_apart(
         own = {column: column.removeprefix(f"{name}/") for column in scored if column.startswith(f"{name}/")}
         # A fold that never saw a class gave it no probability.
         parts[name] = scored[list(own)].rename(columns=own).fillna(dict.fromkeys(probabilities, 0.0))
-    del parts["error"]
+    parts.pop("error", None)  # A network without a target has none.
     return parts.pop("test"), parts.pop("model"), parts
 
 

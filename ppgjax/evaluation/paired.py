@@ -9,9 +9,11 @@ import pandas as pd
 
 from ppgjax.errors import InputError
 from ppgjax.evaluation.bootstrap import Bootstrap
+from ppgjax.evaluation.report.summary import with_interval
 from ppgjax.io.paths import Location
 
 SCORED = "scored.parquet"  # Each test example with the estimates of the model and its baselines.
+ERRORS = {"mae": ("MAE", 2), "accuracy": ("error rate", 3)}  # By main score: what is compared, and its decimals.
 
 
 def load_scored(folder: Location, columns: list[str] | None = None) -> pd.DataFrame:
@@ -35,7 +37,7 @@ def errors_in(scored: pd.DataFrame, target: str) -> pd.DataFrame:
 
 
 def difference(one: pd.DataFrame, other: pd.DataFrame) -> dict[str, Any]:
-    """One method's mean error less another's. Each counts its own examples of the subjects that they share.
+    """One method's mean error minus another's. Each counts its own examples of the subjects that they share.
 
     Returns the `difference`, in the errors' unit, and its interval `difference_ci`; how many `subjects` are shared; and
     whether both were tested on the `same_examples` of them. The difference is None if no subject is shared.
@@ -54,23 +56,14 @@ def difference(one: pd.DataFrame, other: pd.DataFrame) -> dict[str, Any]:
 
 
 def signed(result: dict[str, Any], digits: int) -> str:
-    """What `difference` returned, as a figure with its interval and so many decimal digits.
-
-    >>> signed({"difference": 0.5, "difference_ci": [-1.0, 2.0]}, 1)
-    '+0.5 [-1.0, +2.0]'
-    """
-    if result["difference"] is None:
-        return "–"
-    bounds = result["difference_ci"]
-    interval = f" [{bounds[0]:+.{digits}f}, {bounds[1]:+.{digits}f}]" if bounds else ""
-    return f"{result['difference']:+.{digits}f}{interval}"
+    """What `difference` returned, as a figure such as "+0.5 [-1.0, +2.0]"."""
+    return with_interval(result, "difference", digits, "+")
 
 
 def sentence(result: dict[str, Any], one: str, other: str, headline: str) -> str:
     """What `difference` returned, in words. `headline` is the main score: "mae" or "accuracy"."""
-    what, digits = ("MAE", 2) if headline == "mae" else ("Error rate", 3)
-    opening = f"{what} of {one} less that of {other}"
     if not result["subjects"]:
-        return f"{opening}: no test subject in common"
-    windows = "" if result["same_examples"] else ", with other windows"
-    return f"{opening}: {signed(result, digits)} on {result['subjects']} subjects{windows}"
+        return f"{one} and {other} have no test subject in common."
+    error, digits = ERRORS[headline]
+    shared = f"on {result['subjects']} shared subjects" + ("" if result["same_examples"] else ", but different windows")
+    return f"The {error} of {one} minus that of {other} is {signed(result, digits)}, {shared}."

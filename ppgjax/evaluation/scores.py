@@ -9,7 +9,7 @@ import pandas as pd
 
 from ppgjax.evaluation import classification, controls, regression, subgroups, waveforms
 from ppgjax.evaluation.bootstrap import Bootstrap, ratio
-from ppgjax.evaluation.report.summary import baseline_words, title
+from ppgjax.evaluation.report.summary import baseline_words, listed, title
 from ppgjax.tasks.targets import Category, Number, Target, Waveform, to_json
 
 Baselines = Mapping[str, pd.DataFrame]  # The estimates of each.
@@ -98,37 +98,35 @@ def _within_records(
 
 
 def _with_hindsight(target: Target, truth: pd.Series, baselines: Baselines) -> Baselines:
-    """Add the test set's commonest class as a baseline if it is not training's. No constant answer can then win."""
+    """Add the test set's majority class as a baseline if it is not training's. No constant answer can then win."""
     if not isinstance(target, Category) or (baselines["majority"][target.name] == (commonest := truth.mode()[0])).all():
         return baselines
-    chances = np.tile(np.array(target.classes) == commonest, (len(truth), 1)).astype(float)
-    return {**baselines, "commonest": pd.DataFrame(target.from_probabilities(chances) | {target.name: commonest})}
+    return {**baselines, "commonest": classification.certain(target, pd.Series([commonest] * len(truth)))}
 
 
 def _verdict(
     target: Target, truth: pd.Series, estimates: pd.DataFrame, baselines: Baselines, bootstrap: Bootstrap
 ) -> dict[str, Any]:
-    """The verdict in words, the `best_baseline`, and the `ratio` of the model's error to that baseline's."""
+    """The verdict in words, the baselines that are `unbeaten`, the best one, and the `ratio` of our error to its."""
     ours = bootstrap.mean(scorer(target).errors(target, truth, estimates))
     theirs = {name: bootstrap.mean(scorer(target).errors(target, truth, each)) for name, each in baselines.items()}
     outcomes: dict[str, list[str]] = {}
     for name, errors in theirs.items():
-        outcome = _outcome(ours - errors, bootstrap)
         # A model that is given cuff readings is judged by the baselines that have them, unless it loses to another.
         if not ("repeated_cuff" in baselines and name in WITHOUT_CUFF and ours[0] < errors[0]):
-            outcomes.setdefault(outcome, []).append(baseline_words(name))
-    clauses = "; it ".join(f"{outcome} {_listed(names, outcome)}" for outcome, names in outcomes.items())
+            outcomes.setdefault(_outcome(ours - errors, bootstrap), []).append(name)
+    clauses = [
+        f"{outcome} {listed([baseline_words(name) for name in names], 'or' if 'not' in outcome else 'and')}"
+        for outcome, names in outcomes.items()
+    ]
     best = min(theirs, key=lambda name: theirs[name][0])
     return {
         "beats_baselines": list(outcomes) == ["beats"],
-        "text": f"For {title(target.name)}, the model {clauses}.",
+        "unbeaten": [name for outcome, names in outcomes.items() if outcome != "beats" for name in names],
+        "text": f"For {title(target.name)}, the model {'; it '.join(clauses)}.",
         "best_baseline": best,
         **bootstrap.summarise({"ratio": ratio(ours, theirs[best])}),
     }
-
-
-def _listed(names: Sequence[str], outcome: str) -> str:
-    return (" or " if "not" in outcome else " and ").join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _outcome(excess_error: np.ndarray, bootstrap: Bootstrap) -> str:

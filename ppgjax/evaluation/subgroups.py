@@ -19,8 +19,8 @@ MOST_NUMBERS = 10  # A column with more distinct numbers is cut at its quartiles
 MOST_GROUPS = 100
 UNKNOWN = "unknown"
 EXPLANATION = (
-    "The baseline is the one that did best on the whole test set. A subject can fall in several bands, and an interval "
-    "needs five subjects."
+    "The last column is for the baseline that did best on the whole test set. A subject can be in several groups, and "
+    "a group of under five subjects has no interval."
 )
 
 
@@ -95,7 +95,7 @@ def _table(metrics: summary.Metrics, target: str) -> pd.DataFrame:
             cells["Mean error"] = summary.with_interval(group, "me", digits)
         cells[f"{summary.HEADINGS[score]} of {baseline}"] = f"{group['baseline']:.{digits}f}"
         rows[f"{summary.title(group['by'])}: {group['group']}"] = cells
-    return pd.DataFrame.from_dict(rows, orient="index")
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Group")
 
 
 def as_rows(metrics: summary.Metrics) -> pd.DataFrame:

@@ -1,13 +1,12 @@
 """Writing a run's results: the tables, report.html and metrics.json."""
 
+import json
 import logging
+from typing import Any
 
 from ppgjax.data.windows import spread
-from ppgjax.evaluation import paired
-from ppgjax.io import spreadsheet
-from ppgjax.io.paths import Location, write
+from ppgjax.io.paths import Location
 from ppgjax.runs.estimators.base import Estimator
-from ppgjax.runs.method import method_of
 from ppgjax.runs.scoring import Results
 from ppgjax.runs.store import run_folder
 from ppgjax.runs.store.files import write_json
@@ -29,20 +28,14 @@ def write_validation(estimator: Estimator) -> None:
 
 
 def _write(results: Results, folder: Location) -> None:
-    from ppgjax.evaluation.report import page  # The first step should not wait for Matplotlib.
-    from ppgjax.runs.store import stored
+    from ppgjax.runs.store.stored import Stored  # The first step should not wait for Matplotlib.
 
-    estimator, predictions = results.estimator, results.predictions
-    samples = predictions.iloc[spread(len(predictions), EXAMPLES_SHOWN)]
-    encoded = estimator.illustrate(results.splits.examples.inputs, samples.index.to_numpy())
-    config, drawings = estimator.config.to_dict(), results.splits.examples.tally.drawings
-    own = method_of(results.metrics).sections
-    sections = page.sections(results.metrics, estimator.targets, predictions, samples, encoded, drawings, own)
-    write(folder / "predictions.csv", spreadsheet.to_csv(predictions))
-    write(folder / paired.SCORED, results.scored.to_parquet(index=False))
-    stored.save_inputs(folder, samples, encoded, drawings)
-    write(folder / "report.html", page.page(results.metrics, config, sections))
-    write_json(folder / "metrics.json", results.metrics)  # Last, since it shows that a run is finished.
+    estimator, test, examples = results.estimator, results.splits.test, results.splits.examples
+    shown = test.iloc[spread(len(test), EXAMPLES_SHOWN)]
+    inputs: dict[str, Any] = {"dropped": json.dumps(examples.tally.drawings)}
+    if (encoded := estimator.illustrate(examples.inputs, shown.index.to_numpy())) is not None:
+        inputs |= {"record": shown.record.tolist(), "start": shown.start.tolist(), "encoded": encoded.astype("float32")}
+    Stored(results.metrics, estimator.targets, results.scored, estimator.config.to_dict(), inputs).save(folder)
     if not results.metrics["simulated"]:
         log.info("This folder holds personal data; `ppgjax share` writes a run's model without it")
     log.info("Report: %s", folder / "report.html")

@@ -12,7 +12,7 @@ from ml_collections import ConfigDict
 from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.evaluation import intervals
-from ppgjax.evaluation.report.summary import title
+from ppgjax.evaluation.report import sentences
 from ppgjax.io.cuff import CuffTable
 from ppgjax.io.cuff.timing import Start
 from ppgjax.io.paths import Location
@@ -190,12 +190,10 @@ class Run:
             doubts.append("this run started from a shared model, which may have learnt from its test subjects")
         if any(x["half_width"] and x["subjects"] < intervals.FEWEST_SUBJECTS for x in metrics["intervals"].values()):
             doubts.append("this run's intervals were fitted on too few subjects to cover 90%; train it again")
-        if lost := [name for name, verdict in metrics["verdicts"].items() if not verdict["beats_baselines"]]:
+        if unbeaten := sentences.unbeaten(metrics):
             scores = "README.md" if shared_folder.is_shared(self.folder) else "report.html"
             where = "even on people that it had seen" if metrics["leaky"] else "on unseen subjects"
-            doubts.append(
-                f"this run did not beat its baseline {where} for {', '.join(map(title, lost))}; see its {scores}"
-            )
+            doubts.append(f"this run did not beat {unbeaten}, {where}; see its {scores}")
         return doubts
 
 

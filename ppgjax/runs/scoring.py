@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from ppgjax.data.digests import digest
-from ppgjax.evaluation import baselines, controls, folds, intervals, scores
+from ppgjax.evaluation import baselines, controls, folds, intervals
 from ppgjax.evaluation.bootstrap import Bootstrap
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.registry import names_code
@@ -21,15 +20,11 @@ from ppgjax.runs.splitting.splits import Splits
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """How an estimator did on the test examples of some splits.
-
-    `metrics`, `predictions` and `scored` are the contents of metrics.json, predictions.csv and scored.parquet.
-    """
+    """How an estimator did on some test examples. `metrics` and `scored` are metrics.json and scored.parquet."""
 
     estimator: Estimator
     splits: Splits
     metrics: Metrics
-    predictions: pd.DataFrame
     scored: pd.DataFrame
 
 
@@ -43,7 +38,6 @@ def score(estimator: Estimator, splits: Splits, guess: Callable[..., dict[str, A
         guesses |= controls.estimates(targets, splits.train, test)
     fitted_intervals = summary.get("intervals", {})
     bounded = intervals.with_bounds(estimates, fitted_intervals)
-    predictions = scores.predictions(targets, test, bounded)
     metrics = {
         **_what_was_scored(estimator, splits),
         **find_method(estimator.config.task.name).score(targets, test, estimates, guesses),
@@ -55,17 +49,11 @@ def score(estimator: Estimator, splits: Splits, guess: Callable[..., dict[str, A
     }
     if "validation" in summary and splits.protocol != "external":
         metrics["validation"] = summary["validation"]
-    if not targets:
-        metrics["loss"], losses = _score_loss(cast(NeuralEstimator, estimator), splits)
-        predictions = predictions.assign(loss=losses)
-    return Results(estimator, splits, metrics, predictions, folds.side_by_side(targets, test, bounded, guesses))
-
-
-def _score_loss(estimator: NeuralEstimator, splits: Splits) -> tuple[dict[str, Any], np.ndarray]:
-    """A network without a target is scored by its own loss, beside that of a constant answer."""
-    losses, bootstrap = estimator.losses(splits.examples.inputs, splits.test), Bootstrap(splits.test.subject)
-    draws = {name: bootstrap.mean(losses[name].to_numpy()) for name in losses}
-    return bootstrap.summarise(draws), losses.loss.to_numpy()
+    if not targets:  # The network is scored by its own loss, beside that of a constant answer.
+        losses = cast(NeuralEstimator, estimator).losses(splits.examples.inputs, splits.test)
+        bootstrap, bounded = Bootstrap(test.subject), bounded.assign(loss=losses.loss.to_numpy())
+        metrics["loss"] = bootstrap.summarise({name: bootstrap.mean(losses[name].to_numpy()) for name in losses})
+    return Results(estimator, splits, metrics, folds.side_by_side(targets, test, bounded, guesses))
 
 
 def _what_was_scored(estimator: Estimator, splits: Splits) -> Metrics:

@@ -4,7 +4,7 @@ import pytest
 
 import ppgjax
 from ppgjax.evaluation import controls, scores
-from ppgjax.evaluation.report import summary
+from ppgjax.evaluation.report import sentences
 from ppgjax.tasks.targets import Category, Number, Waveform
 
 COLUMNS = ["subject", "record", "start", "sbp", "kind"]
@@ -49,7 +49,7 @@ def test_recognising_the_record_follows_no_change():
     metrics = scores.score([SBP], test, pd.DataFrame({"sbp": level}), {"mean": test.assign(sbp=120.0)})
     assert metrics["test"]["sbp"]["r"] > 0.95
     assert metrics["within_records"]["sbp"]["model"]["slope"] == 0
-    assert "do not change within a record" in " ".join(summary.remarks(metrics | counts(test), "sbp"))
+    assert "do not change within a record" in " ".join(sentences.remarks(metrics | counts(test), "sbp"))
 
 
 def test_changes_within_records_have_their_closed_form_scores():

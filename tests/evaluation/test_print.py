@@ -12,7 +12,7 @@ import pytest
 
 from ppgjax.cli import main
 from ppgjax.evaluation import subgroups, user_columns
-from ppgjax.evaluation.report import formats, page, summary
+from ppgjax.evaluation.report import formats, page, sentences
 from ppgjax.evaluation.report.section import Section
 from ppgjax.runs.store import stored
 
@@ -64,7 +64,7 @@ def tables(two_folds, single, tmp_path_factory):
 def test_the_latex_has_scores_baselines_differences_and_caveats(tables, two_folds):
     text = tables.read_text(encoding="ascii")
     assert f"& 24 & {errors(two_folds[1]).mean():.2f} {{[}}" in text
-    assert all(words in text for words in (r"\toprule", "the training mean", "Paired differences", "Simulated data"))
+    assert all(words in text for words in (r"\toprule", "Training mean", "Paired differences", "Simulated data"))
 
 
 @pytest.mark.parametrize("engine", ["pdflatex", "lualatex"])
@@ -97,14 +97,14 @@ def test_the_conditions_of_a_score_stand_wherever_it_does(single, tmp_path, caps
 
 def test_the_readers_warnings_are_counted(single):
     metrics = stored.load(single[0]).metrics | {"warned": {"… blocks were doubled.": ["a", "<b>"], "Cut short.": ["a"]}}
-    html = page.page(metrics, {}, page.sections(metrics, [], None, None, None, {}, lambda *arguments: []))
+    html = page.page(metrics, {}, page.sections(metrics, [], None, {}, lambda *arguments: []))
     assert "<th>… blocks were doubled.</th><td>2</td><td>a, &lt;b&gt;</td>" in html
-    assert all("a warning for 2 of the records" in text for text in (html, summary.as_text(metrics)))
+    assert all("a warning for 2 of the records" in text for text in (html, sentences.as_text(metrics)))
 
 
 def test_a_methods_section_can_lead_the_page_and_its_contents(single):
     results, own = stored.load(single[0]), [Section("Later"), Section("<Traces>", first=True)]
-    sections = page.sections(results.metrics, [], None, None, None, {}, lambda *arguments: own)
+    sections = page.sections(results.metrics, [], None, {}, lambda *arguments: own)
     html = page.page(results.metrics, {}, sections)
     assert html.index('<a href="#section-1">&lt;Traces&gt;') < html.index('<h2 id="section-1">&lt;Traces&gt;')
 

@@ -45,7 +45,7 @@ def test_another_model_is_paired_with_the_run_and_can_be_compared(score, two_fol
     assert (metrics["test"]["sbp"]["me"], metrics["paired"]["sbp"]["difference"]) == pytest.approx((7, gap))
     assert list(metrics["test"]) == ["sbp"]
     page = (tmp_path / "out/report.html").read_text()
-    assert f"MAE of forest less that of {folder}: {gap:+.2f} [" in page
+    assert f"MAE of forest minus that of {folder} is {gap:+.2f} [" in page
     assert "cannot check" in page
     assert main(["compare", str(folder), str(tmp_path / "out")]) == 0
     assert f"{-gap:+.2f} [" in capsys.readouterr().out
@@ -71,7 +71,7 @@ def test_rows_in_common_are_scored_on_request_and_the_report_says_so(score, two_
         (lambda x: x.assign(sbp_pred=np.inf), [], "sbp_pred in row 2 is 'inf'"),
         (lambda x: x.drop(columns="start"), [], "needs the columns record, start and one of sbp_pred, kind_pred"),
         (lambda x: x.assign(kind_pred="high"), [], "the classes are 0, 1"),
-        (lambda x: x.assign(kind_p_0=3.0, kind_p_1=-2.0), [], "must be shares of 1"),
+        (lambda x: x.assign(kind_p_0=3.0, kind_p_1=-2.0), [], "that sum to 1"),
         (lambda x: x.assign(kind_p_1=0.5), [], "no column kind_p_0"),
     ],
 )

@@ -11,6 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ppgjax.evaluation import baselines, scores
+from ppgjax.evaluation.report import sentences
+from ppgjax.runs.store import migrations
 from ppgjax.tasks.targets import Category, Number
 
 
@@ -87,8 +89,8 @@ def test_one_answer_for_everyone_is_never_a_win():
     target = Category("kind", ["a", "b"], [0.6, 0.4])
     estimates = pd.DataFrame(target.decode(np.tile([0.0, 1.0], (400, 1))))
     verdict = score([target], test, estimates, test, [])["verdicts"]["kind"]
-    assert "beats the majority class; it does not beat the test set's commonest class" in verdict["text"]
-    assert not verdict["beats_baselines"]
+    assert "beats the majority class; it does not beat the test set's majority class" in verdict["text"]
+    assert (verdict["beats_baselines"], verdict["unbeaten"]) == (False, ["commonest"])
 
 
 def test_the_demographic_baseline_is_scikit_learns_ridge():
@@ -144,5 +146,20 @@ def test_beside_a_cuff_the_verdict_names_the_mean_only_if_it_is_not_beaten():
         scores.score([Number.fit(test.sbp)], test, test.assign(sbp=test.sbp + error), others)["verdicts"]["sbp"]
         for error in (1, 40)
     )
-    assert good["text"] == "For SBP, the model beats the repeated cuff."
-    assert poor["text"] == "For SBP, the model does not beat the training mean or the repeated cuff."
+    assert good["text"] == "For SBP, the model beats the last reading."
+    assert poor["text"] == "For SBP, the model does not beat the training mean or the last reading."
+
+
+def test_the_unbeaten_baselines_of_a_stored_verdict_get_their_names_of_today():
+    texts = {
+        "sbp": "beats the repeated cuff; it does not beat the training mean or the readings without a PPG",
+        "dbp": "does not beat the training mean; it is not reliably better than the readings without a PPG",
+        "map": "has too few test subjects to show that it beats the training mean, a guess and the repeated cuff",
+        "age": "beats the training mean and demographics alone",
+    }
+    verdicts = {name: {"text": f"For {name}, the model {text}."} for name, text in texts.items()}
+    stored = migrations.upgrade_metrics({"test": {}, "baselines": {}, "verdicts": verdicts}, {})
+    assert sentences.unbeaten(stored) == (
+        "the training mean or the model without a PPG for SBP and DBP, "
+        "nor the training mean, a guess or the last reading for MAP"
+    )

@@ -88,13 +88,13 @@ def test_what_cannot_be_predicted_is_refused(tiny_run, signals, words):
     [
         (False, True, False, []),
         (True, True, False, ["leaky split"]),
-        (False, False, False, ["did not beat its baseline on unseen subjects"]),
+        (False, False, False, ["did not beat the training median for SBP, on unseen subjects"]),
         (False, True, True, ["validated on faces"]),
     ],
 )
 def test_each_doubt_is_a_warning(tiny_run, tmp_path, leaky, wins, camera, expected):
     shutil.copytree(tiny_run.folder, tmp_path / "run")
-    metrics = tiny_run.metrics | {"leaky": leaky, "verdicts": {"sbp": {"beats_baselines": wins}}}
+    metrics = tiny_run.metrics | {"leaky": leaky, "verdicts": {"sbp": {"unbeaten": [] if wins else ["median"]}}}
     (tmp_path / "run" / "metrics.json").write_text(json.dumps(metrics))
     with pytest.warns(UserWarning, match="this run|faces") as caught:
         ppgjax.load(tmp_path / "run").predict(dataclasses.replace(simulate(5, 0, 4.0), camera=camera), allow_video=True)

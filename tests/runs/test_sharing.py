@@ -23,7 +23,7 @@ from ppgjax.cli import main
 from ppgjax.config import frozen, settings
 from ppgjax.config.declarations import complete
 from ppgjax.data.simulator import simulate
-from ppgjax.evaluation.report import page, summary
+from ppgjax.evaluation.report import page, sentences
 from ppgjax.runs.estimators import transfer
 from ppgjax.runs.sharing import origins, shareable
 from ppgjax.runs.store import run_folder
@@ -166,9 +166,9 @@ def test_its_scores_keep_the_training_baselines_and_say_that_overlap_is_unknown(
     assert ours["counts"] == theirs["counts"]
     assert all(ours["baselines"][name] == theirs["baselines"][name] for name in ("mean", "median"))
     assert "demographics" in ours["baselines"]
-    assert summary.UNCHECKED in summary.as_text(ours)
-    assert "not used in training" not in summary.as_text(ours)
-    assert summary.UNCHECKED not in summary.as_text(theirs)
+    assert sentences.CAVEATS["overlap_unchecked"] in sentences.as_text(ours)
+    assert "not used in training" not in sentences.as_text(ours)
+    assert sentences.CAVEATS["overlap_unchecked"] not in sentences.as_text(theirs)
 
 
 def test_a_run_that_starts_from_it_says_so_even_when_resumed(tiny, shared, tmp_path):
@@ -177,8 +177,10 @@ def test_a_run_that_starts_from_it_says_so_even_when_resumed(tiny, shared, tmp_p
     ours, theirs = (transfer.best_weights(folder)["params"] for folder in (run.folder, shared))
     assert all(np.allclose(x, theirs[name], atol=1e-6) for name, x in ours.items() if name.startswith("backbone."))
     (run.folder / "metrics.json").unlink()
-    assert summary.UNCHECKED in summary.caveats(ppgjax.train(config, run.folder).metrics)
-    assert summary.UNCHECKED in summary.caveats(ppgjax.evaluate(run.folder, "simulated", seed=9, subjects=10))
+    assert sentences.CAVEATS["overlap_unchecked"] in sentences.caveats(ppgjax.train(config, run.folder).metrics)
+    assert sentences.CAVEATS["overlap_unchecked"] in sentences.caveats(
+        ppgjax.evaluate(run.folder, "simulated", seed=9, subjects=10)
+    )
 
 
 def test_what_needs_its_examples_is_refused(tiny, shared, tmp_path, capsys):

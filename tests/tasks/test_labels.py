@@ -115,7 +115,7 @@ def test_the_report_counts_and_draws_what_was_dropped(tiny, tmp_path, figures):
     people[3] = with_pressure(np.zeros(len(people[3])), people[3])
     metrics = ppgjax.train(tiny(train__epochs=1), tmp_path, people).metrics
     assert metrics["dropped"]["pressure out of range"] == 6
-    section = (tmp_path / "report.html").read_text().partition("Windows that were dropped")[2]
+    section = (tmp_path / "report.html").read_text().partition("Dropped windows</h2>")[2]
     assert base64.b64decode(re.search(r"base64,([^\"]+)", section)[1]).startswith(b"\x89PNG")
 
 

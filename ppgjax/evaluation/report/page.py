@@ -1,23 +1,21 @@
 """The report: its sections, as one HTML file that needs nothing beside it, and as files for print."""
 
 import base64
-import functools
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
 import jinja2
 import matplotlib
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ppgjax.data.dropped import Drawings
 from ppgjax.evaluation import subgroups
-from ppgjax.evaluation.report import formats, plots, summary
+from ppgjax.evaluation.report import formats, plots, sentences, summary
 from ppgjax.evaluation.report.section import Section
 from ppgjax.tasks.targets import Category, Number, Target, Waveform
 
@@ -29,8 +27,8 @@ PLOTS: dict[type, Callable[..., Figure]] = {
 MOST_DRAWN = 6
 MOST_NAMED = 5
 DROPPED = (
-    "One window for each of the commonest reasons, with the seconds around it shaded. The PPG is blue, on a scale of "
-    "its own. The arterial pressure, if it is used, is red and in mmHg."
+    "Each is counted under the first rule that it broke. The plots show one for each of the commonest, with the "
+    "seconds around it shaded. The PPG is blue, on a scale of its own. Any arterial pressure is red, in mmHg."
 )
 
 
@@ -38,38 +36,32 @@ def sections(
     metrics: summary.Metrics,
     targets: Sequence[Target],
     predictions: pd.DataFrame,
-    samples: pd.DataFrame,
-    encoded: np.ndarray | None,
-    drawings: Drawings,
+    inputs: Mapping[str, Any],
     own_sections: Callable[[summary.Metrics, pd.DataFrame], list[Section]],
 ) -> list[Section]:
-    """The report's tables and figures, in order.
-
-    `encoded` is the network's input for the `samples`, `drawings` holds a few dropped windows, and `own_sections` makes
-    the method's own.
-    """
+    """The report's tables and figures. `inputs` is what inputs.npz holds, and `own_sections` makes the method's own."""
     training = metrics["training"]
     with matplotlib.rc_context(plots.STYLE):
         found = [_scores(metrics, target, predictions) for target in targets]
         if "loss" in metrics:
-            found.append(Section("Loss", summary.loss_words(metrics)))
+            found.append(Section("Loss", sentences.loss(metrics)))
         found += own_sections(metrics, predictions) + subgroups.sections(metrics)
         found += [_estimator(**section) for section in training.get("sections", [])]
         if "history" in training:
             found.append(_training(training))
-        if encoded is not None:
-            found.append(_inputs(samples, encoded))
-        if drawings:
-            found.append(_dropped(metrics["dropped"], drawings))
-    return sorted(found + _data(metrics), key=lambda section: not section.first)
+        if "encoded" in inputs:
+            found.append(_inputs(inputs))
+        found += _data(metrics, json.loads(str(inputs.get("dropped", "{}"))))
+    return sorted(found, key=lambda section: not section.first)
 
 
 def page(metrics: summary.Metrics, config: dict[str, Any], parts: Sequence[Section]) -> str:
     """Fill in report.html. `config` is empty if there are no settings to show."""
-    return _template().render(
+    source = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
+    return jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).render(
         metrics=metrics,
-        headline=summary.headline(metrics),
-        caveats=summary.caveats(metrics),
+        headline=sentences.headline(metrics),
+        caveats=sentences.caveats(metrics),
         sections=parts,
         embed=_embed,
         as_html=formats.as_html,
@@ -82,12 +74,12 @@ def latex_tables(metrics: summary.Metrics, parts: Sequence[Section]) -> str:
     tables = []
     for section in parts:
         if not section.table.empty:
-            caption = [f"{section.title}. {summary.headline(metrics)}.", section.text]
+            caption = [f"{section.title}. {sentences.headline(metrics)}.", section.text]
             if any(" [" in str(cell) for cell in section.table.to_numpy().flat):
-                caption.append(summary.BRACKETS)
+                caption.append(sentences.BRACKETS)
             if "BHS" in section.table:
-                caption.append(summary.GRADES)
-            tables.append(formats.as_latex(section.table, " ".join(filter(None, caption + summary.caveats(metrics)))))
+                caption.append(sentences.GRADES)
+            tables.append(formats.as_latex(section.table, " ".join(filter(None, caption + sentences.caveats(metrics)))))
     return formats.latex_file(tables)
 
 
@@ -101,21 +93,14 @@ def figure_files(parts: Sequence[Section], suffix: str) -> dict[str, bytes]:
     return contents
 
 
-@functools.cache
-def _template() -> jinja2.Template:
-    source = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
-    return jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-
-
 def _embed(figure: Figure) -> str:
     return f"data:image/png;base64,{base64.b64encode(plots.to_bytes(figure, 'png')).decode()}"
 
 
 def _scores(metrics: summary.Metrics, target: Target, predictions: pd.DataFrame) -> Section:
-    name = summary.title_with_unit(metrics, target.name)
     return Section(
-        title=name[:1].upper() + name[1:],
-        text=" ".join(summary.remarks(metrics, target.name)),
+        title=summary.capitalised(summary.title_with_unit(metrics, target.name)),
+        text="\n".join(sentences.remarks(metrics, target.name)),
         table=summary.table(metrics, target.name),
         figure=PLOTS[type(target)](target, predictions, metrics["test"][target.name]),
     )
@@ -123,16 +108,15 @@ def _scores(metrics: summary.Metrics, target: Target, predictions: pd.DataFrame)
 
 def _estimator(title: str, text: str, table: dict | None = None, bars: dict[str, float] | None = None) -> Section:
     """A section that a classical estimator wrote about itself."""
-    rows = pd.DataFrame(table).round(3)
-    if table:
-        rows = rows.set_index(rows.columns[0]).rename_axis(None)
-    return Section(summary.title(title), text, rows.rename(columns=summary.title), plots.bars(bars) if bars else None)
+    rows = pd.DataFrame(table).round(3).rename(columns=lambda heading: summary.capitalised(summary.title(heading)))
+    rows = rows.set_index(rows.columns[0]) if table else rows
+    return Section(summary.title(title), text, rows, plots.bars(bars) if bars else None)
 
 
 def _training(training: dict[str, Any]) -> Section:
     epochs = len(training["history"])
     if training.get("averaged_steps"):
-        kept = f"The weights that are kept are their mean over the last {training['averaged_steps']} steps."
+        kept = f"The weights are averaged over the last {training['averaged_steps']} steps."
     elif training["history"][-1]["validation_loss"] is None:
         kept = "Nobody was held out, and the last epoch's weights are kept."
     else:
@@ -145,26 +129,24 @@ def _training(training: dict[str, Any]) -> Section:
     return Section("Training", text, figure=plots.learning_curves(training["history"], training["best_epoch"]))
 
 
-def _inputs(samples: pd.DataFrame, encoded: np.ndarray) -> Section:
-    titles = [f"{record[-28:]}\n{start:.1f} s" for record, start in zip(samples.record, samples.start, strict=True)]
-    return Section("What the network sees", figure=plots.network_inputs(encoded, titles))
+def _inputs(inputs: Mapping[str, Any]) -> Section:
+    titles = [f"{name[-28:]}\n{start:.1f} s" for name, start in zip(inputs["record"], inputs["start"], strict=True)]
+    return Section("What the network sees", figure=plots.network_inputs(inputs["encoded"], titles))
 
 
-def _dropped(counts: dict[str, int], drawings: Drawings) -> Section:
-    reasons = sorted(drawings, key=lambda reason: -counts[reason])[:MOST_DRAWN]
-    shown = {f"{x}: {counts[x]:,}, such as {drawings[x]['record'][-20:]}": drawings[x] for x in reasons}
-    return Section("Windows that were dropped", DROPPED, figure=plots.dropped_windows(shown))
-
-
-def _data(metrics: summary.Metrics) -> list[Section]:
+def _data(metrics: summary.Metrics, drawings: Drawings) -> list[Section]:
     """What was used of the data set, and what was not."""
-    dropped = pd.DataFrame({"Windows": metrics["dropped"]}).rename_axis("The first rule that they broke")
+    counts = pd.DataFrame({"Windows dropped": metrics["dropped"]}).rename_axis("Rule")
+    reasons = sorted(drawings, key=lambda reason: -metrics["dropped"][reason])[:MOST_DRAWN]
+    figure = plots.dropped_windows({reason: drawings[reason] for reason in reasons}) if reasons else None
+    dropped = sentences.dropped(metrics) and f"{sentences.dropped(metrics)}\n{DROPPED}"
     found = [
-        Section("Dropped windows", summary.dropped_words(metrics), dropped),
+        Section("Examples and subjects", table=summary.counts_table(metrics)),
+        Section("Dropped windows", dropped, counts, figure),
         Section("Skipped records", table=_records(metrics["skipped"], "Reason")),
-        Section("Warnings on reading", summary.warned_words(metrics), _records(metrics.get("warned", {}), "Warning")),
+        Section("Warnings on reading", sentences.warned(metrics), _records(metrics.get("warned", {}), "Warning")),
     ]
-    return [Section("Data", table=summary.counts_table(metrics)), *(each for each in found if not each.table.empty)]
+    return [section for section in found if not section.table.empty]
 
 
 def _records(names_by_cause: dict[str, list[str]], heading: str) -> pd.DataFrame:

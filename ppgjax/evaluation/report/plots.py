@@ -90,33 +90,19 @@ def agreement(target: Number, predictions: pd.DataFrame, scores: dict[str, Any])
     dots["alpha"] = float(np.clip(600 / len(shown), 0.15, 0.8))
     figure, (scatter, bland_altman) = panels(2, 4.0)
     scatter.plot(reference, estimate, **dots)
-    scatter.axline((target.mean, target.mean), slope=1, label="perfect", **GUIDE)
+    scatter.axline((target.mean, target.mean), slope=1, label="no error", **GUIDE)
     scatter.axhline(target.mean, linestyle=":", label="training mean", **GUIDE)
     both = [*scatter.get_xlim(), *scatter.get_ylim()]  # On one scale, constant estimates show as a level band.
     scatter.set(xlim=(min(both), max(both)), ylim=(min(both), max(both)))
     scatter.set(title="Estimate against reference", xlabel=f"reference{unit}", ylabel=f"estimate{unit}")
     bland_altman.plot((reference + estimate) / 2, estimate - reference, **dots)
-    _draw_level(bland_altman, scores["me"], "mean error", "-")
+    bland_altman.axhline(scores["me"], color="C1", linewidth=1.1, label="mean error")
     if scores.get("loa_low") is not None:
-        _draw_level(bland_altman, scores["loa_low"], "lower limit", "--")
-        _draw_level(bland_altman, scores["loa_high"], "upper limit", "--")
-    bland_altman.margins(y=0.1)
-    left, right = bland_altman.get_xlim()
-    bland_altman.set_xlim(left, right + 0.35 * (right - left))  # Room for the lines' names, clear of the dots.
-    bland_altman.set(
-        title="Bland–Altman, 95% limits of agreement",
-        xlabel=f"mean of the two{unit}",
-        ylabel=f"estimate − reference{unit}",
-    )
+        bland_altman.axhline(scores["loa_low"], linestyle="--", label="95% limits of agreement", **GUIDE)
+        bland_altman.axhline(scores["loa_high"], linestyle="--", **GUIDE)
+    bland_altman.set(title="Bland–Altman plot", xlabel=f"mean of the two{unit}", ylabel=f"estimate − reference{unit}")
     figure.legend(**LEGEND)
     return figure
-
-
-def _draw_level(axes: Axes, value: float, name: str, linestyle: str) -> None:
-    axes.axhline(value, linestyle=linestyle, **GUIDE)
-    words = f"{name} {value:+.1f}".replace("-", "−")
-    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-    axes.text(1, value, words, transform=axes.get_yaxis_transform(), ha="right", va="center", size=8, bbox=backing)
 
 
 def discrimination(target: Category, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
@@ -134,7 +120,7 @@ def discrimination(target: Category, predictions: pd.DataFrame, scores: dict[str
     roc.set(title="ROC", xlabel="1 − specificity", ylabel="sensitivity")
     figure.legend(**LEGEND | {"ncols": 7})
     reliability.plot([0, 1], [0, 1], linestyle=":", **GUIDE)
-    reliability.set(title="Reliability", xlabel="probability given", ylabel="share that was the class")
+    reliability.set(title="Reliability", xlabel="estimated probability", ylabel="share that had the class")
     return figure
 
 
@@ -167,7 +153,7 @@ def traces(target: Waveform, predictions: pd.DataFrame, scores: dict[str, Any]) 
         example = ranked.iloc[len(ranked) * percentile // 100]
         axes.plot(seconds, example[target.name], label="reference", **GUIDE)
         axes.plot(seconds, example[f"{target.name}_pred"], label="estimate", linewidth=1.1)
-        axes.set(title=f"{percentile}th percentile of the error", ylabel=target.unit)
+        axes.set(title=f"The example at the {percentile}th percentile of the error", ylabel=target.unit)
     axes.set(xlabel="seconds")
     figure.legend(*axes.get_legend_handles_labels(), **LEGEND)
     return figure
@@ -232,15 +218,15 @@ def _as_picture(image: np.ndarray) -> np.ndarray:
 
 
 def dropped_windows(drawings: Mapping[str, dict[str, Any]]) -> Figure:
-    """A panel for each of the windows that `data.dropped` has kept, under its heading."""
+    """A panel for each of the windows that `data.dropped` has kept, by the reason."""
     rows = (len(drawings) + 1) // 2
     height = 1.7 * rows
     figure = Figure(figsize=(WIDTH_INCHES, height))
     figure.subplots_adjust(left=0.06, right=0.98, bottom=0.3 / height, top=1 - 0.3 / height, hspace=0.6, wspace=0.15)
-    for place, (heading, drawing) in enumerate(drawings.items(), 1):
+    for place, (reason, drawing) in enumerate(drawings.items(), 1):
         axes = figure.add_subplot(rows, 2, place)
         _draw_window(axes, drawing)
-        axes.set_title(heading, loc="left", fontsize=9)
+        axes.set_title(f"{reason}, in {drawing['record'][-20:]}", loc="left", fontsize=9)
     return figure
 
 

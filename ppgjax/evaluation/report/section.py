@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A heading, followed by whichever of a paragraph, a table and a figure are given.
+    """A heading, followed by whichever of a text, a table and a figure are given. Each line of text is a paragraph.
 
     Attributes:
         title: The heading. It also names the figure's file when figures are written for print.

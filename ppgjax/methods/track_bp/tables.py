@@ -4,63 +4,62 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from ppgjax.evaluation.report.summary import Metrics, with_interval
-from ppgjax.methods.track_bp.cases import RECENT, REPEATED
+from ppgjax.evaluation.report.summary import Metrics, baseline_label, capitalised, with_interval
+from ppgjax.methods.track_bp.cases import METHODS, REPEATED, words
 from ppgjax.methods.track_bp.cuffs import PRESSURES
-from ppgjax.methods.track_bp.network import HISTORY, MODEL, PULSE_RATE
+from ppgjax.methods.track_bp.network import MODEL
 
-NAMES = {MODEL: "Model", REPEATED: "Repeated cuff", RECENT: "Last four", HISTORY: "No PPG", PULSE_RATE: "Pulse rate"}
-TO_REPEATED, TO_BEST = "Ratio to the repeated cuff", "Ratio to the best without a PPG"
+NAMES = {method: baseline_label(method) for method in METHODS}
+TO_REPEATED, TO_BEST = "Ratio to the last reading", "Ratio to the best baseline without a PPG"
+COVERAGE = "Coverage of the 90% interval"
 BOTH = ("sbp", "dbp")
 
 
 def case_title(case: str) -> str:
-    """A case's name as the label of a row.
+    """A schedule's key as the label of a row.
 
     >>> case_title("30±5"), case_title("once")
-    ('Every 30 minutes, error 5 mmHg', 'Once, exact')
+    ('Every 30 minutes, cuff error 5 mmHg', 'One reading, no cuff error')
     """
-    every, _, error = case.partition("±")
-    if every == "own":
-        return "The records' own"
-    readings = "Once" if every == "once" else f"Every {every} minute{'s' * (every != '1')}"
-    return f"{readings}, error {error} mmHg" if error else f"{readings}, exact"
+    phrase = words(case).removeprefix("a reading ").replace(" and a cuff error of", ", cuff error")
+    return capitalised(phrase.replace(" and", ","))
 
 
 def schedules(scores: Metrics) -> pd.DataFrame:
-    """The MAE of each method in mmHg, and the model's over two baselines', with a row a case."""
+    """The MAE of each method in mmHg, and the model's ratio to two baselines, with a row for each schedule."""
     rows = {}
     for case, found in scores["schedules"].items():
         both = [found[name] for name in BOTH]
         cells = {
-            NAMES[method]: _joined((x[method]["mae"] for x in both), ".2f") for method in NAMES if method in both[0]
+            NAMES[method]: joined((x[method]["mae"] for x in both), ".2f") for method in NAMES if method in both[0]
         }
         cells[TO_REPEATED] = " / ".join(with_interval(x[REPEATED], "ratio", 2) for x in both)
         cells[TO_BEST] = " / ".join(with_interval(x[x["best_without_ppg"]], "ratio", 2) for x in both)
-        cells["90% interval covers"] = _joined(x[MODEL].get("coverage") for x in both)
-        rows[case_title(case)] = cells | {"Fallen back": f"{found['fallen_back']:.0%}"}
-    return pd.DataFrame(rows).T
+        cells[COVERAGE] = joined(x[MODEL].get("coverage") for x in both)
+        rows[case_title(case)] = cells | {"Estimates mostly from the readings alone": f"{found['fallen_back']:.0%}"}
+    return pd.DataFrame(rows).T.rename_axis("Cuff readings")
 
 
 def ages(scores: Metrics, case: str) -> pd.DataFrame:
-    """The errors and the intervals of one case, with a row for each age of the reading."""
+    """The errors and the intervals of one schedule, with a row for each age of the reading."""
     both = [pd.DataFrame(scores["schedules"][case][name]["by_age"]) for name in BOTH]
     columns = {name: (heading, ".1f") for name, heading in NAMES.items()}
-    columns |= {"half_width": ("Interval, ±", ".0f"), "coverage": ("It covers", ".0%")}
+    columns |= {"half_width": ("Half-width of the 90% interval, mmHg", ".0f"), "coverage": (COVERAGE, ".0%")}
     cells = {
-        heading: [_joined(pair, form) for pair in zip(both[0][name], both[1][name], strict=True)]
+        heading: [joined(pair, form) for pair in zip(both[0][name], both[1][name], strict=True)]
         for name, (heading, form) in columns.items()
         if name in both[0]
     }
-    return pd.DataFrame(cells, pd.Index([f"{x:.0f}" for x in both[0].minutes], name="Mean minutes since"))
+    return pd.DataFrame(cells, [f"{x:.0f}" for x in both[0].minutes]).rename_axis("Minutes since the reading (mean)")
 
 
 def changes(scores: Metrics) -> pd.DataFrame:
     """How well changes are followed, with a row a method. Here a cell is SBP / DBP / MAP."""
-    headings = {"median": "Median error", "percentile_85": "85th percentile", "concordance": "Concordance"}
+    headings = {"median": "Median error of a change", "percentile_85": "85th percentile of that error"}
+    headings["concordance"] = "Changes in the right direction"
     each = [scores["changes"][name] for name in PRESSURES]
     rows = {
-        NAMES[method]: {heading: _joined(x[method][key] for x in each) for key, heading in headings.items()}
+        NAMES[method]: {heading: joined(x[method][key] for x in each) for key, heading in headings.items()}
         for method in each[0]
     }
     return pd.DataFrame(rows).T
@@ -68,10 +67,11 @@ def changes(scores: Metrics) -> pd.DataFrame:
 
 def low_windows(scores: Metrics, case: str) -> pd.DataFrame:
     """How well low windows are told from the others, with a row a method."""
-    headings = {"auroc": "AUROC", "sensitivity": "Sensitivity", "ratio": TO_REPEATED}
+    headings = {"auroc": "AUROC", "sensitivity": "Sensitivity at the last reading's specificity"}
+    headings["ratio"] = "Ratio to the last reading's sensitivity"
     rows = {
         NAMES[method]: {heading: with_interval(found, key, 2) for key, heading in headings.items()}
-        | {"Calibration error": _joined([found.get("calibration_error")], ".1%")}
+        | {"Calibration error": joined([found.get("calibration_error")], ".1%")}
         for method, found in scores["low_pressure"][case]["methods"].items()
     }
     return pd.DataFrame(rows).T
@@ -79,17 +79,17 @@ def low_windows(scores: Metrics, case: str) -> pd.DataFrame:
 
 def episodes(scores: Metrics, case: str) -> pd.DataFrame:
     """How well episodes of low pressure are found, with a row for each method that has alarms."""
-    headings = {"sensitivity": ("Sensitivity", 2), "specificity": ("Specificity", 2), "found": ("Episodes found", 2)}
-    headings |= {"gained": ("Minutes gained", 1), "false": ("False alarms an hour", 1)}
+    headings = {"sensitivity": ("Sensitivity, by window", 2), "specificity": ("Specificity, by window", 2)}
+    headings |= {"found": ("Share of episodes found", 2), "gained": ("Minutes ahead of the next reading", 1)}
+    headings["false"] = ("False alarms an hour", 1)
     rows = {
-        NAMES[method]: {
-            heading: with_interval(found["events"], key, digits) for key, (heading, digits) in headings.items()
-        }
+        NAMES[method]: {name: with_interval(found["events"], key, digits) for key, (name, digits) in headings.items()}
         for method, found in scores["low_pressure"][case]["methods"].items()
         if "events" in found
     }
     return pd.DataFrame(rows).T
 
 
-def _joined(numbers: Iterable[float | None], form: str = ".0%") -> str:
+def joined(numbers: Iterable[float | None], form: str = ".0%") -> str:
+    """Such as "91% / 88%"."""
     return " / ".join("–" if x is None else f"{x:{form}}" for x in numbers)

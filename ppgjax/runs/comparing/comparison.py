@@ -11,14 +11,14 @@ import pandas as pd
 
 from ppgjax.errors import InputError
 from ppgjax.evaluation import paired
-from ppgjax.evaluation.report import formats, summary
+from ppgjax.evaluation.report import formats, sentences, summary
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import Location
 from ppgjax.runs.store.files import INDEX, read_index, read_metrics
 
 SCORES = ("mae", "accuracy", "f1", "auroc")
 NOT_IN_CSV = ["path", "metrics", "pooled", "caveats"]
-UNLIKE = "These runs were not all tested on the same examples, so their differences are partly those of the test sets."
+UNLIKE = "These runs were not all tested on the same examples, so part of any difference may come from the test sets."
 OF_SEEDS = "Where a method has several seeds and no folds, its scores are their mean ± SD."
 # The columns of the score table that a comparison has room for.
 IN_TERMINAL = ("Subjects", *(summary.HEADINGS[name] for name in SCORES))
@@ -82,7 +82,7 @@ def _row(metrics: summary.Metrics, target: str) -> dict[str, Any]:
         **baselines,
         "beats_baselines": metrics["verdicts"][target]["beats_baselines"],
         "minutes": None if seconds is None else seconds / 60,
-        "caveats": summary.caveats(metrics),
+        "caveats": sentences.caveats(metrics),
         "test_set": metrics["test_set"],
     }
 
@@ -99,7 +99,7 @@ def caveats(rows: pd.DataFrame) -> list[str]:
     """The sentences that must stand beside a comparison. One that holds for only some methods names them."""
     methods: dict[str, list[str]] = {}
     for name, runs in rows.groupby("run", sort=False):
-        for caveat in dict.fromkeys(x for metrics in _stated(runs) for x in summary.caveats(metrics)):
+        for caveat in dict.fromkeys(x for metrics in _stated(runs) for x in sentences.caveats(metrics)):
             methods.setdefault(caveat, []).append(str(name))
     everyone = rows.run.nunique()
     lines = [caveat if len(names) == everyone else f"{', '.join(names)}: {caveat}" for caveat, names in methods.items()]
@@ -183,15 +183,15 @@ def as_latex(rows: pd.DataFrame) -> str:
     tables, notes = [], caveats(rows)
     for _, own in rows.groupby("headline", sort=False):
         table = pd.concat({heading: _scores(alike, IN_PRINT) for heading, alike in _blocks(own).items()})
-        caption = [f"Test scores {_places(own)}.", summary.BRACKETS]
+        caption = [f"Test scores {_places(own)}.", sentences.BRACKETS]
         if any(len(_stated(runs)) > 1 for _, runs in own.groupby("run")):
             caption.append(OF_SEEDS)
         if "BHS" in table:
-            caption.append(summary.GRADES)
+            caption.append(sentences.GRADES)
         tables.append(formats.as_latex(table, " ".join(caption + notes)))
     if pairs := differences(rows):
         caption = [f"Paired differences in error {_places(rows)}. Below zero, the first method is the better."]
-        tables.append(formats.as_latex(_differences_table(pairs), " ".join([*caption, summary.BRACKETS, *notes])))
+        tables.append(formats.as_latex(_differences_table(pairs), " ".join([*caption, sentences.BRACKETS, *notes])))
     return formats.latex_file(tables)
 
 
@@ -223,20 +223,20 @@ def _facts(runs: pd.DataFrame) -> dict[str, str]:
     if f"validation_{score}" in runs:
         cells[f"Validation {summary.HEADINGS[score]}"] = summary.mean_and_sd(runs[f"validation_{score}"], digits)
     if isinstance(first.pooled, dict):
-        cells["Pooled folds, mean ± SD"] = summary.mean_and_sd(runs[score], digits)
+        cells[f"{summary.HEADINGS[score]} by fold, mean ± SD"] = summary.mean_and_sd(runs[score], digits)
         cells["Ratio to the best baseline"] = summary.with_interval(first.pooled["verdicts"][first.target], "ratio", 2)
-    cells["Beats baselines"] = f"{runs.beats_baselines.sum()} of {len(runs)} runs"
-    cells["Minutes"] = f"{runs.minutes.sum():.1f}" if runs.minutes.notna().any() else "–"
+    cells["Beats every baseline"] = f"{runs.beats_baselines.sum()} of {len(runs)} runs"
+    cells["Training minutes"] = f"{runs.minutes.sum():.1f}" if runs.minutes.notna().any() else "–"
     return cells
 
 
 def _differences_table(pairs: Sequence[dict[str, Any]]) -> pd.DataFrame:
     rows = {}
     for pair in pairs:
-        what, digits = ("MAE", 2) if pair["headline"] == "mae" else ("error rate", 3)
+        what, digits = paired.ERRORS[pair["headline"]]
         rows[f"{summary.title(pair['target'])}, {what}", f"{pair['run']} − {pair['other']}"] = {
             "Shared subjects": str(pair["subjects"]),
             "Same examples": "yes" if pair["same_examples"] else "no",
-            "Difference": paired.signed(pair, digits),
+            "Difference": summary.with_interval(pair, "difference", digits, "+"),
         }
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows))

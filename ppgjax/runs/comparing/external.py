@@ -9,7 +9,7 @@ import pandas as pd
 
 from ppgjax.data.sources.labels import is_missing
 from ppgjax.errors import InputError
-from ppgjax.evaluation import folds, paired, scores
+from ppgjax.evaluation import classification, folds, paired, scores
 from ppgjax.io import spreadsheet
 from ppgjax.io.readers import cells
 from ppgjax.io.readers.tables import read_table
@@ -114,11 +114,9 @@ def _estimates(table: pd.DataFrame, target: Target, file: Path) -> pd.DataFrame:
     column = f"{target.name}_pred"
     if not isinstance(target, Category):
         return _numbers(table[column], file).to_frame(target.name)
-    if _has_probabilities(table, target):
-        probabilities = _probabilities(table, target, file)
-    else:
-        probabilities = (_classes(table[column], target, file).to_numpy()[:, None] == np.array(target.classes)) * 1.0
-    estimates = pd.DataFrame(target.from_probabilities(probabilities), table.index)
+    if not _has_probabilities(table, target):
+        return classification.certain(target, _classes(table[column], target, file))
+    estimates = pd.DataFrame(target.from_probabilities(_probabilities(table, target, file)), table.index)
     if column in table:
         estimates[target.name] = _classes(table[column], target, file)
     return estimates
@@ -130,7 +128,7 @@ def _probabilities(table: pd.DataFrame, target: Category, file: Path) -> np.ndar
     found = pd.concat([_numbers(table[column], file) for column in target.probability_columns], axis=1)
     wrong = (found < 0).any(axis=1) | ((found.sum(axis=1, skipna=False) - 1).abs() > 0.02)
     if wrong.any():
-        raise InputError(f"{file}: the probabilities of {target.name} in row {wrong.idxmax()} must be shares of 1")
+        raise InputError(f"{file}: row {wrong.idxmax()} needs probabilities of {target.name} from 0 to 1 that sum to 1")
     return found.to_numpy()
 
 

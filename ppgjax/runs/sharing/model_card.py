@@ -10,7 +10,7 @@ import jax
 from ml_collections import ConfigDict
 
 from ppgjax.data.credits import CREDITS, Credit
-from ppgjax.evaluation.report import summary
+from ppgjax.evaluation.report import sentences, summary
 from ppgjax.evaluation.report.formats import as_markdown, markdown_text
 from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.models.backbones import NON_COMMERCIAL, published
@@ -49,7 +49,7 @@ def model_card(shared: Estimator, config: ConfigDict, personal: str, program: ja
     single people, if anything.
     """
     metrics, weights = shared.metrics, shared.metrics[origins.KEY]
-    limits = [*map(markdown_text, summary.caveats(metrics)), *LIMITS]
+    limits = [*map(markdown_text, sentences.caveats(metrics)), *LIMITS]
     if personal:
         limits.insert(0, f"**The model itself holds data of single training people: {markdown_text(personal)}.**")
     paragraphs = [_header(weights), f"# {markdown_text(metrics['experiment'])}", _purpose(shared.manifest)]
@@ -94,12 +94,12 @@ def _data(name: str) -> str:
 def _other_sources(config: ConfigDict) -> list[str]:
     """What else a run has learnt from, without naming any file."""
     names = (entry.partition("=")[0] for entry in config.data.also)
-    sentences = [f"It was also trained on {x if x in CREDITS else 'another set'}. {_data(x)}" for x in names]
+    found = [f"It was also trained on {x if x in CREDITS else 'another set'}. {_data(x)}" for x in names]
     if config.model.weights not in ("none", "imagenet"):
-        sentences.append("Training began from the weights of another model, whose data this card does not describe.")
+        found.append("Training began from the weights of another model, whose data this card does not describe.")
     if config.model.runs or config.task.get("runs"):
-        sentences.append("It contains other trained models, and builds on their output.")
-    return sentences
+        found.append("It contains other trained models, and builds on their output.")
+    return found
 
 
 def _credit(backbone: str, certain: bool) -> str:
@@ -116,12 +116,12 @@ def _credit(backbone: str, certain: bool) -> str:
 
 
 def _scores(metrics: Metrics) -> list[str]:
-    opening = [f"{summary.headline(metrics)}. {summary.BRACKETS}", summary.dropped_words(metrics)]
-    paragraphs = [markdown_text(text) for text in (*opening, summary.loss_words(metrics))]
+    opening = [f"{sentences.headline(metrics)}. {sentences.BRACKETS}", sentences.dropped(metrics)]
+    paragraphs = [markdown_text(text) for text in (*opening, sentences.loss(metrics))]
     for target, verdict in metrics["verdicts"].items():
         paragraphs.append(f"**{markdown_text(verdict['text'])}**")
         if target in metrics["test"]:
-            remarks = " ".join(summary.remarks(metrics, target))
+            remarks = " ".join(sentences.remarks(metrics, target))
             paragraphs += [as_markdown(summary.table(metrics, target)), markdown_text(remarks)]
     return paragraphs
 

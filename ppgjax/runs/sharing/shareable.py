@@ -23,7 +23,7 @@ FACTS = (
 )
 SCORES = ("test", "baselines", "within_records", "loss")
 TRAINING = ("seconds", "symptom")
-# The scores of fewer people give their labels away: one person's label is the training mean less its mean error.
+# The scores of fewer people give their labels away: one person's label is the training mean minus its mean error.
 # A class that fewer hold may be a name.
 FEWEST_SUBJECTS = 5
 FINAL_NOTE = (
@@ -102,7 +102,7 @@ def shareable_metrics(metrics: Metrics, manifest: Manifest, weights_digest: str)
     if metrics["counts"]["test"]["subjects"] >= FEWEST_SUBJECTS:
         return shared | _only(metrics, (*SCORES, "verdicts"))
     shared["notes"].append(f"The scores are withheld, as those of under {FEWEST_SUBJECTS} people reveal their labels.")
-    verdicts = {name: _only(verdict, ("beats_baselines", "text")) for name, verdict in metrics["verdicts"].items()}
+    verdicts = {name: _only(x, ("beats_baselines", "unbeaten", "text")) for name, x in metrics["verdicts"].items()}
     return shared | {"test": {}, "baselines": {}, "verdicts": verdicts}
 
 

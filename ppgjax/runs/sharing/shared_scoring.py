@@ -11,7 +11,6 @@ from ml_collections import ConfigDict
 from ppgjax.data.examples import Examples
 from ppgjax.data.sources import Source
 from ppgjax.evaluation import baselines
-from ppgjax.evaluation.scores import scorer
 from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.scoring import Results, score
 from ppgjax.runs.splitting.people import merge_subjects
@@ -43,15 +42,9 @@ def _baselines(
     demographics: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
     """The training mean, majority class and median, which the shared model has kept, and demographics alone."""
-    columns: dict[str, list[pd.DataFrame]] = {}
-    for target in targets:
-        columns.setdefault(scorer(target).BASELINE, []).append(scorer(target).constant(target, len(test)))
-    if medians:
-        columns["median"] = [pd.DataFrame(dict(medians), range(len(test)))]
-    for target in targets:
-        if (estimates := _from_demographics(target, test, demographics)) is not None:
-            columns.setdefault("demographics", []).append(estimates)
-    return {name: pd.concat(tables, axis=1) for name, tables in columns.items()}
+    guesses = baselines.estimates(targets, pd.DataFrame([medians]), test, ())  # The median of one row is that row.
+    fitted = [x for target in targets if (x := _from_demographics(target, test, demographics)) is not None]
+    return guesses | ({"demographics": pd.concat(fitted, axis=1)} if fitted else {})
 
 
 def _from_demographics(target: Target, test: pd.DataFrame, demographics: Sequence[str]) -> pd.DataFrame | None:

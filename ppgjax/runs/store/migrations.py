@@ -5,6 +5,7 @@ The files themselves are never rewritten. A new config field needs nothing here:
 
 import logging
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -16,6 +17,14 @@ from ppgjax.config import flatten, frozen
 from ppgjax.config.declarations import missing_fields
 
 log = logging.getLogger(__name__)
+
+RENAMED_BASELINES = {
+    "commonest class": "majority class",
+    "typical training label": "typical label",
+    "repeated cuff": "last reading",
+    "readings without a PPG": "model without a PPG",
+    "readings with the pulse rate": "model with the pulse rate alone",
+}
 
 
 def upgrade_config(stored: dict[str, Any]) -> tuple[FrozenConfigDict, tuple[str, ...]]:
@@ -44,6 +53,12 @@ def upgrade_metrics(metrics: dict[str, Any], config: dict[str, Any]) -> dict[str
     for scores in _all_scores(metrics):
         if "bhs" in scores:
             scores.setdefault("aami_criteria", None)  # AAMI's second criterion was not checked.
+    for verdict in metrics["verdicts"].values():
+        if "unbeaten" not in verdict:  # Only the text named them.
+            for old, new in RENAMED_BASELINES.items():
+                verdict["text"] = verdict["text"].replace(old, new)
+            lists = re.findall(r"(?:not beat|better than|show that it beats) ([^;.]+)", verdict["text"])
+            verdict["unbeaten"] = [name for names in lists for name in re.split(", | or | and ", names)]
     return metrics
 
 

@@ -1,7 +1,6 @@
 """A test set's scores and estimates, as a folder holds them. Reading them needs neither the model nor the data."""
 
 import io
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgjax.data.dropped import Drawings
 from ppgjax.errors import InputError
 from ppgjax.evaluation import folds, paired, scores
 from ppgjax.evaluation.report import page
@@ -38,7 +36,7 @@ class Stored:
     targets: Sequence[Target]
     scored: pd.DataFrame
     config: dict[str, Any] = field(default_factory=dict)
-    inputs: dict[str, np.ndarray] = field(default_factory=dict)
+    inputs: dict[str, Any] = field(default_factory=dict)
 
     @property
     def method(self) -> Method:
@@ -52,20 +50,19 @@ class Stored:
 
     def sections(self) -> list[Section]:
         """The report's tables and figures."""
-        samples = pd.DataFrame({name: self.inputs.get(name, []) for name in ("record", "start")})
-        encoded, dropped = self.inputs.get("encoded"), json.loads(str(self.inputs.get("dropped", "{}")))
-        return page.sections(
-            self.metrics, self.targets, self.predictions(), samples, encoded, dropped, self.method.sections
-        )
+        return page.sections(self.metrics, self.targets, self.predictions(), self.inputs, self.method.sections)
 
     def html(self) -> str:
         """The contents of report.html."""
         return page.page(self.metrics, self.config, self.sections())
 
     def save(self, folder: Location) -> None:
-        """Write predictions.csv, scored.parquet, report.html and, last, metrics.json into a folder."""
+        """Write the results and their report into a folder. metrics.json is last, as it marks a finished run."""
         write(folder / "predictions.csv", spreadsheet.to_csv(self.predictions()))
         write(folder / paired.SCORED, self.scored.to_parquet(index=False))
+        if self.inputs:
+            np.savez_compressed(file := io.BytesIO(), **self.inputs)
+            write(folder / INPUTS, file.getvalue())
         write(folder / "report.html", self.html())
         write_json(folder / "metrics.json", self.metrics)
 
@@ -114,20 +111,6 @@ def _load_repeats(folder: Location) -> Stored:
     metrics = read_metrics(folder / file)
     results.metrics.update({name: metrics[name] for name in ["notes"] if name in metrics})
     return results
-
-
-def save_inputs(folder: Location, samples: pd.DataFrame, encoded: np.ndarray | None, dropped: Drawings) -> None:
-    """Keep the signals that the report shows, so that it can be drawn again without the data.
-
-    `encoded` holds the network's input for the `samples`, or None if there is no network.
-    """
-    arrays: dict[str, Any] = {"dropped": json.dumps(dropped)}
-    if encoded is not None:
-        arrays |= {"record": samples.record.tolist(), "start": samples.start.tolist()}
-        arrays["encoded"] = encoded.astype(np.float32)
-    file = io.BytesIO()
-    np.savez_compressed(file, **arrays)
-    write(folder / INPUTS, file.getvalue())
 
 
 def _read_inputs(folder: Location) -> dict[str, np.ndarray]:

@@ -10,12 +10,12 @@ from ppgjax.methods.features_bp.ensemble.fitting import Fit
 
 FEATURES_SHOWN = 15
 MEMBERS = (
-    "Mean absolute error in {folds} folds of the training subjects. These folds also chose the settings, so the "
-    "figures are slightly optimistic. Only the test subjects give an unbiased score."
+    "Each learner's MAE in {folds} folds of the training subjects, and its weight in the blend. The last two rows are "
+    "the blend. These folds also chose the settings, so the figures are slightly optimistic."
 )
 IMPORTANCE = (
-    "How much the mean absolute error grows when a feature is shuffled among training subjects that the fold's "
-    "models did not see. Features that resemble each other share their credit."
+    "A bar is how much the MAE grows, in the target's unit, when that feature is shuffled among the held-out subjects "
+    "of each training fold. Features that resemble each other share their credit."
 )
 
 
@@ -38,7 +38,11 @@ def summarise(
         "weights": weights.to_dict(),
         "importances": importances[importances.any(axis=1)].to_dict(),
         "sections": [
-            {"title": "Models", "text": MEMBERS.format(folds=model.folds), "table": _table(fit, errors, weights)},
+            {
+                "title": "Learners",
+                "text": MEMBERS.format(folds=model.folds),
+                "table": _table(fit, errors, weights),
+            },
             *(_bars(importances[target]) for target in scales if model.learners),
         ],
     }
