@@ -69,7 +69,7 @@ def test_ieee_limits_the_bias():
 
 def test_grades_of_earlier_releases_claim_no_more_than_was_checked():
     stored = {"mae": 5.8, "me": 5.5, "bhs": "C", "aami": False, "ieee1708": "B"}
-    stored = upgrade_metrics({"test": {"sbp": stored}, "baselines": {}}, {})["test"]["sbp"]
+    stored = upgrade_metrics({"test": {"sbp": stored}, "baselines": {}, "verdicts": {}}, {})["test"]["sbp"]
     assert summary.grade_cells(stored, 10) == {}
     assert summary.grade_cells(stored, 90)["IEEE 1708"] == "D"
     assert summary.grade_cells(stored | {"me": 0.0, "aami": True}, 90)["AAMI"] == "criterion 1 only"
