@@ -7,8 +7,8 @@ import os
 import numpy as np
 
 from ppgjax.io.readers import POLARITIES, read
+from ppgjax.io.readers.video import METHODS
 from ppgjax.io.recording import Recording
-from ppgjax.io.video import METHODS
 
 log = logging.getLogger(__name__)
 

@@ -5,15 +5,12 @@ A format's or a device's reader lists the file's channels; `assembly` picks the 
 
 import logging
 import os
-from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from ppgjax.errors import InputError, choose
-from ppgjax.io import video
 from ppgjax.io.gaps import Stored
-from ppgjax.io.readers import arrays, columns, dates, devices, edf, files, mending, numerics, records, sampling
+from ppgjax.io.readers import arrays, columns, dates, devices, edf, files, mending, numerics, records, sampling, video
 from ppgjax.io.readers.assembly import assemble
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.devices import vital
@@ -78,10 +75,11 @@ def read(
             fs = float(fs)
             sampling.check_rate(fs, "--fs")
         file = files.local(path)
-        if file.suffix.lower() in video.VIDEO_SUFFIXES:
-            _refuse_for_video({"fs": fs} | choices)
-            return _turned(video.read_video(file, method), polarity)
         notes = Notes(file.name)
+        if file.suffix.lower() in video.VIDEO_SUFFIXES:
+            if given := [name for name, value in ({"fs": fs} | choices).items() if value is not None]:
+                raise InputError(f"a video has its own clock and no channels to choose from; leave out --{given[0]}")
+            return video.read_video(file, method, polarity == "inverted", notes)
         header = records.wfdb_header(file)
         if piece is not None and not header:
             raise InputError("only a WFDB record is read in pieces; leave out `piece`")
@@ -114,24 +112,11 @@ def from_channels(
         name,
         joins=tuple(join - dropped for join in joins if join > dropped),
         inverted=inverted,
-        notes=tuple(sentence for _, sentence in notes.entries),
-        warnings=tuple(sentence for level, sentence in notes.entries if level >= logging.WARNING),
+        notes=notes.sentences(),
+        warnings=notes.sentences(logging.WARNING),
         start=dates.later(grid.start, dropped / fs),
         cuff=cuff,
     )
-
-
-def _refuse_for_video(options: Mapping[str, object]) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"a video has its own clock and no channels to choose from; leave out --{name}")
-
-
-def _turned(recording: Recording, polarity: str) -> Recording:
-    """Which way up a video's pulse is follows from the method, so it is turned over only on request."""
-    if polarity != "inverted":
-        return recording
-    return replace(recording, signals={"ppg": -recording.signals["ppg"]}, inverted=True)
 
 
 def _is_inverted(ppg: np.ndarray, fs: float, polarity: str, notes: Notes) -> bool:

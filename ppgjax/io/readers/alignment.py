@@ -1,4 +1,7 @@
-"""Putting a channel on the PPG's grid."""
+"""Putting channels on the PPG's grid, and making one signal of several, as when a monitor renames a channel."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,6 +9,8 @@ from ppgjax.errors import InputError
 from ppgjax.io.readers.contents import Channel
 from ppgjax.io.readers.sampling import Sampling
 from ppgjax.signal.filters import between_gaps, lowpass, resample, runs
+
+_SHORTEST_SPLICE_SECONDS = 1.0  # It is not worth changing channels for less.
 
 
 def on_same_clock(channel: Channel, ppg: Channel, grid: Sampling) -> np.ndarray:
@@ -61,3 +66,27 @@ def _resampled(x: np.ndarray, fs: float, new_fs: float, length: int) -> np.ndarr
         part = resample(x[start:stop], fs, new_fs)[: max(0, min(length, int(stop * ratio + 1e-6)) - first)]
         result[first : first + len(part)] = part
     return result
+
+
+class Spliced(NamedTuple):
+    """A signal on the PPG's grid, and where it came from."""
+
+    values: np.ndarray
+    seconds: dict[Channel, float]  # How much each channel gave. The main one is first.
+    joins: tuple[int, ...] = ()  # The samples at which another channel takes over.
+
+
+def splice(values: Mapping[Channel, np.ndarray], usable: Mapping[Channel, np.ndarray], fs: float) -> Spliced:
+    """Take the first channel, and where that is unusable the next one that is usable."""
+    main, *others = values
+    result = values[main].copy() if others else values[main]
+    lacking = ~usable[main]
+    seconds, joins = {main: usable[main].sum() / fs}, set()
+    for channel in others:
+        for start, stop in runs(lacking & usable[channel]).tolist():
+            if stop - start >= _SHORTEST_SPLICE_SECONDS * fs:
+                result[start:stop] = values[channel][start:stop]
+                lacking[start:stop] = False
+                seconds[channel] = seconds.get(channel, 0.0) + (stop - start) / fs
+                joins |= {start, stop}
+    return Spliced(result, seconds, tuple(sorted(joins - {0, len(result)})))

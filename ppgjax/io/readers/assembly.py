@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ppgjax.errors import InputError
 from ppgjax.io.gaps import Stored
-from ppgjax.io.readers import alignment, limits, names, nibp, packets, pressures, roles, sampling, shapes
+from ppgjax.io.readers import alignment, limits, names, nibp, pressures, roles, sampling, shapes
+from ppgjax.io.readers.alignment import Spliced, splice
 from ppgjax.io.readers.contents import Channel, Notes, listing
-from ppgjax.io.readers.splicing import Spliced, splice
 
 _FEWEST_SAMPLES = 2
 _MOST_OVERLAP = 0.1  # Two names are one renamed channel if at most this share of one's samples lie beside the other's.
@@ -21,7 +22,7 @@ Place = Callable[[Channel], np.ndarray]
 def assemble(
     channels: list[Channel], fs: float | None, choices: roles.Choices, notes: Notes
 ) -> tuple[Stored, sampling.Sampling, list[int], np.ndarray]:
-    """Put the PPG, the ECG and the arterial pressure on the PPG's clock. Returns them, that, the joins and the cuff."""
+    """Put the PPG, the ECG and the arterial pressure on one grid. Returns them, the grid, the joins and the cuff."""
     limits.check(len(channels), limits.MAX_CHANNELS, "channels")
     if not channels:
         raise InputError("there is no signal in it; save the samples as a column or an array of numbers")
@@ -42,17 +43,18 @@ def assemble(
         has_pressure = "abp" in found or any(channel.kind == "abp" for channel in free)
         if not (candidates := roles.ppg_candidates(free, rate, has_pressure)):
             raise InputError(f"found no PPG among {listing(channels)}; give its name or number with --ppg")
-        if packets.are_packed(candidates):
+        if shapes.are_packed(candidates):
             notes.tell(f"The columns {listing(candidates)} hold successive samples, and were joined into one signal.")
-            axes = [packets.repeated(axis, len(candidates)) for axis in axes]
-            candidates = [packets.joined(candidates)]
+            axes = [replace(axis, load=functools.partial(axis.values.repeat, len(candidates))) for axis in axes]
+            candidates = [_joined(candidates)]
         # Finding a rate takes a pass over the stamps, and the candidates share them.
         found = roles.pick_ppg(candidates, lambda channel: fs or channel.fs or rate(candidates[0]), notes) | found
         found["ppg"] = roles.or_ambient(found["ppg"], free, rate, notes)
     ppg = found["ppg"]
     _check_ppg(ppg, notes)
     grid, held = sampled(ppg)
-    notes.take(held)
+    for level, sentence in held.entries:
+        notes.add(sentence, level)
 
     def place(channel: Channel) -> np.ndarray:
         if channel.clock is ppg.clock:
@@ -69,6 +71,12 @@ def assemble(
     seconds = (len(signals["ppg"].values) + skips.total) / grid.fs
     when = functools.partial(alignment.seconds_of, ppg=ppg, grid=grid)
     return stored, grid, joins, nibp.read(rest, "abp" in signals, when, seconds, notes)
+
+
+def _joined(columns: list[Channel]) -> Channel:
+    """Join packed columns, row by row, into one channel that has the first column's name."""
+    doubt = next((column.doubt for column in columns if column.doubt), "")
+    return replace(columns[0], load=lambda: np.column_stack([c.values for c in columns]).ravel(), doubt=doubt)
 
 
 def _check_ppg(ppg: Channel, notes: Notes) -> None:
@@ -108,7 +116,7 @@ def _signals(
         if pressure := pressures.arterial_pressure(lines, fs, notes):
             signals["abp"] = pressure
     if "abp" in signals:
-        pressures.warn_of_level(signals["abp"], notes)
+        pressures.warn_if_not_arterial(signals["abp"], notes)
     return signals
 
 

@@ -88,7 +88,7 @@ class Notes:
     """How a file was understood: a level of logging and a sentence for each note."""
 
     file: str
-    is_held: bool = False  # Whether to keep the notes out of the log, until other notes `take` them.
+    is_held: bool = False  # Whether to keep the notes out of the log.
     entries: list[tuple[int, str]] = field(default_factory=list)
 
     def add(self, sentence: str, level: int = logging.DEBUG) -> None:
@@ -105,7 +105,6 @@ class Notes:
         """Note something that is in doubt."""
         self.add(sentence, logging.WARNING)
 
-    def take(self, held: "Notes") -> None:
-        """Add and log notes that were held."""
-        for level, sentence in held.entries:
-            self.add(sentence, level)
+    def sentences(self, level: int = logging.DEBUG) -> tuple[str, ...]:
+        """The notes of this level or above."""
+        return tuple(sentence for own, sentence in self.entries if own >= level)

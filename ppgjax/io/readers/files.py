@@ -51,7 +51,6 @@ def local(path: str | os.PathLike[str]) -> Path:
 
 
 def is_gzipped(path: Path) -> bool:
-    """Tell from its first two bytes, whatever its name, whether a file is compressed with gzip."""
     with path.open("rb") as stream:
         return stream.read(2) == b"\x1f\x8b"
 
@@ -62,7 +61,7 @@ def open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
 
 
 def encoding_of(content: bytes) -> str | None:
-    """The encoding of some text, or None if the bytes are no text. This alone decides how bytes become text."""
+    """The encoding of some text, or None if the bytes are not text. This alone decides how bytes become text."""
     # The library scores prose. By that measure a table is a mess, and "°C" in UTF-8 reads better as "Â°C".
     fitting = charset_normalizer.from_bytes(content, cp_isolation=list(_ENCODINGS), threshold=3.0)
     best = min(fitting, key=lambda x: (str(x).count("\0") > len(str(x)) / 3, _ENCODINGS[x.encoding]), default=None)
@@ -70,7 +69,7 @@ def encoding_of(content: bytes) -> str | None:
 
 
 def decoded(content: bytes) -> str:
-    """Some bytes as text, or "" if they are none."""
+    """Some bytes as text, or "" if they are not text."""
     encoding = encoding_of(content)
     return content.decode(encoding, "replace").removeprefix("\ufeff") if encoding else ""
 
@@ -84,7 +83,6 @@ class Opening:
 
     @functools.cached_property
     def text(self) -> str:
-        """Those bytes as text."""
         return decoded(self.head).replace("\0", "").replace("\r", "\n")
 
 

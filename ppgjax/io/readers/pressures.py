@@ -11,8 +11,8 @@ import scipy
 
 from ppgjax.errors import InputError
 from ppgjax.io.readers import names, units
+from ppgjax.io.readers.alignment import Spliced, splice
 from ppgjax.io.readers.contents import Channel, Notes, listing
-from ppgjax.io.readers.splicing import Spliced, splice
 
 REMEDY = "name it with --abp, or with data.abp in training"
 _BLOCK_SECONDS = 2.0  # A whole beat at 30 bpm.
@@ -61,8 +61,7 @@ def arterial_pressure(lines: Mapping[Channel, np.ndarray], fs: float, notes: Not
     return result
 
 
-def warn_of_level(pressure: Spliced, notes: Notes) -> None:
-    """Warn of a pressure whose median cannot be arterial in mmHg."""
+def warn_if_not_arterial(pressure: Spliced, notes: Notes) -> None:
     some = pressure.values[:: len(pressure.values) // 100_000 + 1]
     if np.isfinite(some).any() and not _LEVEL_MMHG[0] < (level := np.nanmedian(some)) < _LEVEL_MMHG[1]:
         channel = next(iter(pressure.seconds))

@@ -8,6 +8,7 @@ from ppgjax.signal.filters import bandpass
 
 _EXCERPT_SECONDS = 300
 _FRAME_SECONDS = 3
+_PACKETS_PROBED = 2000
 
 
 def varies(x: np.ndarray) -> bool:
@@ -52,3 +53,20 @@ def same_pulse(a: np.ndarray, b: np.ndarray, fs: float) -> bool:
         return False
     a, b = (np.nan_to_num(bandpass(x, fs, 0.7, 5.0)) for x in (a, b))
     return bool(a @ b > 0.8 * np.linalg.norm(a) * np.linalg.norm(b))
+
+
+def are_packed(columns: list[Channel]) -> bool:
+    """Whether columns are successive samples of one signal, as when a wireless sensor logs a packet a row.
+
+    If so, the steps along a row and on to the next row are smaller than those down a column.
+    """
+    if len(columns) < 2 or columns[0].clock or len({len(column.values) for column in columns}) > 1:
+        return False
+    table = np.column_stack([column.values[:_PACKETS_PROBED] for column in columns])
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(table) < 8:
+        return False
+    down_columns = np.abs(np.diff(table, axis=0)).mean()
+    along_rows = np.abs(np.diff(table, axis=1)).mean()
+    to_next_row = np.abs(table[1:, 0] - table[:-1, -1]).mean()
+    return bool(max(along_rows, to_next_row) < 0.7 * down_columns and to_next_row < 2 * along_rows)

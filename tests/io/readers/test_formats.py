@@ -11,7 +11,7 @@ import scipy.io
 import wfdb
 
 import ppgjax
-from ppgjax.io import video
+from ppgjax.io.readers import video
 
 
 def hdf5(path, s):

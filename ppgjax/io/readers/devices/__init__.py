@@ -5,19 +5,9 @@ from pathlib import Path
 
 from ppgjax.io.readers import files
 from ppgjax.io.readers.contents import Channel, Notes
-from ppgjax.io.readers.devices import (
-    acqknowledge,
-    bids,
-    emotibit,
-    mind_monitor,
-    muse,
-    opensignals,
-    siemens_cmrr,
-    siemens_pmu,
-    xdf,
-)
+from ppgjax.io.readers.devices import acqknowledge, bids, emotibit, muse, opensignals, siemens, xdf
 
-_DEVICES = (acqknowledge, xdf, opensignals, bids, siemens_cmrr, siemens_pmu, emotibit, muse, mind_monitor)
+_DEVICES = (acqknowledge, xdf, opensignals, bids, siemens, emotibit, muse)
 
 
 def reader_of(path: Path) -> Callable[[Path, Notes], list[Channel]] | None:

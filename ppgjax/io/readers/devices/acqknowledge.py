@@ -17,7 +17,6 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an AcqKnowledge file."""
     with library("bioread", notes) as bioread, files.open_bytes(path) as stream:
         if (headers := bioread.read_headers(stream)) is None:
             raise InputError("its AcqKnowledge headers are damaged or cut short; save it again, or as text")

@@ -13,12 +13,10 @@ _MOST_SIDECAR_BYTES = 2**22
 
 
 def recognises(opening: files.Opening) -> bool:
-    """Check for a name that ends in _physio.tsv or _physio.tsv.gz, and a JSON file that describes it."""
     return opening.path.name.endswith(("_physio.tsv.gz", "_physio.tsv")) and bool(sidecars_of(opening.path))
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a BIDS recording."""
     sidecars = sidecars_of(path)
     try:
         about = {key: value for sidecar in sidecars for key, value in _loaded(sidecar).items()}

@@ -24,7 +24,6 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the PPG channels of an EmotiBit log. Broken packets are left out, with a warning."""
     packets: dict[str, list[Packet]] = defaultdict(list)
     broken = 0
     for row in map(text.fields, text.lines(path)):

@@ -25,7 +25,6 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an OpenSignals file, in either format."""
     notes.add("An OpenSignals file.")
     channels = _from_hdf5(path) if files.Opening(path).head.startswith(files.HDF5) else _from_text(path, notes)
     for channel in channels:

@@ -13,12 +13,10 @@ from ppgjax.io.readers.devices.stamps import steady_clock
 
 
 def recognises(opening: files.Opening) -> bool:
-    """Check for the signature "XDF:" in the first four bytes."""
     return opening.head.startswith(b"XDF:")
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of an XDF file. Streams of markers are left out."""
     with library("pyxdf", notes) as pyxdf, files.open_bytes(path) as source:
         # Its own removal of jitter would spread a loss of up to 500 samples over the whole recording.
         streams, _ = pyxdf.load_xdf(source, dejitter_timestamps=False)

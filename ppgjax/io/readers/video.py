@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ppgjax.errors import InputError
+from ppgjax.io.readers.contents import Notes
 from ppgjax.io.recording import Recording
 from ppgjax.signal import camera
 from ppgjax.signal.filters import runs
@@ -14,8 +15,6 @@ from ppgjax.signal.filters import runs
 if TYPE_CHECKING:
     from ppgjax.io.face.frames import Frames
     from ppgjax.io.face.skin import Skin
-
-log = logging.getLogger(__name__)
 
 METHODS = ("auto", *camera.METHODS)
 VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".3gp", ".wmv", ".flv")
@@ -26,26 +25,24 @@ REORDERED_SECONDS = 1.0
 WEAK_DB = 3.0  # Noise alone scores up to about 2 dB, because its highest peak is taken for the pulse.
 
 
-def read_video(file: Path, method: str) -> Recording:
-    """Read the pulse of the largest face, in percent of the skin's brightness, with NaN where the face is not seen."""
+def read_video(file: Path, method: str, inverted: bool, notes: Notes) -> Recording:
+    """Read the pulse of the largest face, in percent of the skin's brightness, with NaN where the face is not seen.
+
+    Which way up the pulse is follows from the method, so it is turned over only if `inverted` asks for that.
+    """
     stamps, skin, frames = _scan(file)
     times, fs = _clock(stamps)
-    colours = _colours(times, fs, skin)
-    pulses = {name: camera.pulse(colours, fs, name) for name in _candidates(method, colours)}
-    chosen = camera.clearest(pulses, fs)
-    ppg = pulses.pop(chosen)
-    snr, width = camera.snr_db(ppg, fs), np.median([row[1] for row in skin.rows])
-    facts = [
-        f"A face about {width:.0f} pixels wide was followed in {len(skin.rows)} of {len(times)} frames.",
-        f"Its pulse by {chosen.upper()} has a signal-to-noise ratio of {snr:.1f} dB{_other_scores(pulses, fs)}.",
-    ]
-    warnings = _warnings(snr, len(skin.bystanders), frames.damaged, frames.stated_seconds - len(ppg) / fs)
-    if chosen == "green" and pulses and not any(camera.agree(ppg, other, fs) for other in pulses.values()):
-        warnings.append("Only GREEN shows this rhythm, and it takes a flickering lamp or a nodding head for a pulse.")
-    log.info("%s: %s", file.name, " ".join(facts))
-    for warning in warnings:
-        log.warning("%s: %s", file.name, warning)
-    return Recording({"ppg": ppg}, fs, file.name, notes=(*facts, *warnings), camera=True, warnings=tuple(warnings))
+    colours, width = _colours(times, fs, skin), np.median([row[1] for row in skin.rows])
+    notes.tell(f"A face about {width:.0f} pixels wide was followed in {len(skin.rows)} of {len(times)} frames.")
+    ppg = _pulse(colours, fs, method, notes)
+    if skin.bystanders:
+        notes.warn(f"There are {len(skin.bystanders) + 1} faces, and the largest was followed.")
+    if frames.damaged:
+        notes.warn(f"The file is damaged or cut short: {frames.damaged} of its frames could not be decoded.")
+    if (missing_seconds := frames.stated_seconds - len(ppg) / fs) > 1:
+        notes.warn(f"The frames end {missing_seconds:.0f} s early, so the file may have been cut short.")
+    signals, warnings = {"ppg": -ppg if inverted else ppg}, notes.sentences(logging.WARNING)
+    return Recording(signals, fs, file.name, inverted=inverted, notes=notes.sentences(), camera=True, warnings=warnings)
 
 
 def _scan(file: Path) -> tuple[np.ndarray, "Skin", "Frames"]:
@@ -91,32 +88,26 @@ def _colours(times: np.ndarray, fs: float, skin: "Skin") -> np.ndarray:
     return colours
 
 
-def _candidates(method: str, colours: np.ndarray) -> list[str]:
+def _pulse(colours: np.ndarray, fs: float, method: str, notes: Notes) -> np.ndarray:
+    """The pulse by the method that was asked for, or else by the one that shows it most clearly."""
     possible = ["green"] if _is_grey(colours) else list(camera.METHODS)
     if method not in ("auto", *possible):
         raise InputError(f"the video has no colour, which {method.upper()} needs; use --method green")
-    return possible if method == "auto" else [method]
-
-
-def _other_scores(pulses: dict[str, np.ndarray], fs: float) -> str:
-    scores = ", ".join(f"{name.upper()} {camera.snr_db(ppg, fs):.1f} dB" for name, ppg in pulses.items())
-    return f" ({scores}; --method chooses another)" if scores else ""
+    pulses = {name: camera.pulse(colours, fs, name) for name in possible if method in ("auto", name)}
+    chosen = camera.clearest(pulses, fs)
+    ppg = pulses.pop(chosen)
+    snr = camera.snr_db(ppg, fs)
+    scores = ", ".join(f"{name.upper()} {camera.snr_db(other, fs):.1f} dB" for name, other in pulses.items())
+    others = f" ({scores}; --method chooses another)" if scores else ""
+    notes.tell(f"Its pulse by {chosen.upper()} has a signal-to-noise ratio of {snr:.1f} dB{others}.")
+    if snr < WEAK_DB:
+        notes.warn("The pulse may be noise; steady the light and the head, compress less or try another --method.")
+    if chosen == "green" and pulses and not any(camera.agree(ppg, other, fs) for other in pulses.values()):
+        notes.warn("Only GREEN shows this rhythm, and GREEN can mistake a flickering lamp or a nod for a pulse.")
+    return ppg
 
 
 def _is_grey(colours: np.ndarray) -> bool:
     """Whether red, green and blue all change alike, and yet do change."""
     changes = np.diff(np.log(colours), axis=0)
     return bool(np.nanmax(np.ptp(changes, axis=1)) < 1e-3 * np.nanmax(np.abs(changes)))
-
-
-def _warnings(snr: float, bystanders: int, damaged: int, missing_seconds: float) -> list[str]:
-    warnings = []
-    if snr < WEAK_DB:
-        warnings.append("The pulse may be noise; steady the light and the head, compress less or try another --method.")
-    if bystanders:
-        warnings.append(f"There are {bystanders + 1} faces, and the largest was followed.")
-    if damaged:
-        warnings.append(f"The file is damaged or cut short: {damaged} of its frames could not be decoded.")
-    if missing_seconds > 1:
-        warnings.append(f"The frames end {missing_seconds:.0f} s early, so the file may have been cut short.")
-    return warnings

@@ -1,7 +1,9 @@
-"""The logs of a Siemens MRI scanner's physiological monitoring unit (.puls): settings, samples, then a footer."""
+"""The pulse logs of Siemens MRI scanners, from the CMRR sequences or the physiological monitoring unit (PMU)."""
 
+import array
 import os
 import re
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,11 @@ import numpy as np
 from ppgjax.errors import InputError
 from ppgjax.io.readers import files, text
 from ppgjax.io.readers.contents import Channel, Notes
+
+_TICKS_PER_SECOND = 400
+_TRIGGER_VALUE = 2048
+_CMRR_TITLE = re.compile(r"LogDataType\W+=|\bACQ_TIME_TICS\b|\bTime_tics\W+(?P<channel>PULS|RESP|EXT)\b")
+_CMRR_SAMPLE = re.compile(r"\W*(?P<tick>\d+)\W+(?:(?P<channel>[A-Z]\w*)\W+)?(?P<value>\d+)\b(?P<trigger>.*TRIGGER)?")
 
 _SETTINGS = 4
 _MARKS_FROM = 5000  # Samples have 12 bits; 5000 and 6000 mark a trigger between two of them.
@@ -19,7 +26,9 @@ _SUFFIXES = {".puls": "PULS", ".resp": "RESP", ".ecg": "ECG", ".ext": "EXT", ".e
 
 
 def recognises(opening: files.Opening) -> bool:
-    """Check for five whole numbers at the start, and a Siemens suffix, remark or footer."""
+    """A PMU log starts with five whole numbers, and has a Siemens suffix, remark or footer."""
+    if _CMRR_TITLE.search(opening.text):
+        return True
     if not re.match(r"\D{0,3}(?:\d+ +){5}", opening.text):
         return False
     if opening.path.suffix.lower() in _SUFFIXES or re.search(r" 5002 [A-Za-z]", opening.text):
@@ -30,7 +39,37 @@ def recognises(opening: files.Opening) -> bool:
 
 
 def read(path: Path, notes: Notes) -> list[Channel]:
-    """Read the pulse of a PMU log, without its settings, remarks and trigger marks."""
+    title = _CMRR_TITLE.search(files.Opening(path).text)
+    return _from_cmrr(path, title["channel"], notes) if title else _from_pmu(path, notes)
+
+
+def _from_cmrr(path: Path, unnamed: str | None, notes: Notes) -> list[Channel]:
+    """A row is a sample. Older logs name their one channel only in the header, and that name is `unnamed`."""
+    rows: dict[str, array.array] = defaultdict(lambda: array.array("d"))
+    for line in text.lines(path):
+        if (row := _CMRR_SAMPLE.match(line)) and (name := row["channel"] or unnamed):
+            rows[name].extend((float(row["tick"]), float(row["value"]), bool(row["trigger"])))
+    if "PULS" not in rows:
+        raise InputError("this Siemens log holds no pulse; give the one whose name ends in _PULS.log")
+    notes.add("A Siemens log, timed in ticks of 2.5 ms.")
+    return [_channel(name, n, np.reshape(table, (-1, 3))) for n, (name, table) in enumerate(rows.items(), 1)]
+
+
+def _channel(name: str, number: int, table: np.ndarray) -> Channel:
+    """Some versions mark a trigger on a sample's row. Others give it a row of its own, whose value is no sample."""
+    ticks, values, is_trigger = table[:, 0], table[:, 1], table[:, 2] > 0
+    ticks = np.unwrap(ticks, period=86_400 * _TICKS_PER_SECOND)  # They count from midnight.
+    plain = np.unique(ticks[~is_trigger])
+    if len(plain) < 2:
+        return Channel(name, number, values.copy)
+    step = float(np.median(np.diff(plain)))
+    kept = ~is_trigger | ((values != _TRIGGER_VALUE) & ((ticks - plain[0]) % step == 0) & ~np.isin(ticks, plain))
+    clock = Channel("ticks", 0, lambda: ticks[kept] / _TICKS_PER_SECOND, "s")
+    return Channel(name, number, lambda: values[kept], fs=_TICKS_PER_SECOND / step, clock=clock)
+
+
+def _from_pmu(path: Path, notes: Notes) -> list[Channel]:
+    """A PMU log holds settings, samples with remarks and trigger marks among them, and a footer."""
     log = "\n".join(text.lines(path))
     named = _SIGNAL.search(log)
     by_suffix = (_SUFFIXES[suffix] for suffix in map(str.lower, path.suffixes) if suffix in _SUFFIXES)
