@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ppgjax.cli.console import output_file
-from ppgjax.cli.reading import add_reading_options, read_file
+from ppgjax.cli.options import add_reading_options, picture_file, read_file
 from ppgjax.errors import InputError
 from ppgjax.signal.beats.landmarks import TIMES, find_landmarks
 from ppgjax.signal.heartbeats import Heartbeats, follow
@@ -17,11 +16,10 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the file, the options for reading it, and --plot."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG")
     add_reading_options(parser)
     parser.add_argument(
-        "--plot", type=output_file, metavar="PICTURE.png", help="also draw the first beats and their landmarks"
+        "--plot", type=picture_file, metavar="PICTURE.png", help="also draw the first beats and their landmarks"
     )
 
 

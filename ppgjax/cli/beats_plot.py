@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ppgjax.errors import InputError
 from ppgjax.io.gaps import Skips
 from ppgjax.signal.beats.contour import Curve
 from ppgjax.signal.beats.landmarks import traced_stretches
@@ -29,8 +28,6 @@ def save_plot(path: Path, found: Heartbeats, fs: float, beats: pd.DataFrame, nam
     `skips` holds the parts of long gaps that `found.ppg` leaves out. The times in `beats` include them.
     """
     figure = Figure(figsize=(12, 7), layout="constrained")
-    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"cannot tell a picture format from {path}; end the name in .png, .svg or .pdf")
     start_s, _, curves = max(traced_stretches(found.ppg, fs, found.beats), key=lambda stretch: len(stretch[1]))
     start_s = skips.true_seconds(start_s, fs)
     stop_s = start_s + len(curves.pulse.values) / curves.pulse.fs

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import ppgjax
 from ppgjax.cli.console import add_trust_option, output_file
-from ppgjax.cli.person import add_person_options, with_person
-from ppgjax.cli.reading import add_reading_options, read_file
+from ppgjax.cli.options import add_person_options, add_reading_options, read_file, with_person
 from ppgjax.errors import InputError
 from ppgjax.io.paths import keep_compiled_programs
 
@@ -19,7 +18,6 @@ DEFAULT_OUT = Path("profile.json")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the run, the recordings, the cuff's readings and their times, and where the profile goes."""
     parser.add_argument("run", metavar="RUN", help="a run folder")
     parser.add_argument("files", metavar="FILE", nargs="+", help="one recording, or one for each reading")
     for name, what in (("sbp", "systolic"), ("dbp", "diastolic")):
@@ -64,8 +62,6 @@ def run(arguments: argparse.Namespace) -> None:
 def _writable(given: Path | None) -> Path:
     """The path to write to. An existing file is replaced only if it is a profile and --out names it."""
     out = given or DEFAULT_OUT
-    if not out.parent.is_dir():
-        raise InputError(f"there is no folder {out.parent}; choose another --out")
     if out.exists() and not given:
         raise InputError(f"{out} exists, and may be someone else's; give --out, which replaces a profile")
     if out.exists():

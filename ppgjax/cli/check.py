@@ -13,7 +13,6 @@ PACKAGES = ("ppgjax", "jax", "libtpu", "flax", "optax", "orbax", "grain", "tenso
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument(
         "--config", metavar="NAME[:VARIANT]", help="also compile and time this experiment's step and feed"
     )

@@ -3,21 +3,18 @@
 import argparse
 import logging
 
-from ppgjax.cli.console import add_trust_option, output_file
-from ppgjax.cli.reading import add_reading_options, read_file
-from ppgjax.errors import InputError
+from ppgjax.cli.console import add_trust_option
+from ppgjax.cli.options import add_reading_options, picture_file, read_file
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import keep_compiled_programs
 
 log = logging.getLogger(__name__)
-PICTURES = (".png", ".svg", ".pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments to its parser."""
     parser.add_argument("run", metavar="RUN", help="a run folder, or a shared model")
     parser.add_argument("file", metavar="FILE", help="a recording")
-    parser.add_argument("--out", type=output_file, metavar="PICTURE", required=True, help="a .png, .svg or .pdf file")
+    parser.add_argument("--out", type=picture_file, metavar="PICTURE", required=True, help="a .png, .svg or .pdf file")
     parser.add_argument("--target", metavar="NAME", default="", help="such as dbp (default: the run's first)")
     parser.add_argument(
         "--start", type=float, metavar="SECONDS", default=0.0, help="explain the first usable window from here on"
@@ -31,9 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Draw the attributions of one window's estimate, and print each sample's as CSV."""
-    out = arguments.out
-    if out.suffix.lower() not in PICTURES or not out.parent.is_dir():
-        raise InputError(f"cannot write {out}; --out takes a .png, .svg or .pdf file in a folder that exists")
     keep_compiled_programs()
     from ppgjax.cli import explain_plot  # These are slow to import, and --help should not wait for them.
     from ppgjax.runs.explaining import explain
@@ -44,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     recording = read_file(arguments.file, arguments)
     estimator.check_sensor(recording, arguments.allow_video)
     explanation = explain(estimator, recording, arguments.target, arguments.start)
-    explain_plot.draw(explanation, recording).savefig(out, dpi=110)
+    explain_plot.draw(explanation, recording).savefig(arguments.out, dpi=110)
     log.info("%s", explain_plot.headline(explanation, recording))
     table = explanation.by_sample.rename(columns={"ppg": "ppg_attribution", "ecg": "ecg_attribution"})
     print(spreadsheet.to_csv(table.round(6)), end="")

@@ -3,15 +3,14 @@
 import argparse
 import functools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ppgjax.cli.person import add_person_options, with_person
-from ppgjax.cli.reading import add_reading_options, read_file
+from ppgjax.cli.options import add_person_options, add_reading_options, read_file, with_person
 from ppgjax.errors import InputError
 from ppgjax.io import spreadsheet
 from ppgjax.io.recording import Recording
@@ -26,7 +25,6 @@ NAMES = [feature.name for feature in FEATURES]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the files, the window, the table's layout, and the options for the person and for reading."""
     parser.add_argument("files", type=Path, metavar="FILE", nargs="*", help="recordings, or a folder with a labels.csv")
     parser.add_argument("--window", type=float, metavar="SECONDS", help="a row for each window of this length")
     parser.add_argument("--long", action="store_true", help="a row for each feature, with its number and unit")
@@ -42,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     _check(arguments)
     rows, failures = [], []
-    for read in _readers(arguments):
+    for read in (each for path in arguments.files for each in _readers(path, arguments)):
         try:
             rows += _rows(with_person(read(), arguments), arguments.window)
         except InputError as error:
@@ -63,15 +61,10 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("--age, --sex, --height and --weight describe one person; for a folder, put them in its table")
 
 
-def _readers(arguments: argparse.Namespace) -> Iterator[Callable[[], Recording]]:
-    for path in arguments.files:
-        if path.is_dir():
-            yield from _folder_readers(path, arguments)
-        else:
-            yield functools.partial(read_file, path, arguments)
-
-
-def _folder_readers(path: Path, arguments: argparse.Namespace) -> list[Callable[[], Recording]]:
+def _readers(path: Path, arguments: argparse.Namespace) -> list[Callable[[], Recording]]:
+    """A function that reads the file, or one for each recording of a folder."""
+    if not path.is_dir():
+        return [functools.partial(read_file, path, arguments)]
     from ml_collections import ConfigDict  # The data sets take longer to import than a file takes to measure.
 
     from ppgjax.data.sources.folder import Folder

@@ -5,8 +5,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from ppgjax.cli.console import output_file
-from ppgjax.cli.reading import add_reading_options, read_file
+from ppgjax.cli.options import add_reading_options, picture_file, read_file
 from ppgjax.data.windows import Window, quality_flags, stretches
 from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
@@ -14,15 +13,13 @@ from ppgjax.tasks.windows import CHANNELS, WITH_ECG, WITHOUT_ECG
 
 log = logging.getLogger(__name__)
 
-FORMATS = (".png", ".svg", ".pdf")
 SAMPLE_LIMITS = (8, 1000)  # A longer window has more samples than the picture has pixels.
 RATE_LIMITS_HZ = (5, 1000)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's options."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG")
-    parser.add_argument("--out", type=output_file, required=True, metavar="PICTURE.png", help=", ".join(FORMATS))
+    parser.add_argument("--out", type=picture_file, required=True, metavar="PICTURE.png", help="or .svg or .pdf")
     parser.add_argument("--start", type=float, metavar="SECONDS", help="default: the first window with a pulse")
     parser.add_argument("--samples", type=int, default=224, metavar="N", help="window length (default: %(default)s)")
     parser.add_argument("--rate", type=float, default=125, metavar="HZ", help="resample to this (default: %(default)s)")
@@ -56,10 +53,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    if arguments.out.suffix.lower() not in FORMATS:
-        raise InputError(f"cannot tell a picture format from {arguments.out}; end the name in {', '.join(FORMATS)}")
-    if not arguments.out.parent.is_dir():
-        raise InputError(f"there is no folder {arguments.out.parent} for the picture; make it, or change --out")
     for option, (low, high) in {"samples": SAMPLE_LIMITS, "rate": RATE_LIMITS_HZ}.items():
         if not low <= getattr(arguments, option) <= high:
             raise InputError(f"--{option} is {getattr(arguments, option):g}; give a number from {low} to {high}")

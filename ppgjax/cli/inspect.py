@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgjax.cli.console import output_file
-from ppgjax.cli.reading import add_reading_options, read_as_asked
+from ppgjax.cli.options import add_reading_options, picture_file, read_as_asked
 from ppgjax.io.gaps import LONG_GAP_SECONDS
 from ppgjax.io.readers import UNCLEAR_POLARITY
 from ppgjax.io.recording import Recording
@@ -23,17 +22,15 @@ POLARITY_WORDS = {"upright": "upright", "inverted": "upside down, turned over", 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording with a PPG, or a video of a face")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
     parser.add_argument(
-        "--plot", type=output_file, metavar="PICTURE.png", help="also draw the signals and their quality"
+        "--plot", type=picture_file, metavar="PICTURE.png", help="also draw the signals and their quality"
     )
     add_reading_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print what was understood of a file, and draw it if asked."""
     logging.getLogger("ppgjax").setLevel(logging.WARNING)  # The notes are part of the result here.
     recording = read_as_asked(arguments.file, arguments)
     ppg = recording.stored.signals["ppg"]

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 from ppgjax.signal.filters import runs
 
@@ -20,8 +19,6 @@ def save_plot(path: Path, recording: Recording, spans: np.ndarray, flags: np.nda
     (signals, skips), fs = recording.stored, recording.fs
     rows = len(signals) + bool(len(recording.cuff_rows))
     figure = Figure(figsize=(12, 1 + 2 * rows), layout="constrained")
-    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"cannot tell a picture format from {path}; end the name in .png, .svg or .pdf")
     panels = figure.subplots(rows, 2, sharex="col", squeeze=False, width_ratios=[2, 1])
     near = _close_up(recording, spans, flags)
     for (whole, part), (channel, x) in zip(panels, signals.items(), strict=False):

@@ -11,7 +11,6 @@ LOOPBACK = ("127.0.0.1", "localhost")
 
 
 def add_launch_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options with which several processes find each other for one training run."""
     group = parser.add_argument_group("several hosts", "Run one command on each, with a DIR that all can reach.")
     group.add_argument("--distributed", action="store_true", help="let JAX find the others: TPU pods, Slurm, Open MPI")
     group.add_argument("--coordinator", metavar="HOST:PORT", help="or name process 0's address, with the next two")

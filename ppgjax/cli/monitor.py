@@ -13,10 +13,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 import ppgjax
 from ppgjax.cli.console import add_trust_option
+from ppgjax.cli.options import add_tracker_options
 from ppgjax.errors import InputError
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import keep_compiled_programs
@@ -33,7 +32,6 @@ SAMPLES, READINGS, NOT_UNDERSTOOD = "samples", "readings", "lines not understood
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the run and the sampling rate."""
     parser.epilog = (
         "Each line is a sample, or a cuff reading such as 120/80 or 120/80 (93). A row is printed as each window ends. "
         "This is a research tool, and no alarm for patients."
@@ -42,14 +40,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fs", type=float, required=True, metavar="HZ", help="the sampling rate")
     add_tracker_options(parser)
     add_trust_option(parser)
-
-
-def add_tracker_options(parser: argparse._ActionsContainer) -> None:
-    """Add the options that `predict` and `monitor` share."""
-    text = "a reading's SD; 0 for readings from an arterial line (default: the run's, which is that of a real cuff)"
-    parser.add_argument("--cuff-error", type=float, metavar="MMHG", help=text)
-    text = "give the chance of a mean pressure under this (default: the run's, usually 65)"
-    parser.add_argument("--hypotension-mmhg", type=float, metavar="MMHG", help=text)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -66,8 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
                 if is_reading:
                     for line in alike:
                         _give_reading(monitor, line, counts)
-                else:
-                    _print(monitor.push([_sample(line, counts) for line in alike]))
+                elif len(rows := monitor.push([_sample(line, counts) for line in alike])):
+                    print(spreadsheet.to_csv(rows, header=False), end="", flush=True)
     log.info("%s", ", ".join(f"{name}: {count:,}" for name, count in counts.items()).capitalize())
 
 
@@ -99,8 +89,3 @@ def _give_reading(monitor: "Live", line: str, counts: Counter[str]) -> None:
     except InputError as error:  # A cuff's failure, such as 0/0. It took the place of no sample, so it is no gap.
         log.warning("%s", error)
         counts[NOT_UNDERSTOOD] += 1
-
-
-def _print(rows: pd.DataFrame) -> None:
-    if len(rows):
-        print(spreadsheet.to_csv(rows, header=False), end="", flush=True)

@@ -9,21 +9,24 @@ import pandas as pd
 
 import ppgjax
 from ppgjax.cli.console import add_trust_option, output_file
-from ppgjax.cli.monitor import add_tracker_options
-from ppgjax.cli.person import add_person_options, with_person
-from ppgjax.cli.reading import add_reading_options, read_file
+from ppgjax.cli.options import (
+    add_person_options,
+    add_reading_options,
+    add_tracker_options,
+    picture_file,
+    read_file,
+    with_person,
+)
 from ppgjax.errors import InputError
 from ppgjax.io import spreadsheet
 from ppgjax.io.paths import keep_compiled_programs
 
 log = logging.getLogger(__name__)
 
-PICTURES = (".png", ".svg", ".pdf")
 PASSED_ON = ("cuff", "start", "cuff_columns", "cuff_error", "hypotension_mmhg", "allow_video")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the run, the recordings, and the ways to calibrate."""
     parser.add_argument("run", metavar="RUN", help="a run folder")
     parser.add_argument("files", metavar="FILE", nargs="+", help="recordings")
     parser.add_argument(
@@ -39,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--start", metavar="TIME", help=text)
     add_tracker_options(group)
     text = "also draw the estimates, their intervals, the chance of low pressure and the readings over time"
-    group.add_argument("--plot", type=output_file, metavar="PICTURE.png", help=text)
+    group.add_argument("--plot", type=picture_file, metavar="PICTURE.png", help=text)
     add_reading_options(parser)
     add_person_options(parser)
     parser.add_argument(
@@ -49,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print a CSV row for each window. A bad file does not cost the others their rows; the command fails at the end."""
+    """Print a CSV row for each window. If a file is bad, the others' rows are printed before the command fails."""
     _check(arguments)
     keep_compiled_programs()
     restored = ppgjax.load(arguments.run, arguments.trust_code)
@@ -83,10 +86,6 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError(f"--waveform would overwrite the recording {arguments.waveform}; choose another name")
     if (arguments.cuff is not None or arguments.plot) and len(arguments.files) > 1:
         raise InputError("the cuff's times belong to one recording; give one FILE with --cuff or --plot")
-    if arguments.plot and (arguments.plot.suffix.lower() not in PICTURES or not arguments.plot.parent.is_dir()):
-        raise InputError(
-            f"cannot write {arguments.plot}; --plot takes a .png, .svg or .pdf file in a folder that exists"
-        )
 
 
 def _write_plot(table: pd.DataFrame, out: Path) -> None:

@@ -1,9 +1,8 @@
-"""`ppgjax simulate`: a recording to try the other commands on."""
+"""`ppgjax simulate`: print a recording as CSV, to try the other commands on."""
 
 import argparse
 import logging
 import sys
-from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +18,6 @@ MOST_CUFF_ERROR_MMHG = 20.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the person, the length, the drift and the cuff."""
     parser.add_argument("--person", type=int, default=0, metavar="N", help="which person (default: %(default)s)")
     parser.add_argument("--seconds", type=float, default=30.0, help="length (default: %(default)g)")
     text = "let SBP wander over hours, with this SD (default: %(default)g)"
@@ -34,13 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Write a simulated recording to standard output, as CSV."""
     has_cuff = arguments.held_cuff or arguments.write_cuff is not None
     _check(arguments, has_cuff)
     cuff = {"cuff_every": SECONDS_BETWEEN_READINGS, "cuff_error": arguments.cuff_error} if has_cuff else {}
     recording = simulate(SEED, arguments.person, arguments.seconds, arguments.drift, **cuff)
     if arguments.write_cuff:
-        _write_cuff(recording.cuff_rows, arguments.write_cuff)
+        np.savetxt(arguments.write_cuff, recording.cuff_rows, "%.0f", ",", header="time (s),sbp,dbp,map", comments="")
     log.info("A simulated person aged %(age).0f, with a pressure of %(sbp).0f/%(dbp).0f mmHg", recording.labels)
     times = np.arange(len(recording)) / recording.fs
     columns = {"time (s)": times, **recording.signals}
@@ -66,10 +63,3 @@ def _held(readings: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
     """What a monitor shows at each time: the latest reading, or zeros before the first."""
     shown = np.vstack([np.zeros(3), readings[:, 1:]])[np.searchsorted(readings[:, 0], times, "right")]
     return dict(zip(["nibp_sys", "nibp_dia", "nibp_mean"], shown.T, strict=True))
-
-
-def _write_cuff(readings: np.ndarray, out: Path) -> None:
-    try:
-        np.savetxt(out, readings, "%.0f", ",", header="time (s),sbp,dbp,map", comments="")
-    except OSError as error:
-        raise InputError(f"cannot write {out} ({error.strerror}); choose another --write-cuff") from error
