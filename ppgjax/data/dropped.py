@@ -26,20 +26,12 @@ Drawings = dict[str, dict[str, Any]]
 
 @dataclass
 class Tally:
-    """What was read, and what was left out and why.
+    """What was read, and what was left out and why."""
 
-    Attributes:
-        dropped: How many windows each rule dropped.
-        skipped: The names of the records that were skipped, by reason.
-        warned: The names of the records that were used although the reader warned of them, by kind of warning.
-        records_read: How many records of each subject were read, whether or not they gave an example.
-        drawings: One dropped window for each rule.
-    """
-
-    dropped: Counter[str] = field(default_factory=Counter)
-    skipped: dict[str, list[str]] = field(default_factory=dict)
-    warned: dict[str, list[str]] = field(default_factory=dict)
-    records_read: Counter[str] = field(default_factory=Counter)
+    dropped: Counter[str] = field(default_factory=Counter)  # Windows, by the rule that dropped them.
+    skipped: dict[str, list[str]] = field(default_factory=dict)  # Names of records, by reason.
+    warned: dict[str, list[str]] = field(default_factory=dict)  # Names of records that were used, by kind of warning.
+    records_read: Counter[str] = field(default_factory=Counter)  # By subject, whether or not they gave an example.
     drawings: Drawings = field(default_factory=dict)
 
     @classmethod
@@ -58,7 +50,6 @@ class Tally:
         return tally
 
     def write(self, file: Path) -> None:
-        """Save as JSON."""
         file.write_text(json.dumps(vars(self)))
 
     def skip(self, index: int, error: Exception) -> None:
@@ -72,7 +63,6 @@ class Tally:
             self.warned.setdefault(kind, []).append(recording.name)
 
     def log_warnings(self) -> None:
-        """Log a line for each kind of warning."""
         for kind, names in self.warned.items():
             log.warning("%s, such as %s: %s", _counted(len(names), "record"), names[0], kind)
 

@@ -31,21 +31,13 @@ NOT_FINGERPRINTED = {field.name for field in DATA if field.may_change or field.s
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """A task's examples from one data set.
+    """A task's examples from one data set."""
 
-    Attributes:
-        table: `subject`, `record`, `start`, `digest` and the labels. Its index is the position in `arrays`.
-        arrays: The inputs, which stay on disk.
-        signal_fingerprints: Those of their recordings, each with its `subject`, `record` and `time`.
-        tally: What was left out, and why.
-        fingerprint: A digest of the files and settings, which a run stores to recognise its data.
-    """
-
-    table: pd.DataFrame
-    arrays: Store
-    signal_fingerprints: pd.DataFrame
+    table: pd.DataFrame  # `subject`, `record`, `start`, `digest` and the labels. Its index is the row in `arrays`.
+    arrays: Store  # The inputs, which stay on disk.
+    signal_fingerprints: pd.DataFrame  # Those of their recordings, each with its `subject`, `record` and `time`.
     tally: Tally
-    fingerprint: str
+    fingerprint: str  # A digest of the files and settings, which a run stores to recognise its data.
 
     def inputs(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """The arrays of some rows, given as values of `table.index`: for each input's name, a row an example."""
@@ -86,10 +78,10 @@ def _reading_settings(config: ConfigDict) -> dict[str, object]:
 
 
 def files_key(source: Source, config: ConfigDict, sampled: str) -> str:
-    """What the fingerprint misses of a data set's files. It is the same wherever the set is mounted or copied.
+    """A digest of what the fingerprint misses of a data set's files. It stays the same if the set is moved or copied.
 
-    That is every byte, each file's place within the set, and who the subjects of a few records are, since a folder
-    above the set can name them. It is worked out again only when a file changes or moves.
+    It covers every byte, each file's place within the set, and the subjects of a few records, since a folder above the
+    set can name them. It is worked out again only when a file changes or moves.
     """
     if not source.files:
         return files_digest(source.tables, whole=True)

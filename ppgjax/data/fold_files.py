@@ -9,6 +9,7 @@ from pathlib import Path
 from ppgjax.data.sources.subject_ids import meanings, one_spelling
 from ppgjax.errors import InputError
 from ppgjax.io.readers.cells import is_missing
+from ppgjax.io.readers.contents import listing
 from ppgjax.io.readers.tables import read_table
 
 log = logging.getLogger(__name__)
@@ -16,7 +17,6 @@ log = logging.getLogger(__name__)
 SUBJECT_HEADING = r"(subject|patient|participant|person)s?[ _.-]?(id|no|number)?"
 FOLD_HEADING = r"((cv|test)[ _.-]?)?(k?fold|split|subset|set|part|partition)[ _.-]?(id|no|number|index)?"
 SUBSET_SPELLINGS = {"train": "train(ing)?", "validation": "val|valid|validate|validation|dev", "test": "test(ing)?"}
-NAMES_SHOWN = 5
 
 
 def read_folds(file: Path, subjects: Collection[str], unread: int = 0) -> dict[str, str]:
@@ -45,7 +45,9 @@ def read_entries(file: Path) -> list[tuple[str, str]]:
         remedy = "use train, validation and test alone, or numbered folds alone"
         raise InputError(f"{file.name} has both {min(names - numbered)!r} and {min(numbered)!r} as folds; {remedy}")
     if len(numbered) < 2 and not {"train", "test"} <= names:
-        raise InputError(f"{file.name} has only {listed(names)}; give two or more folds, or both train and test")
+        raise InputError(
+            f"{file.name} has only {listing(sorted(names))}; give two or more folds, or both train and test"
+        )
     return entries
 
 
@@ -55,16 +57,6 @@ def _once_each(file: Path, entries: list[tuple[str, str]]) -> list[tuple[str, st
         if folds.setdefault(subject, fold) != fold:
             raise InputError(f"{file.name} puts subject {subject!r} in both {folds[subject]} and {fold}; keep one")
     return list(folds.items())
-
-
-def listed(names: Collection[str]) -> str:
-    """The first few names, for a message.
-
-    >>> listed("gfedcba")
-    "'a', 'b', 'c', 'd', 'e' and 2 more"
-    """
-    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
-    return ", ".join(map(repr, sorted(names)[:NAMES_SHOWN])) + more
 
 
 def _table_entries(file: Path) -> list[tuple[str, str]]:
@@ -89,11 +81,11 @@ def _column(file: Path, headings: list[str], *patterns: str) -> str:
     for pattern in patterns:
         found = [heading for heading in headings if re.fullmatch(pattern, heading.lstrip("# "), re.IGNORECASE)]
         if len(found) > 1:
-            raise InputError(f"{listed(found)} in {file.name} could each be the {patterns[0]}; keep one")
+            raise InputError(f"{listing(found)} in {file.name} could each be the {patterns[0]}; keep one")
         if found:
             return found[0]
     remedy = "give a header row with the columns subject and fold"
-    raise InputError(f"{file.name} has no column {patterns[0]!r}, only {listed(headings)}; {remedy}")
+    raise InputError(f"{file.name} has no column {patterns[0]!r}, only {listing(headings)}; {remedy}")
 
 
 def _json_entries(file: Path) -> list[tuple[str, str]]:
@@ -130,8 +122,10 @@ def _check_subjects(file: Path, folds: Collection[str], subjects: Collection[str
     unknown = set(folds) - set(subjects)
     if len(unknown) > unread or len(unknown) == len(folds):
         raise InputError(
-            f"{file.name} lists subjects that the data set lacks: {listed(unknown)}; "
+            f"{file.name} lists subjects that the data set lacks: {listing(sorted(unknown))}; "
             f"remove them, or spell them as it does, such as {min(subjects)!r}"
         )
     if unknown:
-        log.warning("%s lists subjects that are in none of the records that were read: %s", file.name, listed(unknown))
+        log.warning(
+            "%s lists subjects that are in none of the records that were read: %s", file.name, listing(sorted(unknown))
+        )

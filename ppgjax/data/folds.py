@@ -9,10 +9,10 @@ import pandas as pd
 from ml_collections import ConfigDict
 
 from ppgjax.data.digests import digest
-from ppgjax.data.fold_files import listed
 from ppgjax.data.sources.files import natural_order
 from ppgjax.data.splits import SUBSETS
 from ppgjax.errors import InputError
+from ppgjax.io.readers.contents import listing
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ def split_by_folds(
     for subject in sorted((set(folds) & set(person)) - set(subjects)):
         subsets.setdefault(person[subject], subsets[subject])
     if unlisted := [subject for subject in subjects if subject not in subsets]:
-        log.warning("%d subjects are left out, as data.fold_file lacks them: %s", len(unlisted), listed(unlisted))
+        log.warning("%d subjects are left out, as data.fold_file lacks them: %s", len(unlisted), listing(unlisted))
     subsets = {subject: subsets[subject] for subject in subjects if subject in subsets}
     if neighbours_related:
         subsets |= dict.fromkeys(_bordering_test(subsets, subjects), "validation")
@@ -97,5 +97,5 @@ def _without_shared_signals(subsets: Mapping[str, str], person: Mapping[str, str
     for subject, subset in subsets.items():
         latest[person[subject]] = max(subset, latest.get(person[subject], subset), key=SUBSETS.index)
     if leaking := [subject for subject, subset in subsets.items() if subset != latest[person[subject]]]:
-        log.warning("these subjects are left out, as they share a signal with one who is held out: %s", listed(leaking))
+        log.warning("left out, as they share a signal with a subject who is held out: %s", listing(leaking))
     return {subject: subset for subject, subset in subsets.items() if subset == latest[person[subject]]}

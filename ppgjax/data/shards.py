@@ -70,25 +70,17 @@ def _arrive(sender: tuple[str, int]) -> _OffTheAccelerators:
 
 @dataclass(frozen=True)
 class Shard:
-    """Some of a data set's records, and what turns them into examples.
-
-    Attributes:
-        records: The numbers of the shard's records.
-        most_windows: How many windows to take of each record, or None for all.
-        folder: Where the table, the signal fingerprints and the tally are written.
-        number: The shard's place among the others.
-        title: What its progress bar says. Empty for no bar.
-    """
+    """Some of a data set's records, and what turns them into examples."""
 
     # It comes first, so that it acts before a user's modules are imported.
     _guard: _OffTheAccelerators = field(default_factory=_OffTheAccelerators, init=False, repr=False)
     source: Source
     preprocessing: Preprocessing
     records: Sequence[int]
-    most_windows: int | None
-    folder: Path
-    number: int = 0
-    title: str = ""
+    most_windows: int | None  # Of each record. None takes all.
+    folder: Path  # Where the table, the signal fingerprints and the tally are written.
+    number: int = 0  # Its place among the shards.
+    title: str = ""  # Of its progress bar. Empty for no bar.
 
     def __call__(self) -> Iterator[Block]:
         """Yield the examples' arrays, a block at a time, and then write their table."""
@@ -129,7 +121,7 @@ class Shard:
                     yield window, _identity(recording, window) | labels
 
     def _examples(self, recording: Recording) -> list[tuple[Window, Labels | str]]:
-        """The task's examples, of which none has an SBP at or below its DBP, wherever the task finds them."""
+        """The task's examples. Any whose SBP is at or below its DBP is dropped, wherever the task took those from."""
         swapped = are_swapped(recording.labels)
         try:  # A task that needs no such labels, as for age or with an arterial line, still gets the recording.
             given = without_pressures(recording) if swapped else recording

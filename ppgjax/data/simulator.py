@@ -32,25 +32,17 @@ PerBeat = Float[np.ndarray, " beats"]
 
 @dataclass(frozen=True)
 class Person:
-    """What shapes one subject's signals.
-
-    Attributes:
-        age: Years.
-        sex: "F" or "M".
-        sbp, dbp: The pressures, in mmHg, about which the beats vary.
-        heart_rate, breathing_rate: Per minute.
-        path_length: From heart to finger, relative to the average. No label tells it, so it limits what is learnable.
-        reflection: Strength of the reflected wave, relative to the average. Also hidden.
-    """
+    """What shapes one subject's signals. Ages are in years, and rates are per minute."""
 
     age: float
-    sex: str
-    sbp: float
+    sex: str  # "F" or "M".
+    sbp: float  # The beats vary about these pressures, in mmHg.
     dbp: float
     heart_rate: float = 70.0
     breathing_rate: float = 15.0
-    path_length: float = 1.0
-    reflection: float = 1.0
+    # No label tells these two, so they limit what can be learnt. Each is relative to the average.
+    path_length: float = 1.0  # From heart to finger.
+    reflection: float = 1.0  # The strength of the reflected wave.
 
     @property
     def ageing(self) -> float:

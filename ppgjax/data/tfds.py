@@ -1,12 +1,4 @@
-"""Importing this module registers each data set with TFDS, under its `data.name`, as a set of recordings.
-
-```python
-import ppgjax.data.tfds
-import tensorflow_datasets as tfds
-
-recordings = tfds.data_source("ppg_bp", split="all", builder_kwargs={"path": "downloads/ppg-bp"})
-```
-"""
+"""Importing this module registers each data set with TFDS, under its `data.name`, as a set of recordings."""
 
 import dataclasses
 import json
@@ -150,11 +142,7 @@ def _example(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _register() -> None:
-    """TFDS registers a builder when its class is made. The class is kept in this module, where pickle looks for it."""
-    for name in SOURCES:
-        class_name = name.title().replace("_", "")
-        globals()[class_name] = type(class_name, (Recordings,), {"name": name, "__module__": __name__})
-
-
-_register()
+# TFDS registers a builder when its class is made. The class is kept in this module, where pickle looks for it.
+for _name in SOURCES:
+    _class_name = _name.title().replace("_", "")
+    globals()[_class_name] = type(_class_name, (Recordings,), {"name": _name, "__module__": __name__})

@@ -22,19 +22,15 @@ MOST_EXPANDED = 100_000_000
 
 @dataclass(frozen=True, eq=False)
 class Skips:
-    """The missing samples that are not stored.
-
-    Attributes:
-        places: For each skip, the stored sample that it follows, in rising order. That sample is NaN.
-        lengths: How many samples each skip leaves out.
+    """The stretches of missing samples that are not stored, in order of time.
 
     >>> skips = Skips(np.array([2]), np.array([100]))
     >>> skips.true(np.array([2, 3])).tolist(), skips.stored(np.array([2, 50, 103])).tolist()
     ([2, 103], [2, 2, 3])
     """
 
-    places: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
-    lengths: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    places: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # The stored NaN that each skip follows.
+    lengths: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # How many samples each leaves out.
 
     @functools.cached_property
     def _skipped_before(self) -> np.ndarray:

@@ -5,7 +5,7 @@ import scipy
 from jaxtyping import Float
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.io.recording import Recording
 from ppgjax.signal.beats.apg import TYPES
 from ppgjax.signal.filters import bandpass
@@ -45,7 +45,7 @@ def add_motion(
     return ppg + strength * ppg.std() * np.pad(burst / np.sqrt(np.mean(burst**2)), (start, len(ppg) - width - start))
 
 
-class ApgTypes(Source):
+class ApgTypes(Listed):
     """Each sequence counts as a subject, but all subsets share the six beats. Only validation has motion."""
 
     simulated = True
@@ -54,14 +54,10 @@ class ApgTypes(Source):
     def __init__(self, config: ConfigDict) -> None:
         self._seed = config.seed
         self.parts = {f"{part}{number:04}": part for part, count in COUNTS.items() for number in range(count)}
-        self._names = list(self.parts)
-
-    def __len__(self) -> int:
-        return len(self._names)
+        self.records = list(self.parts)
 
     def read(self, index: int) -> Recording:
-        """Simulate one person's pulse train, labelled with its vascular type."""
-        name, rng = self._names[index], np.random.default_rng([self._seed, index])
+        name, rng = self.records[index], np.random.default_rng([self._seed, index])
         kind, bpm = TYPES[rng.integers(len(TYPES))], rng.uniform(*RATES_BPM)
         ppg = rng.choice(AMPLITUDES) * pulse_train(kind, bpm, rng.uniform())
         if moves := name.startswith("validation"):

@@ -4,7 +4,7 @@ import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ml_collections import ConfigDict
 
@@ -78,3 +78,12 @@ class Source(ABC):
             with contextlib.suppress(InputError), unlogged():  # Its notes are logged when it is prepared.
                 found.append(measure(self.read(index)))
         return found
+
+
+class Listed(Source):
+    """A set that lists its records, in any form, as it is opened."""
+
+    records: Any
+
+    def __len__(self) -> int:
+        return len(self.records)

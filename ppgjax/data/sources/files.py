@@ -35,7 +35,6 @@ def walk(folder: Path) -> Iterator[Path]:
 
 
 def locate(path: str, remedy: str) -> Path:
-    """Check that a data set's path exists."""
     if not path:
         raise InputError(f"data.path is not set; {remedy}")
     root = Path(path).expanduser().absolute()
@@ -113,7 +112,7 @@ class Shelf:
     def __len__(self) -> int:
         return self._starts[-1]
 
-    def place(self, index: int) -> tuple[Path, int]:
+    def __getitem__(self, index: int) -> tuple[Path, int]:
         """A record's file, and its position in that."""
         index = range(len(self))[index]
         slot = bisect_right(self._starts, index) - 1

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import blaming, locate
 from ppgjax.data.sources.label_table import Cuff, Row, find_table, named_table, read_rows
 from ppgjax.data.sources.wfdb import READER_OPTIONS, numerics_files, read_as_configured, record_files
@@ -28,15 +28,12 @@ def _resolve(name: str, folders: list[Path]) -> Path | None:
 
 
 def _with_companions(file: Path) -> list[Path]:
-    header = file.with_suffix(".hea")
-    return (
-        [file, *record_files(header)]
-        if header.is_file()
-        else [file, *(sidecars_of(file) if "_physio.tsv" in file.name else ())]
-    )
+    if (header := file.with_suffix(".hea")).is_file():
+        return [file, *record_files(header)]
+    return [file, *sidecars_of(file)] if "_physio.tsv" in file.name else [file]
 
 
-class Folder(Source):
+class Folder(Listed):
     """A record is a row of the table, named by its `file` cell."""
 
     options = ("path", "table", *READER_OPTIONS)
@@ -44,28 +41,24 @@ class Folder(Source):
     def __init__(self, config: ConfigDict) -> None:
         root = locate(config.path, REMEDY)
         table = named_table(root, config.table) if config.table else find_table(root) if root.is_dir() else root
-        self._config, self._rows = config, read_rows(table)
-        self._paths = [_resolve(row.file, [table.parent, root]) for row in self._rows]
+        self._config, self.records = config, read_rows(table)
+        self._paths = [_resolve(row.file, [table.parent, root]) for row in self.records]
         self._listings: dict[Path, list[int]] = {}
         for index, path in enumerate(self._paths):
             if path:
                 self._listings.setdefault(path, []).append(index)
         if not self._listings:
-            example = f", such as {self._rows[0].file!r}," if self._rows else ""
+            example = f", such as {self.records[0].file!r}," if self.records else ""
             raise InputError(f"no file that {table.name} lists{example} exists; give paths from {table.parent}")
-        named = {row.cuff.table for row in self._rows if row.cuff}
+        named = {row.cuff.table for row in self.records if row.cuff}
         self._cuffs = {name: path for name in named if (path := _resolve(name, [table.parent, root]))}
         recorded = (file for path in self._listings for file in _with_companions(path))
         self.files = sorted({table, *recorded, *self._cuffs.values()})
         self.tables = [file for path in self._listings for file in numerics_files(path.with_suffix(".hea"))]
 
-    def __len__(self) -> int:
-        return len(self._rows)
-
     def read(self, index: int) -> Recording:
-        """Read one file, with its row of the table as subject, labels and cuff readings."""
         index = range(len(self))[index]
-        row, path = self._rows[index], self._paths[index]
+        row, path = self.records[index], self._paths[index]
         name = row.file or f"entry {index + 1}"
         with blaming(name, path):
             if path is None:
@@ -92,7 +85,7 @@ class Folder(Source):
             raise InputError("the table gives no subject")
         if math.isnan(row.fs):
             raise InputError("the table's fs is not a positive number of Hz")
-        if any(replace(self._rows[other], file=row.file) != row for other in listings):
+        if any(replace(self.records[other], file=row.file) != row for other in listings):
             raise InputError("the table lists the file more than once, with different values")
         if index != listings[0]:
             raise InputError("the row repeats an earlier one")

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import blaming, find, refuse_copies
 from ppgjax.data.sources.labels import labels_of, workbook_labels
 from ppgjax.errors import choose
@@ -32,7 +32,7 @@ HEADINGS = {
 }
 
 
-class HbPpg(Source):
+class HbPpg(Listed):
     """One record for each subject, both named by the ID. `data.ppg` picks the wavelength."""
 
     options = ("path", "ppg")
@@ -40,18 +40,14 @@ class HbPpg(Source):
     def __init__(self, config: ConfigDict) -> None:
         self._field = config.ppg.lower() or CLEANEST
         self._notes = (f"The PPG is the {choose(WAVELENGTHS, self._field, 'wavelength in data.ppg')} nm channel.",)
-        self._records = find(config.path, r"\d+\.mat", "recordings such as data_mat/1.mat", REMEDY)
-        refuse_copies(self._records)
+        self.records = find(config.path, r"\d+\.mat", "recordings such as data_mat/1.mat", REMEDY)
+        refuse_copies(self.records)
         workbook = find(config.path, r"subject.*\.xlsx", "subject information.xlsx", REMEDY)[0]
         self._labels = workbook_labels(workbook, "id", HEADINGS)
-        self.files = [*self._records, workbook]
-
-    def __len__(self) -> int:
-        return len(self._records)
+        self.files = [*self.records, workbook]
 
     def read(self, index: int) -> Recording:
-        """Read one person's PPG, with their cuff pressure and demographics."""
-        file = self._records[index]
+        file = self.records[index]
         with blaming(file.stem):
             subject = int(file.stem)
             ppg = scipy.io.loadmat(file, simplify_cells=True)["PPGdata"][self._field]

@@ -44,20 +44,12 @@ class Cuff(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """One row of a table.
-
-    Attributes:
-        file: The recording's path; "" if the cell is blank.
-        subject: The person; "" likewise.
-        fs: The rate in Hz; 0 if the cell is blank, and NaN if it holds no rate.
-        labels: The other cells that are filled.
-        cuff: Where the recording's cuff readings are, if the row says.
-    """
+    """One row of a table. A blank file or subject is an empty string."""
 
     file: str
     subject: str
-    fs: float
-    labels: Labels
+    fs: float  # 0 if the cell is blank, and NaN if it holds no rate.
+    labels: Labels  # The other cells that are filled.
     cuff: Cuff | None
 
 

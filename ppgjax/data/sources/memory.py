@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ppgjax.data.digests import digest, signal_digest
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.subject_ids import subject_id
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
@@ -29,7 +29,7 @@ def _contents(recording: Recording) -> dict[str, object]:
     return contents
 
 
-class Memory(Source):
+class Memory(Listed):
     """A list of recordings, each with its subject. Those that share a name get a number after it."""
 
     options = ()
@@ -42,15 +42,11 @@ class Memory(Source):
             raise InputError(f"recording {nameless[0]} has no subject; give each its person, as in subject='anna'")
         uses = Counter(each.name for each in given)
         names = [each.name if uses[each.name] == 1 else f"{each.name}/{number}" for number, each in enumerate(given)]
-        self._all = [
+        self.records = [
             replace(each, name=name, subject=subject_id(str(each.subject)))
             for each, name in zip(given, names, strict=True)
         ]
-        self.identity = digest([_contents(each) for each in self._all])
-
-    def __len__(self) -> int:
-        return len(self._all)
+        self.identity = digest([_contents(each) for each in self.records])
 
     def read(self, index: int) -> Recording:
-        """Return the recording with this number."""
-        return self._all[index]
+        return self.records[index]

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import Latest, Shelf, blaming, find, relative_name
 from ppgjax.data.sources.labels import known
 from ppgjax.data.windows import Labels
@@ -100,7 +100,7 @@ def _open(file: Path) -> _SubsetFile | _SubjectFile:
     raise InputError("not a PulseDB file, which holds Subset or Subj_Wins")
 
 
-class PulseDb(Source):
+class PulseDb(Listed):
     """A record is a segment. The set's Info files hold no signals and are passed over."""
 
     def __init__(self, config: ConfigDict) -> None:
@@ -110,15 +110,11 @@ class PulseDb(Source):
             raise InputError(f"{config.path} holds subject files and the subsets copied from them; choose one folder")
         self.repeats_people = any("calbased" in name for name in names)
         self._names = {file: relative_name(file.with_suffix(""), config.path) for file in self.files}
-        self._shelf = Shelf(self.files, lambda file: _open(file).count)
+        self.records = Shelf(self.files, lambda file: _open(file).count)
         self._opened = Latest(_open)
 
-    def __len__(self) -> int:
-        return len(self._shelf)
-
     def read(self, index: int) -> Recording:
-        """Read one segment, with its subject and the pressures that the set gives."""
-        file, position = self._shelf.place(index)
+        file, position = self.records[index]
         name = f"{self._names[file]}/{position:06}"
         with blaming(name):
             signals, subject, labels = self._opened(file).segment(position)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import Latest, Shelf, blaming, find, refuse_copies
 from ppgjax.data.sources.labels import labels_of, workbook_labels
 from ppgjax.errors import InputError
@@ -32,7 +32,7 @@ def _load(file: Path) -> np.ndarray:
     return cells.to_numpy(np.float64).T
 
 
-class RealWorldPpg(Source):
+class RealWorldPpg(Listed):
     """Both workbooks as one set, since the same people are in both. The pulses are stored upside down."""
 
     def __init__(self, config: ConfigDict) -> None:
@@ -42,16 +42,12 @@ class RealWorldPpg(Source):
         if not ages.is_file():
             raise InputError(f"the ages are in train8.xlsx, which is not in {ages.parent}; {REMEDY}")
         self._labels = workbook_labels(ages, "id", {"age": "age"}, sheet=1)
-        self._shelf = Shelf(workbooks, _count)
+        self.records = Shelf(workbooks, _count)
         self._signals = Latest(_load)
         self.files = sorted({*workbooks, ages})
 
-    def __len__(self) -> int:
-        return len(self._shelf)
-
     def read(self, index: int) -> Recording:
-        """Read one signal, with its person's age."""
-        file, position = self._shelf.place(index)
+        file, position = self.records[index]
         name = f"{file.stem}/{position + 1:04}"
         with blaming(name):
             column = self._signals(file)[position]

@@ -5,11 +5,11 @@ from ml_collections import ConfigDict
 from ppgjax.config.common import COMMON
 from ppgjax.config.declarations import check_ranges
 from ppgjax.data.simulator import simulate
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.io.recording import Recording
 
 
-class Simulated(Source):
+class Simulated(Listed):
     """One recording for each subject, which depends on the seed and the subject's number but not on their count."""
 
     simulated = True
@@ -17,12 +17,8 @@ class Simulated(Source):
 
     def __init__(self, config: ConfigDict) -> None:
         check_ranges({f"data.{name}": config[name] for name in self.options}, COMMON)
-        self._drift = float(config.drift)
-        self._subjects, self._seconds, self._seed = config.subjects, float(config.seconds), config.seed
-
-    def __len__(self) -> int:
-        return self._subjects
+        self.records = range(config.subjects)
+        self._seed, self._seconds, self._drift = config.seed, float(config.seconds), float(config.drift)
 
     def read(self, index: int) -> Recording:
-        """Simulate the person with this number."""
-        return simulate(self._seed, range(len(self))[index], self._seconds, self._drift)
+        return simulate(self._seed, self.records[index], self._seconds, self._drift)

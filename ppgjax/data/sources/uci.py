@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import Latest, Shelf, blaming, find, refuse_copies
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
@@ -53,7 +53,7 @@ def _load_v5(file: Path) -> np.ndarray:
     return variables[_variable(list(variables))].ravel(order="F")
 
 
-class Uci(Source):
+class Uci(Listed):
     """Parts in MATLAB v7.3 (UCI) or v5 (Kaggle). With no patient ids, a run of records stands for a subject."""
 
     neighbours_related = True
@@ -62,17 +62,13 @@ class Uci(Source):
         self.files = find(config.path, r".*\.mat", ".mat parts", REMEDY)
         self.files = [file for file in self.files if part_name(file).startswith("part")] or self.files
         refuse_copies(self.files, part_name)
-        self._shelf = Shelf(self.files, _count)
+        self.records = Shelf(self.files, _count)
         self._run = min(RECORDS_PER_SUBJECT, max(1, round(len(self) / FEWEST_SUBJECTS)))
-        self._digits = max(4, len(str(max(self._shelf.counts.values()))))
+        self._digits = max(4, len(str(max(self.records.counts.values()))))
         self._cells = Latest(_load_v5)
 
-    def __len__(self) -> int:
-        return len(self._shelf)
-
     def read(self, index: int) -> Recording:
-        """Read one record, with the joins between its blocks."""
-        file, position = self._shelf.place(index)
+        file, position = self.records[index]
         name = f"{part_name(file)}/{position:0{self._digits}}"
         subject = f"{part_name(file)}-{position - position % self._run:0{self._digits}}"
         with blaming(name):

@@ -9,7 +9,7 @@ from pathlib import Path
 from ml_collections import ConfigDict
 
 from ppgjax.data.digests import digest, files_digest
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import blaming, find, locate, refuse_copies, walk
 from ppgjax.data.sources.label_table import named_table, read_rows
 from ppgjax.data.windows import Labels
@@ -29,7 +29,7 @@ DEMOGRAPHICS = ("age", "sex", "height", "weight")
 TRACKS = {"ppg": ["SNUADC/PLETH"], "ecg": ["SNUADC/ECG_II"], "abp": ["SNUADC/ART", "SNUADC/FEM"]}
 
 
-class VitalDb(Source):
+class VitalDb(Listed):
     """A record is a case, named as its file. Its subject is the table's `subjectid`, who may have several cases."""
 
     options = ("path", "table", "ppg", "ecg", "abp")
@@ -38,22 +38,19 @@ class VitalDb(Source):
     def __init__(self, config: ConfigDict) -> None:
         root = locate(config.path, REMEDY)
         _refuse_wfdb(root)
-        self._cases = find(config.path, r"(case)?\d+\.vital", "cases such as vital_files/0001.vital", REMEDY)
-        refuse_copies(self._cases, _case_number)
-        table = _table(root, self._cases[0], config.table)
+        self.records = find(config.path, r"(case)?\d+\.vital", "cases such as vital_files/0001.vital", REMEDY)
+        refuse_copies(self.records, _case_number)
+        table = _table(root, self.records[0], config.table)
         self._people = _people(table)
-        if not any(_case_number(case) in self._people for case in self._cases):
-            raise InputError(f"{table.name} lists none of the cases, such as {self._cases[0].name}; {REMEDY}")
+        if not any(_case_number(case) in self._people for case in self.records):
+            raise InputError(f"{table.name} lists none of the cases, such as {self.records[0].name}; {REMEDY}")
         self._choices = {role: config[role] or None for role in TRACKS}
-        self.files = [*self._cases, table]
-        self.identity = digest([_checksum(case) for case in self._cases], files_digest([table]))
-
-    def __len__(self) -> int:
-        return len(self._cases)
+        self.files = [*self.records, table]
+        self.identity = digest([_checksum(case) for case in self.records], files_digest([table]))
 
     def read(self, index: int) -> Recording:
         """One case, with any ECG, arterial line and cuff that it has. Without the PPG it raises InputError."""
-        case = self._cases[index]
+        case = self.records[index]
         tracks = {role: [choice] if (choice := self._choices[role]) else usual for role, usual in TRACKS.items()}
         with blaming(case.stem, case):
             if _case_number(case) not in self._people:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
+from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import blaming, find, locate, relative_name
 from ppgjax.data.sources.people import identify, people_table
 from ppgjax.errors import InputError
@@ -54,11 +54,7 @@ def numerics_files(header: Path) -> list[Path]:
     return [] if not numerics else record_files(numerics) if numerics.suffix == ".hea" else [numerics]
 
 
-def _pieces(header: Path) -> list[int | None]:
-    return [*wfdb_pieces(header)] or [None]
-
-
-class Wfdb(Source):
+class Wfdb(Listed):
     """A record is a header that no other lists as a segment. One that is too long to read whole comes in pieces."""
 
     options = ("path", "table", *READER_OPTIONS)
@@ -71,24 +67,18 @@ class Wfdb(Source):
         records = [header for header in headers if header not in parts and not header.stem.endswith("_layout")]
         if not records:
             raise InputError(f"found no WFDB record with samples in {config.path}; {REMEDY}")
-        self._records = [(header, piece) for header in records for piece in _pieces(header)]
+        self.records = [(header, piece) for header in records for piece in [*wfdb_pieces(header)] or [None]]
         self._config = config
+        self._names = {header: relative_name(header.with_suffix(""), config.path) for header in records}
         self.files = sorted(file for file in {*headers, *parts} if file.is_file())
         table = people_table(root := locate(config.path, REMEDY), config.table)
         numerics = [file for header in records for file in numerics_files(header)]
         self.tables = [table, *numerics] if table else numerics
-        self._people = identify([self._name(header) for header in records], root, table)
-
-    def _name(self, header: Path) -> str:
-        return relative_name(header.with_suffix(""), self._config.path)
-
-    def __len__(self) -> int:
-        return len(self._records)
+        self._people = identify(list(self._names.values()), root, table)
 
     def read(self, index: int) -> Recording:
-        """Read one record, with its subject and whatever a table says of them."""
-        header, piece = self._records[index]
-        subject, labels = self._people[record := self._name(header)]
+        header, piece = self.records[index]
+        subject, labels = self._people[record := self._names[header]]
         with blaming(name := record if piece is None else f"{record}/{piece:03}", header):
             recording = read_as_configured(header, self._config, piece=piece)
             return replace(recording, name=name, subject=subject, labels={**recording.labels, **labels})

@@ -32,13 +32,9 @@ def read_cuff(
     start: timing.Start = None,
     columns: Mapping[str, str | int] | str | None = None,
 ) -> pd.DataFrame:
-    """Read the cuff readings that belong to a recording, in the form of `Recording.cuff`. The others are counted.
+    """Read the cuff readings that belong to a recording of this length, in the form of `Recording.cuff`.
 
-    Args:
-        table: A CSV, TSV or xlsx file, or a DataFrame or what makes one.
-        seconds: The recording's length.
-        start: When the recording starts. Only clock times need it.
-        columns: For some of `headings.ROLES`, a heading or a number from 1; or the text of `--cuff-columns`.
+    `columns` gives a heading or a number from 1 for some of `headings.ROLES`, or is the text of `--cuff-columns`.
     """
     asked = headings.named(columns)
     path = table if isinstance(table, str | os.PathLike) else None

@@ -4,7 +4,7 @@ import contextlib
 import functools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import av
 import numpy as np
@@ -18,15 +18,12 @@ CONTAINERS = "mov,avi,matroska,mpeg,mpegts,mpegvideo,asf,ogg,flv"
 
 
 class Frames:
-    """A video file's frames. Iterating gives each one's time in seconds and its upright RGB pixels.
-
-    Attributes:
-        damaged: How many packets could not be decoded so far.
-        stated_seconds: The length that the file claims, or 0.
-    """
+    """A video file's frames. Iterating gives each one's time in seconds and its upright RGB pixels."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.damaged, self.stated_seconds = path, 0, 0.0
+        self.path = path
+        self.damaged = 0  # How many packets could not be decoded so far.
+        self.stated_seconds = 0.0  # The length that the file claims, or 0.
         self._reformatter = VideoReformatter()
 
     def __iter__(self) -> Iterator[tuple[float, np.ndarray]]:
@@ -44,13 +41,11 @@ class Frames:
     def _open(self) -> av.container.InputContainer:
         if not self.path.is_file():
             raise InputError("there is no such file; check the path")
+        opening: Any = functools.partial(av.open, container_options={"format_whitelist": CONTAINERS})
         try:
-            opening = functools.partial(
-                av.open, str(self.path.absolute()), "r", container_options={"format_whitelist": CONTAINERS}
-            )
             with contextlib.suppress(TypeError):  # Newer versions of PyAV lack this option.
-                return cast(Any, opening)(metadata_errors="ignore")
-            return cast(Any, opening)()
+                return opening(str(self.path.absolute()), metadata_errors="ignore")
+            return opening(str(self.path.absolute()))
         except PermissionError:
             raise
         except av.FFmpegError:

@@ -20,17 +20,13 @@ PAUSE_SECONDS = (0.15, 1.0)
 
 
 class Skin:
-    """The skin colour of one face through a video. Call `see` with each frame in turn.
-
-    Attributes:
-        rows: For each frame that shows the face: the frame's number, the face's width in pixels, whether its skin was
-            chosen afresh, and the skin's red, green and blue.
-        bystanders: Other faces in the frame where this one was first found. They never take its place.
-    """
+    """The skin colour of one face through a video. Call `see` with each frame in turn."""
 
     def __init__(self) -> None:
+        # For each frame that shows the face: its number, the face's width in pixels, whether the skin was chosen
+        # afresh, and the skin's red, green and blue.
         self.rows: list[tuple[float, ...]] = []
-        self.bystanders: list[Pose] = []
+        self.bystanders: list[Pose] = []  # Other faces where this one was first found. They never take its place.
         self._track: Track | None = None
         self._frames = 0
         self._kinds = itertools.cycle(range(len(detection.SEARCHES)))

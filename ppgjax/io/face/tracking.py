@@ -18,14 +18,11 @@ class Track:
 
     A detector's box trembles by several pixels, which changes the mean colour more than a pulse does. So each frame is
     aligned with the first, to a fraction of a pixel (Baker and Matthews 2004).
-
-    Attributes:
-        pose: Where it is in the latest frame.
-        likeness: The correlation of the latest frame's face with the first's, which falls as the head turns.
     """
 
     def __init__(self, frame: Frame, pose: Pose) -> None:
-        self.pose, self.likeness = pose, 1.0
+        self.pose = pose
+        self.likeness = 1.0  # The correlation of the latest face with the first, which falls as the head turns.
         self._view = Surroundings(frame, pose, PIXELS, reach=1.0)
         self._template = self._features(pose)
         self._spectrum = scipy.fft.rfft2(self._template).conj()
