@@ -15,7 +15,7 @@ import pandas as pd
 import ppgjax
 from benchmarks.portrait import Scene, beat, encode
 from benchmarks.tables import markdown, publish
-from ppgjax.io.readers.video import METHODS
+from ppgjax.io.readers import METHODS
 from ppgjax.signal import camera, quality
 
 FPS = 30

@@ -24,7 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print a CSV row for each beat, with its landmarks in seconds, and log the heart rate."""
     recording = read_file(arguments.file, arguments)
     found = follow(recording.stored.signals["ppg"], recording.fs)
     beats = find_landmarks(found.ppg, recording.fs, found.beats).assign(doubtful=found.doubtful.astype(int))

@@ -38,7 +38,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Pair each cuff reading with its part of a recording, save the fitted profile, and print its path."""
     count, files, times = len(arguments.sbp), arguments.files, arguments.at
     if len(arguments.dbp) != count or len(times or arguments.sbp) != count or len(files) not in (1, count):
         raise InputError("give as many values to --sbp as to --dbp and --at, and one FILE or one for each reading")

@@ -33,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Draw the first usable window, or the one at `--start`, into the file `--out`."""
     _check(arguments)
     recording = read_file(arguments.file, arguments)
     channels = arguments.channels or (WITH_ECG if "ecg" in recording.signals else WITHOUT_ECG)

@@ -10,8 +10,7 @@ import numpy as np
 
 from ppgjax.cli.console import output_file
 from ppgjax.errors import InputError
-from ppgjax.io.readers import POLARITIES, read
-from ppgjax.io.readers.video import METHODS
+from ppgjax.io.readers import METHODS, POLARITIES, read
 from ppgjax.io.recording import Recording
 
 log = logging.getLogger(__name__)

@@ -32,7 +32,6 @@ class Store:
         return joined
 
     def read(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Copy some rows into memory."""
         rows, before = np.asarray(rows, np.int64), _disk_reads()
         if len(rows) and not 0 <= rows.min() <= rows.max() < len(self):
             raise IndexError(f"rows must be from 0 to {len(self) - 1}")

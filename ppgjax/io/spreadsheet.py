@@ -17,12 +17,9 @@ def as_text(cell: object) -> object:
 
 def to_csv(table: pd.DataFrame, header: bool = True) -> str:
     """Format a table as CSV that is safe to open, without its index and its columns of arrays, such as waveforms."""
-    waveforms = [name for name in table.select_dtypes(exclude="number") if _holds_arrays(table[name])]
+    others = table.select_dtypes(exclude="number")
+    waveforms = [name for name in others if any(isinstance(cell, np.ndarray) for cell in others[name])]
     table = table.drop(columns=waveforms)
     text = {name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")}
     safe = table.assign(**text).rename(columns=as_text)
     return safe.to_csv(index=False, header=header, float_format="%.10g", lineterminator="\n")
-
-
-def _holds_arrays(column: pd.Series) -> bool:
-    return any(isinstance(cell, np.ndarray) for cell in column)

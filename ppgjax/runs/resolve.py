@@ -7,7 +7,7 @@ from ml_collections import ConfigDict, FrozenConfigDict
 from ppgjax import config as configs
 from ppgjax.config.declarations import changed_fields, check, complete
 from ppgjax.data.download import folders
-from ppgjax.data.fold_files import read_entries
+from ppgjax.data.folds import read_entries
 from ppgjax.data.sources import Source, memory, open_source
 from ppgjax.data.splits import EVERYONE
 from ppgjax.errors import InputError

@@ -3,8 +3,7 @@ import pytest
 
 from experiments.configs.common import base_config
 from ppgjax import InputError
-from ppgjax.data.fold_files import read_folds
-from ppgjax.data.folds import split_by_folds
+from ppgjax.data.folds import read_folds, split_by_folds
 
 SUBJECTS = ["007", "12", "Zoë"]
 FOLDS = {"007": "fold 1", "12": "fold 2", "Zoë": "fold 2"}

@@ -66,7 +66,6 @@ def first_headings(file: Path) -> set[str]:
 
 
 def tables_in(folder: Path) -> list[Path]:
-    """List the files that could be tables."""
     return sorted(file for file in folder.glob("[!.~]*") if file.suffix.lower() in SUFFIXES)
 
 

@@ -20,7 +20,6 @@ SEXES = {"f": "F", "female": "F", "woman": "F", "m": "M", "male": "M", "man": "M
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is blank, or one of the ways to write that a value is missing."""
     return cell.strip().lower() in MISSING
 
 
@@ -76,5 +75,4 @@ def are_swapped(labels: Mapping[str, object]) -> bool:
 
 
 def without_pressures(recording: Recording) -> Recording:
-    """The recording, with SBP and DBP unknown among its labels."""
     return replace(recording, labels={name: x for name, x in recording.labels.items() if name not in ("sbp", "dbp")})

@@ -10,16 +10,18 @@ import numpy as np
 
 from ppgjax.errors import InputError, choose
 from ppgjax.io.gaps import Stored
-from ppgjax.io.readers import arrays, columns, dates, devices, edf, files, mending, numerics, records, sampling, video
+from ppgjax.io.readers import arrays, columns, dates, devices, edf, files, mending, numerics, records, sampling
 from ppgjax.io.readers.assembly import assemble
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.devices import vital
 from ppgjax.io.readers.roles import Choices
 from ppgjax.io.recording import Recording
-from ppgjax.signal import quality
+from ppgjax.signal import camera, quality
 from ppgjax.signal.faults.overflow import overflows
 
 POLARITIES = ("auto", "upright", "inverted")
+METHODS = ("auto", *camera.METHODS)
+VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".3gp", ".wmv", ".flv")
 UNCLEAR_POLARITY = "It is unclear which way up the PPG is, so it was left as stored; --polarity settles that."
 _POLARITY_MINUTES = 6
 _FEWEST_WRAPS = 4  # One pair of jumps may be a glitch.
@@ -68,7 +70,7 @@ def read(
         InputError: If the file is unreadable, ambiguous or too large. The message names the remedy.
     """
     choose(dict.fromkeys(POLARITIES), polarity, "polarity")
-    choose(dict.fromkeys(video.METHODS), method, "method")
+    choose(dict.fromkeys(METHODS), method, "method")
     choices = {"ppg": ppg, "ecg": ecg, "abp": abp}
     with files.blamed_on(path):
         if fs is not None:
@@ -76,10 +78,14 @@ def read(
             sampling.check_rate(fs, "--fs")
         file = files.local(path)
         notes = Notes(file.name)
-        if file.suffix.lower() in video.VIDEO_SUFFIXES:
+        if file.suffix.lower() in VIDEO_SUFFIXES:
             if given := [name for name, value in ({"fs": fs} | choices).items() if value is not None]:
                 raise InputError(f"a video has its own clock and no channels to choose from; leave out --{given[0]}")
-            return video.read_video(file, method, polarity == "inverted", notes)
+            try:
+                from ppgjax.io.face.video import read_video
+            except ModuleNotFoundError as error:
+                raise InputError(f"a video needs {error.name}; install it with pip install 'ppgjax[video]'") from None
+            return read_video(file, method, polarity == "inverted", notes)
         header = records.wfdb_header(file)
         if piece is not None and not header:
             raise InputError("only a WFDB record is read in pieces; leave out `piece`")

@@ -29,7 +29,6 @@ _COMPRESSED = 15  # The MAT format's tag for a zlib stream.
 
 
 def read_npy(path: Path, notes: Notes) -> list[Channel]:
-    """List the channels of a NumPy array."""
     notes.add("A NumPy array.")
     with files.open_bytes(path) as stream:
         return _channels(_walk("", _npy(stream)))

@@ -30,7 +30,6 @@ def tidy(cell: str) -> str:
 
 @functools.lru_cache(4096)
 def is_missing(cell: str) -> bool:
-    """Tell whether a cell is empty or marks a missing value, as "NaN", "n/a" and "--" do."""
     return tidy(cell).lower() in MISSING
 
 

@@ -145,7 +145,6 @@ def from_unix(seconds: float) -> datetime.datetime | None:
 
 
 def later(start: Moment | None, seconds: float) -> Moment | None:
-    """Add seconds to a date and time, or to a time of day."""
     if isinstance(start, datetime.time):
         return (datetime.datetime.combine(EPOCH, start) + datetime.timedelta(seconds=seconds % DAY_SECONDS)).timetz()
     return start and start + datetime.timedelta(seconds=seconds)

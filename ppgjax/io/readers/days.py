@@ -24,11 +24,9 @@ class Texts:
     rows: array.array = field(default_factory=lambda: array.array("i"))
 
     def extend(self, texts: Iterable[str]) -> None:
-        """Add a row for each text."""
         self.rows.extend([self.numbers.setdefault(text, len(self.numbers)) for text in texts])
 
     def repeat(self, text: str, count: int) -> None:
-        """Add rows that all hold one text."""
         self.rows.extend(array.array("i", [self.numbers.setdefault(text, len(self.numbers))]) * count)
 
     def looked_up(self, values: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -44,7 +44,6 @@ def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def local(path: str | os.PathLike[str]) -> Path:
-    """Return the path with ~ expanded, or raise InputError if it is an address such as https://."""
     if "://" in os.fspath(path):
         raise InputError("only local files are read; download it first")
     return Path(path).expanduser()

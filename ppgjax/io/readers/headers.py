@@ -29,7 +29,6 @@ def trimmed(row: Row) -> Row:
 
 
 def understand(above: list[Row], first: Row, width: int, notes: Notes) -> Header:
-    """Make sense of the rows above a table."""
     rows = [[cell.strip().strip("'\ufeff") for cell in row] for row in map(trimmed, above) if row]
     fitting = [fitted for row in rows if (fitted := _fitted(row, first, width))]
     units = next((row for row in reversed(fitting) if _are_units(row)), [])

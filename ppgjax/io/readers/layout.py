@@ -23,8 +23,6 @@ class NoSamplesError(InputError):
 
 @dataclass(frozen=True)
 class Layout:
-    """How a table of samples is arranged."""
-
     header: Header
     start: int  # The index of the first row of samples.
     examples: Row  # A typical cell of each column, or "" if it holds no numbers or times.

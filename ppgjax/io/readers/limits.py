@@ -18,18 +18,15 @@ MAX_PACKING_RATIO = 100
 
 
 def check(count: int | float, limit: int, what: str) -> None:
-    """Refuse a file that holds too much."""
     if count > limit:
         raise InputError(f"over the limit of {limit:,} {what}; split it into smaller files, one recording each")
 
 
 def check_seconds(seconds: float) -> None:
-    """Refuse a recording that lasts too long."""
     check(seconds, MAX_SECONDS, "seconds, gaps included")
 
 
 def check_unpacked(unpacked_bytes: int, packed_bytes: int) -> None:
-    """Refuse a compressed file that unpacks to too much."""
     check(unpacked_bytes, MAX_BYTES, "bytes unpacked")
     allowed = max(FREE_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes)
     check(unpacked_bytes, allowed, f"bytes unpacked from {packed_bytes:,}")

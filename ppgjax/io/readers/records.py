@@ -13,8 +13,7 @@ from ppgjax.io.gaps import Skips, skips_for
 from ppgjax.io.readers import dates, limits, units
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.wfdb_headers import MOST_BYTES, NOTHING, Header, Signal, header_text, read_header
-from ppgjax.io.readers.wfdb_samples import decode, frames_held
-from ppgjax.io.readers.wfdb_segments import Block, take_inventory
+from ppgjax.io.readers.wfdb_samples import Block, decode, frames_held, take_inventory
 
 PIECE_FRAMES = 2**23  # 18.6 hours at 125 Hz.
 
@@ -40,7 +39,8 @@ def wfdb_pieces(header: Path) -> list[int]:
     with contextlib.suppress(InputError, OSError):  # A damaged header is reported when its record is read.
         record = read_header(header)
         spans = _stated_spans(record)
-        frames = sum(stop - start for start, stop in spans) + _gap_frames_stored(record, spans)
+        length = _stated_frames(record)
+        frames = length - skips_for(_gaps(spans, length), record.fs or 1.0).total
         if frames * _most_per_frame(record) > limits.MAX_SAMPLES:
             limits.check_seconds(spans[-1][1] / (record.fs or 1))
             pieces = (range(start // PIECE_FRAMES, math.ceil(stop / PIECE_FRAMES)) for start, stop in spans)
@@ -48,18 +48,17 @@ def wfdb_pieces(header: Path) -> list[int]:
     return []
 
 
+def _stated_frames(record: Header) -> int:
+    """A record's length, gaps included. If its header does not say, that of its longest file."""
+    stated = sum(frames for _, frames in record.segments) if record.segments else record.frames
+    return stated or max((frames_held(record, signal) for signal in record.signals), default=0)
+
+
 def _stated_spans(record: Header) -> list[tuple[int, int]]:
     """The first frame of each segment that is not a gap, and the frame after its last."""
-    if not record.segments:
-        return [(0, record.frames or max((frames_held(record, signal) for signal in record.signals), default=0))]
-    stops = itertools.accumulate(frames for _, frames in record.segments)
-    placed = zip(record.segments, stops, strict=True)
+    segments = record.segments or [("", _stated_frames(record))]
+    placed = zip(segments, itertools.accumulate(frames for _, frames in segments), strict=True)
     return [(stop - frames, stop) for (name, frames), stop in placed if name != NOTHING and frames]
-
-
-def _gap_frames_stored(record: Header, spans: list[tuple[int, int]]) -> int:
-    gaps = _gaps(spans, sum(frames for _, frames in record.segments))
-    return int(np.diff(gaps).sum()) - skips_for(gaps, record.fs or 1.0).total
 
 
 def _most_per_frame(record: Header) -> int:
@@ -77,8 +76,8 @@ def read_wfdb(header: Path, notes: Notes, piece: int | None = None) -> list[Chan
     fs = record.fs or limits.RATE_RANGE_HZ[1]  # Without a rate, keep enough of each gap for any that may be given.
     limits.check_seconds(max(record.frames, sum(frames for _, frames in record.segments)) / fs)
     first, last = (0, math.inf) if piece is None else (piece * PIECE_FRAMES, (piece + 1) * PIECE_FRAMES)
-    if piece is not None:
-        _check_piece(record, piece)
+    if piece is not None and not 0 <= first < (length := _stated_frames(record)):
+        raise InputError(f"there is no piece {piece}; give one from 0 to {(length - 1) // PIECE_FRAMES}")
     notes.add("A WFDB record.")
     inventory = take_inventory(record, first, last, notes)
     span = range(first, int(min(last, inventory.frames)))
@@ -99,12 +98,6 @@ def read_wfdb(header: Path, notes: Notes, piece: int | None = None) -> list[Chan
     return channels
 
 
-def _check_piece(record: Header, piece: int) -> None:
-    frames = sum(frames for _, frames in record.segments) or max((stop for _, stop in _stated_spans(record)), default=0)
-    if not 0 <= piece * PIECE_FRAMES < frames:
-        raise InputError(f"there is no piece {piece}; give one from 0 to {(frames - 1) // PIECE_FRAMES}")
-
-
 def _gaps(filled: list[tuple[int, int]], frames: int) -> np.ndarray:
     """The start and stop of what lies before, between and after some spans, which are in order and may overlap."""
     starts, stops = np.minimum([(0, 0), *filled, (frames, frames)], frames).T
@@ -121,7 +114,7 @@ def _values(signal: Signal, blocks: list[Block], span: range, skips: Skips, note
         if start >= stop:
             continue
         try:
-            samples = _converted(decode(block.header, block.place, block.frames, start, stop), block.signal, signal)
+            samples = _converted(decode(block, start, stop), block.signal, signal)
         except (ValueError, RuntimeError) as error:  # A FLAC file that is damaged in the middle gives the second.
             left_out.append(f"{block.signal.file}: {' '.join(str(error).split())[:100]}")
             continue

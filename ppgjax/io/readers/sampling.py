@@ -53,7 +53,6 @@ class Sampling:
 
 
 def check_rate(fs: float, source: str) -> None:
-    """Raise InputError if a sampling rate is too low or too high for a pulse wave."""
     low, high = limits.RATE_RANGE_HZ
     if not low <= fs <= high:
         raise InputError(

@@ -67,13 +67,11 @@ class Header:
 
 
 def header_text(path: Path) -> str:
-    """Read a header's file."""
     limits.check(path.stat().st_size, MOST_BYTES, "bytes in a header")
     return files.decoded(path.read_bytes().rstrip(b"\0\x1a"))
 
 
 def read_header(path: Path) -> Header:
-    """Parse a header."""
     lines = [line.strip() for line in header_text(path).splitlines()]
     first, *rest = [line for line in lines if line and not line.startswith("#")] or [""]
     record = _match(_RECORD_LINE, first, "first line")

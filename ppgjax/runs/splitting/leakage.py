@@ -12,8 +12,7 @@ from ppgjax.data import mixing
 from ppgjax.data import splits as splitting
 from ppgjax.data.dropped import Tally
 from ppgjax.data.examples import Examples, prepare
-from ppgjax.data.fold_files import read_folds
-from ppgjax.data.folds import split_by_folds
+from ppgjax.data.folds import read_folds, split_by_folds
 from ppgjax.data.sources import Source, open_source
 from ppgjax.data.sources.subject_ids import among
 from ppgjax.errors import InputError

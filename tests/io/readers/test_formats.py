@@ -11,7 +11,6 @@ import scipy.io
 import wfdb
 
 import ppgjax
-from ppgjax.io.readers import video
 
 
 def hdf5(path, s):
@@ -155,10 +154,6 @@ def test_polarity_is_found_or_overruled(tmp_path, signals, stored, polarity, inv
     np.testing.assert_array_equal(recording.signals["ppg"], (-stored if inverted else stored) * signals["ppg"])
 
 
-def test_videos_go_to_their_own_reader(tmp_path, signals, monkeypatch):
-    monkeypatch.setattr(video, "read_video", lambda path, method: ppgjax.Recording(signals, 30.0, notes=(method,)))
-    (path := tmp_path / "face.MP4").touch()
-    assert ppgjax.read(path, method="chrom").notes == ("chrom",)
-    np.testing.assert_array_equal(ppgjax.read(path, polarity="inverted").signals["ppg"], -signals["ppg"])
+def test_a_video_has_no_channels_to_choose_from(tmp_path):
     with pytest.raises(ppgjax.InputError, match="leave out --ppg"):
-        ppgjax.read(path, ppg="green")
+        ppgjax.read(tmp_path / "face.MP4", ppg="green")

@@ -2,22 +2,17 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ppgjax.errors import InputError
+from ppgjax.io.face.frames import Frames
+from ppgjax.io.face.skin import Skin
 from ppgjax.io.readers.contents import Notes
 from ppgjax.io.recording import Recording
 from ppgjax.signal import camera
 from ppgjax.signal.filters import runs
 
-if TYPE_CHECKING:
-    from ppgjax.io.face.frames import Frames
-    from ppgjax.io.face.skin import Skin
-
-METHODS = ("auto", *camera.METHODS)
-VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".3gp", ".wmv", ".flv")
 SHORTEST_SECONDS = 5.0
 LONGEST_SECONDS = 24 * 3600.0
 SLOWEST_HZ = 8.0
@@ -30,8 +25,11 @@ def read_video(file: Path, method: str, inverted: bool, notes: Notes) -> Recordi
 
     Which way up the pulse is follows from the method, so it is turned over only if `inverted` asks for that.
     """
-    stamps, skin, frames = _scan(file)
-    times, fs = _clock(stamps)
+    frames, skin, stamps = Frames(file), Skin(), []
+    for time, frame in frames:
+        stamps.append(time)
+        skin.see(time, frame)
+    times, fs = _clock(np.array(stamps))
     colours, width = _colours(times, fs, skin), np.median([row[1] for row in skin.rows])
     notes.tell(f"A face about {width:.0f} pixels wide was followed in {len(skin.rows)} of {len(times)} frames.")
     ppg = _pulse(colours, fs, method, notes)
@@ -43,20 +41,6 @@ def read_video(file: Path, method: str, inverted: bool, notes: Notes) -> Recordi
         notes.warn(f"The frames end {missing_seconds:.0f} s early, so the file may have been cut short.")
     signals, warnings = {"ppg": -ppg if inverted else ppg}, notes.sentences(logging.WARNING)
     return Recording(signals, fs, file.name, inverted=inverted, notes=notes.sentences(), camera=True, warnings=warnings)
-
-
-def _scan(file: Path) -> tuple[np.ndarray, "Skin", "Frames"]:
-    """Decode the video a frame at a time. Returns the time stamps, the skin's colours and the exhausted reader."""
-    try:
-        from ppgjax.io.face.frames import Frames
-        from ppgjax.io.face.skin import Skin
-    except ModuleNotFoundError as error:
-        raise InputError(f"reading a video needs {error.name}; install it with pip install 'ppgjax[video]'") from None
-    frames, skin, stamps = Frames(file), Skin(), []
-    for time, frame in frames:
-        stamps.append(time)
-        skin.see(time, frame)
-    return np.array(stamps), skin, frames
 
 
 def _clock(stamps: np.ndarray) -> tuple[np.ndarray, float]:
@@ -74,7 +58,7 @@ def _clock(stamps: np.ndarray) -> tuple[np.ndarray, float]:
     return times, fs
 
 
-def _colours(times: np.ndarray, fs: float, skin: "Skin") -> np.ndarray:
+def _colours(times: np.ndarray, fs: float, skin: Skin) -> np.ndarray:
     """The skin's red, green and blue at evenly spaced times, NaN where the face was not seen."""
     if not skin.rows:
         raise InputError("no face was found; film one from the front, upright, well lit and near the camera")
