@@ -97,6 +97,8 @@ def test_the_forms_of_a_time(read, heading, first, second, start):
         "time,bp|60,120/80|300,---/---|400,0/0|500,2047/2047|600,118/|700,80/120|1800,135/85|Average,128/83",
         "Export|Born;1970-01-01|Height;170||Date;Time;Sys;Dia|14.03.2024;08:31;120;80|14.03.2024;09:00;135;85|"
         "13.03.2024;08:40;150;90|14.03.2024;19:00;151;91|WEIGHT|Date;Time;kg;BMI|14.03.2024;08:45;81;25",
+        "x,time,bp|45364,08:40,150/90|45365,08:31,120/80|45365,09:00,135/85",
+        "serial,time,bp|51234,08:31,120/80|51234,09:00,135/85",
         "type,time,value|Diastolic,08:31,80|Systolic,08:31,120|Pulse,08:31,70|Systolic,09:00,135|Diastolic,09:00,85",
     ],
 )
@@ -112,6 +114,26 @@ def test_the_cells_of_a_workbook(tmp_path):
         sheet.append([datetime.datetime(2024, 3, day), datetime.time(8 + minute // 60, minute % 60), sbp, dbp])
     book.save(tmp_path / "a.xlsx")
     assert read_cuff(tmp_path / "a.xlsx", 7200.0, pd.Timestamp(START)).to_numpy()[:, :3].tolist() == READINGS
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"date": ["2024-03-14"] * 2, "time": pd.to_timedelta(["8:31:00", "9:00:00"])}, [60, 1800]),
+        ({"date": ["2024-03-14", "2024-03-15"], "time": pd.to_timedelta(["8:31:00", "0:30:00"])}, [60, 57_600]),
+        ({"date": ["2024-03-14"] * 2, "time": pd.to_timedelta([1, 30], "min")}, [60, 1800]),
+        ({"date": ["2024-03-14"] * 2, "elapsed": pd.to_timedelta([9, 10], "h")}, [32_400, 36_000]),
+        ({"time": [45_300.36, 45_365.375]}, [1800]),
+    ],
+)
+def test_in_a_long_recording_times_of_day_and_excels_days_do_not_pass_for_seconds(columns, expected):
+    assert read_cuff({**columns, "bp": ["120/80", "135/85"]}, 72_000.0, START).time.tolist() == expected
+
+
+def test_a_timedelta_that_fits_as_a_time_of_day_and_as_elapsed_time_is_refused():
+    table = {"date": ["2024-03-14"], "time": pd.to_timedelta([20], "min"), "bp": ["120/80"]}
+    with pytest.raises(InputError, match="rename it 'elapsed'"):
+        read_cuff(table, 7200.0, "2024-03-14 00:10")
 
 
 @pytest.mark.parametrize("text", ["time,bp|60,120/80 (93)", "time,NBPs,NBPd,NBPm,ABPm|60,120,80,93,99"])
@@ -182,6 +204,9 @@ def test_a_recording_takes_a_table_and_keeps_it(table):
         ("time,AR1 Sys,AR1 Dia,FAP Sys,FAP Dia|60,120,80,121,81", None, "found no cuff"),
         ("time,ART_SBP,ART_DBP|60,120,80", None, "--cuff-columns"),
         ("hr,sbp,dbp|60,120,80", None, "no column of times"),
+        ("x,time,bp|45364,08:40,150/90|45365,08:31,120/80", "08:30", "day of each reading"),
+        ("time,60,1800|sbp,120,135|dbp,80,85", None, "transpose it"),
+        ("Date,14.03.2024,14.03.2024|Time,08:31,09:00|BP,120/80,135/85", START, "transpose it"),
         ("time,sbp,dbp", None, "no reading"),
     ],
 )

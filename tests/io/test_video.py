@@ -105,6 +105,7 @@ def test_a_grey_video_needs_the_green_method(tmp_path):
     with pytest.raises(InputError, match="--method green"):
         ppgjax.read(path, method="pos")
     recording = ppgjax.read(path, method="auto")
+    np.testing.assert_array_equal(ppgjax.read(path, polarity="inverted").signals["ppg"], -recording.signals["ppg"])
     assert likeness(recording, 72) > 0.9
     assert "by GREEN" in recording.notes[1]
 
@@ -169,6 +170,7 @@ def test_files_that_are_no_videos_are_refused(tmp_path, restless):
 
 def test_the_missing_extra_is_named(restless, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
-    monkeypatch.delitem(sys.modules, "ppgjax.io.face.frames")
+    for module in ("frames", "video"):
+        monkeypatch.delitem(sys.modules, f"ppgjax.io.face.{module}", raising=False)
     with pytest.raises(InputError, match=r"needs av.*ppgjax\[video\]"):
         ppgjax.read(restless)

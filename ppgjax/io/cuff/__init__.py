@@ -70,7 +70,7 @@ def _numbers(
     """A row of time, SBP, DBP and MAP for each row of the table that tries to give a pressure."""
     if "bp" not in asked and nibp.part(asked.get("sbp", "sbp")):  # It may name rows rather than a column.
         table = layout.widened(table)
-    found = headings.find(table, asked, has_start=start is not None)
+    found = headings.find(table, asked, start)
     pressures = _pressures(found)
     is_reading = pressures[["sbp", "dbp"]].notna().any(axis=1)
     # A bare ID is a person's if it stays the same for different readings.

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 import pandas as pd
 
 from ppgjax.errors import InputError, choose
+from ppgjax.io.cuff import timing
 from ppgjax.io.readers import cells, dates, days, names, nibp
 from ppgjax.io.readers.contents import listing
 
@@ -36,14 +37,14 @@ def named(columns: Mapping[str, str | int] | str | None) -> dict[str, str]:
     return {role: str(name).strip() for role, name in (columns or {}).items()}
 
 
-def find(table: pd.DataFrame, asked: Mapping[str, str], has_start: bool) -> dict[str, pd.Series]:
+def find(table: pd.DataFrame, asked: Mapping[str, str], start: timing.Start) -> dict[str, pd.Series]:
     """The column for each of the `ROLES` that the table has, and for "zone", "half" (AM or PM) and "unit"."""
     found = {role: _look_up(table, role, name) for role, name in asked.items()}
     free = table.drop(columns=list(set(found.values())))
     if not {"sbp", "dbp"} <= found.keys() and "bp" not in found:
         found = _pressures(free, found) | found
     free = table.drop(columns=list(set(found.values())))
-    found = _times(free, found, table, has_start) | found
+    found = _times(free, found, table, start) | found
     return {role: table[name] for role, name in found.items()}
 
 
@@ -87,7 +88,7 @@ def _pressures(table: pd.DataFrame, known: Mapping[str, str]) -> dict[str, str]:
     raise InputError(f"found no cuff's SBP and DBP among {listing(list(table))}; {REMEDY}")
 
 
-def _times(free: pd.DataFrame, known: Mapping[str, str], table: pd.DataFrame, has_start: bool) -> dict[str, str]:
+def _times(free: pd.DataFrame, known: Mapping[str, str], table: pd.DataFrame, start: timing.Start) -> dict[str, str]:
     halves = [name for name in free if free[name].str.fullmatch(r"(?i)[ap]\.?m\.?").any()]
     extras = {"zone": headed(free, _ZONE), "half": halves, "unit": headed(free, UNIT)}
     found = {role: listed[0] for role, listed in extras.items() if listed}
@@ -100,13 +101,22 @@ def _times(free: pd.DataFrame, known: Mapping[str, str], table: pd.DataFrame, ha
 
     dated = _holding(free, days.date_alone)
     if "time" not in known and "hour" not in {**found, **known}:
-        found["time"] = _time(free.drop(columns=dated) if len(free.columns) > len(dated) else free, has_start)
+        found["time"] = _time(free.drop(columns=dated) if len(free.columns) > len(dated) else free, start is not None)
     time = {**found, **known}.get("time")
     has_own_dates = time in _holding(table[[time]], _is_dated) if time else False
-    dated = [name for name in dated or headed(free, DATE) if name != time and (free[name] != "").any()]
+    dated = dated or headed(free, DATE) or [name for name in free if _holds_excel_dates(free[name], start)]
+    dated = [name for name in dated if name != time and (free[name] != "").any()]
     if dated and not has_own_dates and not {"date", "year"} & {*found, *known}:
         found["date"] = _only(dated, "the date")
     return found
+
+
+def _holds_excel_dates(column: pd.Series, start: timing.Start) -> bool:
+    """Excel's days from 2000 to 2050. Ids have five digits too, so one must also lie near a dated start."""
+    if names.kind(str(column.name)) not in ("", "time") or names.unit_seconds(str(column.name)):
+        return False
+    numbers = cells.numbers([cell for cell in column if not cells.is_missing(cell)])
+    return bool(all((numbers > 36_525) & (numbers < 55_000)) and any(timing.near_start(numbers, start, otherwise=True)))
 
 
 def _is_dated(cell: str) -> bool:

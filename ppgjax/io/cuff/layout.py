@@ -60,6 +60,8 @@ def from_file(path: str | os.PathLike[str], asked: Mapping[str, str]) -> pd.Data
     if any(rows is not timed[0][0] for rows, _ in timed):
         raise InputError("several of its sheets hold readings; save the one of this person and day on its own")
     rows, start = (timed or headers or [(sheets[0], _above_first_numbers(sheets[0]))])[0]
+    if _is_transposed(rows):
+        raise InputError("its headings run down the first column; transpose it, so that each reading is a row")
     titles = _titles(rows)
     for label in filter(is_person, titles):
         refuse_two_people(f"{label.capitalize()} {person}" for person in titles[label].values())
@@ -67,6 +69,15 @@ def from_file(path: str | os.PathLike[str], asked: Mapping[str, str]) -> pd.Data
     if header and not asked:
         tables.check_widths(header, body, REMEDY)
     return _with_dates_of_titles(_frame(header, body), titles)
+
+
+def _is_transposed(rows: Rows) -> bool:
+    """Whether the first column names a time and the pressures, and no row is an ordinary header."""
+    wide = [row for row in rows.values() if len(row) > 1]
+    if any(_is_header(row) and _names_a_time(row) and not days.date_alone(row[1]) for row in wide):
+        return False
+    labels, has_both = [row[0] for row in wide], any(all(map(nibp.BOTH.fullmatch, row[1:])) for row in wide)
+    return _is_header(labels) and _names_a_time(labels) and (has_both or _names_pressures(labels, {}))
 
 
 def _table_below(rows: Rows, start: int) -> tuple[list[str], Rows]:

@@ -25,23 +25,20 @@ _SURELY_MINUTES, _PERHAPS_MINUTES = 15.0, 120.0  # The usual step between readin
 def in_seconds(
     times: pd.Series, days: pd.Series | None, is_new: pd.Series, seconds: float, start: Start, is_typed: bool
 ) -> pd.Series:
-    """Each row's time, or NaN if it has none.
+    """Each row's time, or NaN if it has none, in a recording that lasts `seconds`.
 
-    Args:
-        times: The cells, named by their heading.
-        days: The cells of a separate column of dates, empty where the date is not given again.
-        is_new: Whether a row has other pressures than the one before.
-        seconds: The recording's length.
-        is_typed: Whether the table is a file. A program's plain numbers are more surely seconds.
+    `days` is a separate column of dates, if there is one. `is_new` marks the rows whose pressures differ from the row
+    before. `is_typed` says that the table is a file, whose plain numbers are less surely seconds than a program's.
     """
     heading, result = str(times.name), pd.Series(np.nan, times.index)
-    times = _spelt_out(times[times.str.contains(r"\d")], days is not None, seconds, start if is_typed else None)
+    times = _spelt_out(times[times.str.contains(r"\d")], days is not None, seconds, start, is_typed)
     has_several_days = days is not None and days[days != ""].nunique() > 1
+    says_elapsed = re.search(r"\b(elapsed|relative)\b", names.words(heading))
     if "mm:ss" in heading.lower() and "h:mm" not in heading.lower():
         result[times.index] = [_clock(cell, f"row {row}", hours_first=False).seconds for row, cell in times.items()]
     elif times.str.contains(":").any():
         clocks = [_clock(cell, f"row {row}") for row, cell in times.items()]
-        is_elapsed = re.search(r"\b(elapsed|relative)\b", names.words(heading)) and not clocks[0].date
+        is_elapsed = says_elapsed and not clocks[0].date
         if days is not None and (has_several_days or not is_elapsed):
             clocks, is_elapsed = _on_days(clocks, days, times.index), None
         if is_typed and all(clock.date and not clock.seconds for clock in clocks):
@@ -49,11 +46,36 @@ def in_seconds(
         if zone := ZONE_IN_HEADING.search(heading):
             clocks = [clock._replace(zone=clock.zone or zone[0]) for clock in clocks]
         result[times.index] = _since(clocks, "0:00" if is_elapsed else start, seconds)
+    elif days is not None and not (is_typed or says_elapsed) and times.str.endswith(" s").any():
+        result[times.index] = _timedeltas(times, days, has_several_days, seconds, start)
     elif has_several_days:
-        raise InputError(f"{heading!r} holds no clock times, but the dates beside it differ; {_YEAR_FIRST}")
+        raise InputError(f"{heading!r} holds no clock times, but the dates beside it differ; write times as 08:30")
     elif len(times):
         result[times.index] = _elapsed(times, is_new[times.index].to_numpy(), seconds, is_typed)
     return result
+
+
+def _timedeltas(times: pd.Series, days: pd.Series, has_several_days: bool, seconds: float, start: Start) -> np.ndarray:
+    """Beside dates, a timedelta is the time of day. On one date and from the first hour on, it may be elapsed time."""
+    elapsed = cells.numbers(times.str.removesuffix(" s").tolist())
+    clocks = _on_days([Clock("", x, "") for x in elapsed], days, times.index)
+    if has_several_days or elapsed.min() >= 3600:
+        return _since(clocks, start, seconds)
+    if start and any(0 <= time <= seconds for time in _since(clocks, start, seconds)):
+        raise InputError(f"{times.name!r} may be a time of day or not; add it to the dates, or rename it 'elapsed'")
+    return elapsed
+
+
+def near_start(numbers: np.ndarray, start: Start, otherwise: bool) -> np.ndarray:
+    """Which numbers, taken as Excel's days, lie within a year of the start. `otherwise` if it has no date."""
+    if not (clock := dates.clock(str(start))) or not (day := _day_of(clock)):
+        return np.full(len(numbers), otherwise)
+    return np.abs(numbers - day - (dates.EPOCH - dates.EXCEL_EPOCH).days) <= 366
+
+
+def _day_of(clock: Clock) -> int:
+    """Days since 1970, or 0 without a date. The day and the month may be swapped."""
+    return dates.day(clock.date, "DMY") or dates.day(clock.date, "MDY") or 0
 
 
 def _on_days(clocks: list[Clock], days: pd.Series, rows: pd.Index) -> list[Clock]:
@@ -78,7 +100,7 @@ def from_excel(days: pd.Series) -> pd.Series:
     return pd.Series(moments.strftime("%Y-%m-%d %H:%M:%S"), days.index, name=days.name)
 
 
-def _spelt_out(times: pd.Series, has_dates: bool, seconds: float, start: Start) -> pd.Series:
+def _spelt_out(times: pd.Series, has_dates: bool, seconds: float, start: Start, is_typed: bool) -> pd.Series:
     """Rewrite Unix times, a workbook's numbers and clock times without a colon as ordinary text."""
     for pattern, plain in _REWRITES.items():
         times = times.str.replace(pattern, plain, regex=True)
@@ -96,6 +118,9 @@ def _spelt_out(times: pd.Series, has_dates: bool, seconds: float, start: Start) 
     is_excel = np.all((numbers > 25_000) & (numbers < 80_000)) and np.any(numbers % 1)
     if is_excel and (numbers.min() > seconds or np.ptp(numbers) < _SURELY_MINUTES * (len(numbers) - 1)):
         return from_excel(times)
+    if all(near_start(numbers, start, otherwise=False)) and (is_typed or np.any(numbers % 1)):
+        return from_excel(times)  # In a long recording, these would pass for seconds.
+    start = start if is_typed else None  # A program's plain numbers are never clock times.
     if np.all((numbers >= 0) & (numbers < 1)) and (has_dates or (start and times.str.contains(r"\d{5}").any())):
         return from_excel(times).str[11:]
     return _with_colons(times, numbers, has_dates, seconds, start) if times.str.fullmatch(_NO_COLON).all() else times
@@ -174,7 +199,7 @@ def _since(clocks: list[Clock], start: Start, seconds: float) -> np.ndarray:
         clocks = [clock._replace(zone=clock.zone or place) for clock in clocks] if dates.zone(place) else clocks
     since = np.array([clock.seconds for clock in clocks]) - origin.seconds
     if not any(clock.date for clock in clocks):
-        day = dates.day(origin.date, "DMY") or dates.day(origin.date, "MDY") or 0  # Only for summer time.
+        day = _day_of(origin)  # Only for summer time.
         since = since + _zone_shifts(clocks, origin, day, day + (since < 0), since)
         is_elapsed = not origin.date and not origin.seconds
         return _checked_zone(since if is_elapsed else _within_a_day(since, seconds), clocks, origin, seconds)
