@@ -53,7 +53,7 @@ def _print_csv(beats: pd.DataFrame) -> None:
 def _report(found: Heartbeats) -> None:
     doubts = f"{found.doubtful.sum()} of {len(found.beats)} beats are doubtful"
     if math.isnan(found.rate):
-        log.warning("The beats are too unsure to give a heart rate; %s.", doubts)
+        log.warning("The beats are too uncertain to give a heart rate; %s.", doubts)
     else:
         log.info("The heart rate is %.1f bpm; %s.", found.rate, doubts)
 

@@ -1,4 +1,4 @@
-"""`ppgjax explain`."""
+"""`ppgjax explain`: draw the attributions of one window's estimate, and print each sample's as CSV."""
 
 import argparse
 import logging
@@ -27,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Draw the attributions of one window's estimate, and print each sample's as CSV."""
     keep_compiled_programs()
     from ppgjax.cli import explain_plot  # These are slow to import, and --help should not wait for them.
     from ppgjax.runs.explaining import explain

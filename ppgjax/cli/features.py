@@ -115,7 +115,9 @@ def _warn_of_lost_time(recording: Recording, rows: list[Row]) -> None:
             "%s: only about %.0f%% of it holds whole beats; the rest is gaps or noise", recording.name, 100 * share
         )
     if unsure := table.heart_rate.isna().sum():
-        log.warning("%s: in %d of %d rows the beats are too unsure to give a rate", recording.name, unsure, len(rows))
+        log.warning(
+            "%s: in %d of %d rows the beats are too uncertain to give a rate", recording.name, unsure, len(rows)
+        )
 
 
 def _catalogue() -> pd.DataFrame:

@@ -34,7 +34,7 @@ SAMPLES, READINGS, NOT_UNDERSTOOD = "samples", "readings", "lines not understood
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Each line is a sample, or a cuff reading such as 120/80 or 120/80 (93). A row is printed as each window ends. "
-        "This is a research tool, and no alarm for patients."
+        "This is a research tool, not an alarm for patients."
     )
     parser.add_argument("run", metavar="RUN", help="a track_bp run")
     parser.add_argument("--fs", type=float, required=True, metavar="HZ", help="the sampling rate")
@@ -86,6 +86,6 @@ def _give_reading(monitor: "Live", line: str, counts: Counter[str]) -> None:
     try:
         monitor.cuff(*map(float, re.findall(NUMBER, line)))
         counts[READINGS] += 1
-    except InputError as error:  # A cuff's failure, such as 0/0. It took the place of no sample, so it is no gap.
+    except InputError as error:  # A cuff's failure, such as 0/0. It replaced no sample, so it leaves no gap.
         log.warning("%s", error)
         counts[NOT_UNDERSTOOD] += 1

@@ -23,7 +23,9 @@ SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
 def picture_file(name: str) -> Path:
     """The `type` of an option that names a picture to write."""
     if Path(name).suffix.lower() not in PICTURES:
-        raise argparse.ArgumentTypeError(f"{name} names no picture format; end the name in {', '.join(PICTURES)}")
+        raise argparse.ArgumentTypeError(
+            f"cannot tell a picture format from {name}; end the name in {', '.join(PICTURES)}"
+        )
     return output_file(name)
 
 
@@ -68,7 +70,6 @@ def read_file(path: str | os.PathLike[str], arguments: argparse.Namespace) -> Re
 
 
 def with_person(recording: Recording, arguments: argparse.Namespace) -> Recording:
-    """Label a recording with what the options say about the person."""
     labels: dict[str, float | str] = {"sex": SEXES[arguments.sex]} if arguments.sex else {}
     for name, (low, high, unit) in RANGES.items():
         if (value := getattr(arguments, name)) is not None:

@@ -53,7 +53,6 @@ class ExampleBuilder(tfds.core.ShardBasedBuilder):
         super().__init__(data_dir=folder / "shards", file_format="array_record")
 
     def build(self) -> None:
-        """Prepare the shards and join them."""
         settings = tfds.download.DownloadConfig(try_download_gcs=False, **_beam_settings(self._beam))
         with contextlib.redirect_stdout(io.StringIO()):  # TFDS would announce a download.
             self.download_and_prepare(download_config=settings)

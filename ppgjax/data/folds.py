@@ -197,7 +197,7 @@ def _bordering_test(subsets: Mapping[str, str], subjects: list[str]) -> set[str]
     pairs = [*itertools.pairwise(subjects), *itertools.pairwise(reversed(subjects))]
     bordering = {one for one, other in pairs if (subsets.get(one), subsets.get(other)) == ("train", "test")}
     if bordering:
-        log.warning("%d training subjects validate instead, as each may be the test subject beside it", len(bordering))
+        log.warning("%d training subjects move to validation: each may be the test subject beside it", len(bordering))
     return bordering
 
 

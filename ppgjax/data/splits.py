@@ -63,7 +63,7 @@ def undersampled(training: pd.DataFrame, thinning: ConfigDict | None, seed: int)
 
 
 def _subsets_around_ring(count: int, config: ConfigDict, fewest_validated: int) -> list[str]:
-    """A subset for each place around a ring. Validation lies on both sides of test, to keep training from it."""
+    """A subset for each place around a ring. Validation lies on both sides of test, so training never borders it."""
     start, tested = _test_arc(count, config, 1 + fewest_validated)
     validated = min(max(round(config.validation * count), fewest_validated), count - tested - 1)
     before, after = validated // 2, validated - validated // 2

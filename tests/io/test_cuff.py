@@ -132,7 +132,7 @@ def test_in_a_long_recording_times_of_day_and_excels_days_do_not_pass_for_second
 
 def test_a_timedelta_that_fits_as_a_time_of_day_and_as_elapsed_time_is_refused():
     table = {"date": ["2024-03-14"], "time": pd.to_timedelta([20], "min"), "bp": ["120/80"]}
-    with pytest.raises(InputError, match="rename it 'elapsed'"):
+    with pytest.raises(InputError, match="name it 'elapsed'"):
         read_cuff(table, 7200.0, "2024-03-14 00:10")
 
 
@@ -190,7 +190,7 @@ def test_a_recording_takes_a_table_and_keeps_it(table):
         ("day,time,bp|Mon,08:31,120/80|Tue,08:40,125/80", "08:30", "year first"),
         ("time,bp|1710405060,120/80", START, "UTC"),
         ("time;bp|0;120/80|1.800;125/80", None, "decimals or thousands"),
-        ("time (days),bp|0.01,120/80", None, "no unit"),
+        ("time (days),bp|0.01,120/80", None, "not a known unit"),
         ("time,bp|60,120/80|60,125/82", None, "120/80 and 125/82"),
         ("time,Patient ID,bp|60,Anna,120/80|600,Ben,125/82", None, "'Anna', 'Ben'"),
         ("time,ID,bp|60,7,120/80|600,7,125/82|900,8,130/85", None, "several people in 'ID'"),

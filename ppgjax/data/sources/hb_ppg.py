@@ -10,10 +10,7 @@ from ppgjax.data.sources.labels import labels_of, workbook_labels
 from ppgjax.errors import choose
 from ppgjax.io.recording import Recording
 
-REMEDY = (
-    "download Hb-PPG from https://doi.org/10.6084/m9.figshare.22256143 and set data.path to the unzipped folder "
-    "that holds both data_mat and the workbook"
-)
+REMEDY = "run `ppgjax download hb_ppg`, or set data.path to the folder that holds both data_mat and the workbook"
 FS = 200.0
 WAVELENGTHS = {f"nm_{nm}": nm for nm in (660, 730, 850, 940)}
 CLEANEST = "nm_850"  # It has the best median ratio of pulse to high-frequency noise.

@@ -24,9 +24,7 @@ def is_missing(cell: str) -> bool:
 
 
 def known(cells: Mapping[str, object]) -> Labels:
-    """Type a published set's labels.
-
-    Returns the labels that are not missing. All are numbers but `sex`, which is "F" or "M".
+    """Those of a published set's labels that are not missing. All are numbers but `sex`, which is "F" or "M".
 
     >>> known({"sex": "female", "age": 31, "height": "/", "weight": float("nan")})
     {'sex': 'F', 'age': 31.0}
@@ -62,14 +60,12 @@ def workbook_labels(file: Path, id_heading: str, headings: Mapping[str, str], sh
 
 
 def labels_of(subject: int, table: Mapping[int, Labels]) -> Labels:
-    """A copy of a subject's labels from `workbook_labels`."""
     if subject not in table:
         raise InputError("the subject is not in the workbook")
     return dict(table[subject])
 
 
 def are_swapped(labels: Mapping[str, object]) -> bool:
-    """Whether labels give an SBP at or below their DBP."""
     sbp, dbp = labels.get("sbp"), labels.get("dbp")
     return isinstance(sbp, Real) and isinstance(dbp, Real) and sbp <= dbp
 

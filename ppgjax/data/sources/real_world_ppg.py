@@ -12,10 +12,7 @@ from ppgjax.data.sources.labels import labels_of, workbook_labels
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 
-REMEDY = (
-    "download the Real-World PPG set from https://doi.org/10.17632/yynb8t9x3d and set data.path to the folder "
-    "of train8.xlsx and test8.xlsx"
-)
+REMEDY = "run `ppgjax download real_world_ppg`, or set data.path to the folder of train8.xlsx and test8.xlsx"
 FS = 50.0
 SAMPLES = 300
 

@@ -14,7 +14,7 @@ from ppgjax.data.sources.files import Latest, Shelf, blaming, find, refuse_copie
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 
-REMEDY = "download the UCI set from https://doi.org/10.24432/C5B602 and set data.path to the folder of its parts"
+REMEDY = "run `ppgjax download uci`, or set data.path to the folder of the set's parts"
 FS = 125.0
 CHANNELS = ("ppg", "abp", "ecg")
 BLOCK_SAMPLES = 1000

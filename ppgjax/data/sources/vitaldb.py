@@ -19,10 +19,7 @@ from ppgjax.io.readers.contents import Notes
 from ppgjax.io.readers.devices import vital
 from ppgjax.io.recording import Recording
 
-REMEDY = (
-    "download VitalDB from https://doi.org/10.13026/czw8-9p62 and set data.path to the folder that holds "
-    "vital_files and clinical_data.csv"
-)
+REMEDY = "run `ppgjax download vitaldb`, or set data.path to the folder of vital_files and clinical_data.csv"
 TABLE = "clinical_data.csv"
 DEMOGRAPHICS = ("age", "sex", "height", "weight")
 # The femoral line stands in where the usual arterial line is absent or dead.
@@ -49,7 +46,6 @@ class VitalDb(Listed):
         self.identity = digest([_checksum(case) for case in self.records], files_digest([table]))
 
     def read(self, index: int) -> Recording:
-        """One case, with any ECG, arterial line and cuff that it has. Without the PPG it raises InputError."""
         case = self.records[index]
         tracks = {role: [choice] if (choice := self._choices[role]) else usual for role, usual in TRACKS.items()}
         with blaming(case.stem, case):
@@ -78,13 +74,12 @@ def _case_number(case: Path) -> int:
 
 
 def _table(root: Path, case: Path, named: str) -> Path:
-    """The table that is named, or else the one beside the cases or beside their folder."""
     if named:
         return named_table(root if root.is_dir() else root.parent, named)
     for folder in (case.parent, case.parent.parent, root):
         if (folder / TABLE).is_file():
             return folder / TABLE
-    raise InputError(f"found no {TABLE}, which says whose each case is; {REMEDY}, or set data.table")
+    raise InputError(f"found no {TABLE}, which says whose each case is; put it beside them, or set data.table")
 
 
 def _people(table: Path) -> dict[int, tuple[str, Labels]]:

@@ -10,14 +10,11 @@ from ppgjax.data.sources.files import blaming, find, locate, relative_name
 from ppgjax.data.sources.people import identify, people_table
 from ppgjax.errors import InputError
 from ppgjax.io.readers import read
-from ppgjax.io.readers.numerics import numerics_file
-from ppgjax.io.readers.records import wfdb_pieces
+from ppgjax.io.readers.records import numerics_file, wfdb_pieces
 from ppgjax.io.readers.wfdb_headers import header_text
 from ppgjax.io.recording import Recording
 
-REMEDY = (
-    "download WFDB records, such as https://physionet.org/content/challenge-2015, and set data.path to their folder"
-)
+REMEDY = "set data.path to a folder of WFDB records, such as `ppgjax download cinc2015` gives"
 READER_OPTIONS = ("fs", "ppg", "ecg", "abp", "polarity")
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ppgjax.errors import InputError
 from ppgjax.io import readings
 from ppgjax.io.cuff import headings, layout, timing
-from ppgjax.io.readers import cells, dates, files, names, nibp, units
+from ppgjax.io.readers import cells, dates, files, names, nibp
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ CuffTable: TypeAlias = pd.DataFrame | Mapping[str, Any] | list | str | os.PathLi
 
 
 def is_standard(table: CuffTable) -> bool:
-    """Whether a table has the form of `Recording.cuff`, with readings only, and seconds that are no Unix times."""
+    """Whether a table has the form of `Recording.cuff`, with no failed reading and no Unix time."""
     if not isinstance(table, pd.DataFrame) or list(table) != readings.COLUMNS or any(table.dtypes != "float64"):
         return False
     times, sbp, dbp, _ = table.to_numpy().T
@@ -67,7 +67,7 @@ def _why_none(rows: np.ndarray, left_out: Mapping[str, int], seconds: float, sta
 def _numbers(
     table: pd.DataFrame, asked: Mapping[str, str], seconds: float, start: timing.Start, is_typed: bool
 ) -> np.ndarray:
-    """A row of time, SBP, DBP and MAP for each row of the table that tries to give a pressure."""
+    """A row of time, SBP, DBP and MAP for each row of the table."""
     if "bp" not in asked and nibp.part(asked.get("sbp", "sbp")):  # It may name rows rather than a column.
         table = layout.widened(table)
     found = headings.find(table, asked, start)
@@ -110,7 +110,7 @@ def _pressure(column: pd.Series, found: Mapping[str, pd.Series]) -> pd.Series:
 def _mmhg_per_unit(column: pd.Series, found: Mapping[str, pd.Series]) -> np.ndarray:
     """The unit may be in the cell, in the heading, or in a column of its own."""
     texts = column + f" {column.name} " + found.get("unit", "")
-    return texts.map({text: units.mmhg_per_unit(text) for text in texts.unique()}).to_numpy()
+    return texts.map({text: names.mmhg_per_unit(text) for text in texts.unique()}).to_numpy()
 
 
 def _time_columns(found: Mapping[str, pd.Series]) -> tuple[pd.Series, pd.Series | None]:

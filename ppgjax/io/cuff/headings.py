@@ -84,7 +84,7 @@ def _pressures(table: pd.DataFrame, known: Mapping[str, str]) -> dict[str, str]:
         wanted = wanted if all(parts[part] for part in wanted) else ["bp"]
         if parts[wanted[0]]:
             mean = {"map": parts["map"][0]} if len(parts["map"]) == 1 else {}
-            return {part: _only(parts[part], "the cuff's") for part in wanted} | mean
+            return {part: _only(parts[part], "a cuff pressure") for part in wanted} | mean
     raise InputError(f"found no cuff's SBP and DBP among {listing(list(table))}; {REMEDY}")
 
 

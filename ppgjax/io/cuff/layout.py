@@ -35,7 +35,7 @@ def from_memory(table: Any) -> pd.DataFrame:
     try:
         frame = pd.DataFrame(table)
     except (ValueError, TypeError) as error:
-        raise InputError(f"this is no table ({error}); give a DataFrame of time, sbp and dbp") from None
+        raise InputError(f"this is not a table ({error}); give a DataFrame of time, sbp and dbp") from None
     if frame.index.dtype.kind in "Mm":
         frame = frame.rename_axis(frame.index.name or "timestamp")
     frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
@@ -58,7 +58,7 @@ def from_file(path: str | os.PathLike[str], asked: Mapping[str, str]) -> pd.Data
     # A summary may come first, under the same names but with no time.
     timed = [(rows, number) for rows, number in headers if _names_a_time(rows[number])]
     if any(rows is not timed[0][0] for rows, _ in timed):
-        raise InputError("several of its sheets hold readings; save the one of this person and day on its own")
+        raise InputError("several of its sheets hold readings; save the right sheet as a file of its own")
     rows, start = (timed or headers or [(sheets[0], _above_first_numbers(sheets[0]))])[0]
     if _is_transposed(rows):
         raise InputError("its headings run down the first column; transpose it, so that each reading is a row")

@@ -56,13 +56,13 @@ def in_seconds(
 
 
 def _timedeltas(times: pd.Series, days: pd.Series, has_several_days: bool, seconds: float, start: Start) -> np.ndarray:
-    """Beside dates, a timedelta is the time of day. On one date and from the first hour on, it may be elapsed time."""
+    """Beside dates, a timedelta is the time of day. With one date, one that starts under an hour may be elapsed."""
     elapsed = cells.numbers(times.str.removesuffix(" s").tolist())
     clocks = _on_days([Clock("", x, "") for x in elapsed], days, times.index)
     if has_several_days or elapsed.min() >= 3600:
         return _since(clocks, start, seconds)
     if start and any(0 <= time <= seconds for time in _since(clocks, start, seconds)):
-        raise InputError(f"{times.name!r} may be a time of day or not; add it to the dates, or rename it 'elapsed'")
+        raise InputError(f"{times.name!r} may count from midnight; if so add it to the dates, if not name it 'elapsed'")
     return elapsed
 
 
@@ -147,7 +147,7 @@ def _elapsed(times: pd.Series, is_new: np.ndarray, seconds: float, is_typed: boo
     heading = str(times.name)
     stated = names.unit_seconds(heading)
     if not stated and (bracketed := re.search(r"[(\[](.+)[)\]]", heading)):
-        raise InputError(f"{bracketed[1]!r} in {heading!r} is no unit of time that is known; use s, min or h")
+        raise InputError(f"{bracketed[1]!r} in {heading!r} is not a known unit of time; use s, min or h")
     digits, suffixes = (part for _, part in times.str.extract(r"^(.*?) ?([^\W\d]*)$").items())
     known = {suffix: names.unit_seconds(suffix) or np.nan for suffix in set(suffixes)} | {"": stated or 1.0}
     texts, units = digits.tolist(), suffixes.map(known).to_numpy(float)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ppgjax.errors import InputError, choose
 from ppgjax.io.gaps import Stored
-from ppgjax.io.readers import arrays, columns, dates, devices, edf, files, mending, numerics, records, sampling
+from ppgjax.io.readers import arrays, columns, dates, devices, edf, files, mending, records, sampling
 from ppgjax.io.readers.assembly import assemble
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.devices import vital
@@ -90,7 +90,7 @@ def read(
         if piece is not None and not header:
             raise InputError("only a WFDB record is read in pieces; leave out `piece`")
         if header:
-            channels = records.read_wfdb(header, notes, piece) + numerics.cuff_channels(header, piece, notes)
+            channels = records.read_wfdb(header, notes, piece) + records.cuff_channels(header, piece, notes)
         else:
             found = files.format_of(file)
             channels = (devices.reader_of(file) or _READERS[found])(file, notes)

@@ -51,7 +51,7 @@ def _times(channel: Channel, grid: Sampling) -> np.ndarray:
     times = grid.even(channel.clock.values)
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2 or np.any(np.diff(times[known]) < 0):
-        raise InputError(f"the times of {channel} do not run on, so the signals cannot be lined up; export them again")
+        raise InputError(f"the times of {channel} do not keep rising, so the signals cannot be lined up; export again")
     return np.interp(grid.skips.true(np.arange(len(times))), grid.skips.true(known), times[known])
 
 

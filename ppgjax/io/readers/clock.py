@@ -14,7 +14,7 @@ from ppgjax.io.readers.contents import Notes
 _DRIFT = 1e-3  # The rates of two quartz clocks differ by less than this fraction.
 _LONGEST_BRIDGE_SECONDS = 0.25
 _FEW_STAMPS = 4
-_PAUSE_SAMPLES = 100  # A gap of this many samples may be a sample longer or shorter, to keep time true.
+_PAUSE_SAMPLES = 100  # From this length on, a gap may be off by one sample, so that rounding does not add up.
 
 
 @dataclass(frozen=True)

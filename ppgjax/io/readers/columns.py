@@ -110,7 +110,6 @@ class _Words:
     last_date: str = ""
 
     def extend(self, rows: list[Row]) -> None:
-        """Add rows of the table's width."""
         if self.dates_at is not None:
             alone = {cell: days.date_alone(cell) for cell in {row[self.dates_at] for row in rows}}
             self.dates.extend(alone[row[self.dates_at]] for row in rows)

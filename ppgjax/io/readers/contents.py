@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ppgjax.io.gaps import Skips
-from ppgjax.io.readers import dates, limits, names, units
+from ppgjax.io.readers import dates, limits, names
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class Channel:
 
     @functools.cached_property
     def _has_pressure_unit(self) -> bool:
-        return bool(units.pressure_unit(units.stated_unit(self.name, self.unit)))
+        return bool(names.pressure_unit(names.stated_unit(self.name, self.unit)))
 
     @functools.cached_property
     def values(self) -> np.ndarray:

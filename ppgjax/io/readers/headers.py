@@ -21,7 +21,6 @@ class Header:
 
 
 def trimmed(row: Row) -> Row:
-    """Drop the empty cells at the end of a row."""
     stop = len(row)
     while stop and not row[stop - 1].strip():
         stop -= 1

@@ -180,4 +180,4 @@ def _refuse_interleaved(columns: list[tuple[str, ...]]) -> None:
         is_tag = 1 < len(counts) <= 12 and all(cells.is_word(word) for word in counts)
         if is_tag and changes > max(10, 0.3 * len(column)) and any(map(names.kind, counts)):
             tags = ", ".join(repr(word[:20]) for word in counts)
-            raise InputError(f"its rows take turns between {tags} in column {place}; give each signal its own column")
+            raise InputError(f"its rows alternate between {tags} in column {place}; give each signal its own column")

@@ -15,7 +15,7 @@ _MEASURABLE_MMHG = (-450.0, 990.0)  # Flushes and knocks stay within these.
 
 
 def mended(stored: Stored, fs: float, notes: Notes) -> tuple[Stored, int]:
-    """Turn codes for "no signal" into gaps, fill the shortest gaps, and drop the PPG's start-up, of so many samples."""
+    """Turn codes for "no signal" into gaps, fill the shortest gaps, and drop the PPG's start-up and give its length."""
     signals, skips = stored
     if first := start_up(signals["ppg"], fs):
         notes.tell(

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ppgjax.io import readings
-from ppgjax.io.readers import cells, names, units
+from ppgjax.io.readers import cells, names
 from ppgjax.io.readers.contents import Channel, Notes, listing
 
 PARTS = ("sbp", "dbp", "map")
@@ -93,7 +93,7 @@ def read(
         times = when(sbp, np.arange(len(sbp.values)))
         columns = {name: _at(times, when(c, np.arange(len(c.values))), c.values) for name, c in found.items()}
     rows = np.column_stack([times, *(columns.get(name, np.full(len(times), np.nan)) for name in PARTS)])
-    rows[:, 1:] *= units.mmhg_per_unit(sbp.name, sbp.unit)
+    rows[:, 1:] *= names.mmhg_per_unit(sbp.name, sbp.unit)
     is_named = source(sbp.name) == "cuff"
     if is_named and np.isnan(times).all():
         notes.warn(f"The cuff in {sbp} is not on the PPG's clock, and was left out; give it as a table with --cuff.")

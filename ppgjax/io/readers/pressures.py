@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import names, units
+from ppgjax.io.readers import names
 from ppgjax.io.readers.alignment import Spliced, splice
 from ppgjax.io.readers.contents import Channel, Notes, listing
 
@@ -25,20 +25,20 @@ _NEARLY = 0.9
 
 def in_mmhg(values: np.ndarray, channel: Channel, is_chosen: bool, notes: Notes) -> np.ndarray:
     """Convert a pressure. One that states no unit, or that the user chose despite its unit, is taken as mmHg."""
-    stated = units.stated_unit(channel.name, channel.unit)
-    unit = units.pressure_unit(stated)
+    stated = names.stated_unit(channel.name, channel.unit)
+    unit = names.pressure_unit(stated)
     if stated and not unit:
         if not is_chosen:
             raise InputError(f"{channel} is in {stated!r}, not a unit of pressure; if its values are mmHg, {REMEDY}")
         notes.warn(f"The pressure in {channel} is marked {stated!r}, and was taken to be in mmHg.")
-    if not unit or units.MMHG_PER_UNIT[unit] == 1:
+    if not unit or names.MMHG_PER_UNIT[unit] == 1:
         return values
     notes.tell(f"The pressure in {channel} was converted from {unit} to mmHg.")
-    return values * units.MMHG_PER_UNIT[unit]
+    return values * names.MMHG_PER_UNIT[unit]
 
 
 def arterial_pressure(lines: Mapping[Channel, np.ndarray], fs: float, notes: Notes) -> Spliced | None:
-    """Of pressures in mmHg, take the arterial one that pulses the longest, and another where that one is dead."""
+    """Of pressures in mmHg, take the arterial one that pulses the longest, and another where it has no pulse."""
     arterial = [line for line, x in lines.items() if _names_an_artery(line) or _looks_arterial(x, fs)]
     arterial = sorted(arterial, key=lambda line: line.kind != "abp") or [line for line in lines if line.kind == "abp"]
     if not arterial:

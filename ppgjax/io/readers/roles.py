@@ -22,7 +22,6 @@ Rates = Callable[[Channel], float]  # Gives a channel's rate in Hz.
 
 
 def chosen(channels: list[Channel], choices: Choices) -> dict[str, Channel]:
-    """Look up the channels that the user asked for."""
     found = {role: _look_up(channels, str(choice), role) for role, choice in choices.items() if choice is not None}
     if len(set(found.values())) < len(found):
         raise InputError(f"{' and '.join('--' + role for role in found)} must name different channels")

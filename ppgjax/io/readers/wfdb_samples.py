@@ -40,9 +40,7 @@ class Block:
 
 @dataclass
 class Inventory:
-    """What a record holds."""
-
-    frames: int = 0  # Gaps included.
+    frames: int = 0  # Of the whole record, gaps included.
     signals: dict[Key, Signal] = field(default_factory=dict)  # The first description of each.
     blocks: dict[Key, list[Block]] = field(default_factory=dict)
     faults: dict[str, list[str]] = field(default_factory=dict)  # The files that have each kind of fault.

@@ -162,7 +162,7 @@ def test_a_packet_of_samples_a_row(read_text, signals, size):
         ("left,right", "{p},{a}", "cannot tell which of 'left', 'right'.*--ppg"),
         ("time,ECG", "{s},{e}", "found no PPG among.*--ppg"),
         ("time,HR,SpO2", "{i},{a},98", "found no PPG"),
-        ("time,type,value", "{s},PPG,{p}\n{s},ECG,{e}", "take turns"),
+        ("time,type,value", "{s},PPG,{p}\n{s},ECG,{e}", "alternate"),
         ("", '{{"t": {s}, "ppg": {p}}}', "JSON"),
         ("ppg_0,ppg_1,ppg_2,ppg_3,time [s]", "{p},{p},{p},{p},{i}", "1 Hz"),
     ],

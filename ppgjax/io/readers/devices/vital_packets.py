@@ -35,7 +35,6 @@ class Track:
 
     @property
     def device(self) -> str:
-        """The first part of its name."""
         return self.name.rpartition("/")[0]
 
     def only(self, blocks: np.ndarray) -> "Track":
