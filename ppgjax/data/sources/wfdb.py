@@ -64,7 +64,7 @@ class Wfdb(Listed):
         records = [header for header in headers if header not in parts and not header.stem.endswith("_layout")]
         if not records:
             raise InputError(f"found no WFDB record with samples in {config.path}; {REMEDY}")
-        self.records = [(header, piece) for header in records for piece in [*wfdb_pieces(header)] or [None]]
+        self.records = [(header, piece) for header in records for piece in wfdb_pieces(header) or (None,)]
         self._config = config
         self._names = {header: relative_name(header.with_suffix(""), config.path) for header in records}
         self.files = sorted(file for file in {*headers, *parts} if file.is_file())
