@@ -88,7 +88,7 @@ def adjacency(
     """
     options = Options(horizontal, penetrable, directed, weight, min_weight, max_weight)
     x = checked(x, bytes_per_pair=1.25 if options.plain else 9.0)
-    return routes.graphs(x, checked_times(times, x.shape), options)
+    return routes.adjacency(x, checked_times(times, x.shape), options)
 
 
 def weighted(
@@ -126,7 +126,7 @@ def weighted(
     x = checked(x, bytes_per_pair=5.25 if options.plain else 13.0)
     if graph is not None:
         _check_given(graph, x.shape, options)
-    return routes.weights(graph, x, checked_times(times, x.shape), options)
+    return routes.weighted(graph, x, checked_times(times, x.shape), options)
 
 
 def edges(
@@ -193,12 +193,12 @@ def rgb(red: Array | np.ndarray, green: Array | np.ndarray, blue: Array | np.nda
     if len(set(shapes)) > 1 or red.ndim < 2 or red.shape[-1] != red.shape[-2]:
         raise InputError(f"an image needs three graphs of one shape (..., n, n), not {shapes}; cut the signals alike")
     check_memory(red.shape[:-1], bytes_per_pair=12.0)
-    return routes.image(red, green, blue)
+    return routes.rgb(red, green, blue)
 
 
 def _check_given(graph: Array | np.ndarray, shape: tuple[int, ...], options: Options) -> None:
     if graph.shape != (*shape, shape[-1]):
-        raise InputError(f"graphs of shape {graph.shape} are not those of signals of shape {shape}; pass their own")
+        raise InputError(f"graph= has shape {graph.shape}, but the signals have {shape}; pass these signals' graphs")
     if options.horizontal or options.penetrable or options.directed or options.weight == PENETRATIONS:
         raise InputError(
             f"horizontal, penetrable, directed and {PENETRATIONS} need the graph to be built here; leave out graph="

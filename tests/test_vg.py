@@ -440,7 +440,7 @@ def test_under_jit_a_window_that_is_not_finite_has_no_edges():
         (lambda: jax.jit(vg.edges)(walk()), "on the host"),
         (lambda: vg.edges([1.0, np.nan]), "NaN at index"),
         (lambda: vg.weighted(walk(), "slop"), "slope, abs_slope, angle, distance"),
-        (lambda: vg.weighted(walk(), graph=np.ones((N, N), bool)), "not those of"),
+        (lambda: vg.weighted(walk(), graph=np.ones((N, N), bool)), "but the signals have"),
         (lambda: vg.weighted(walk(), graph=oracle(walk()), penetrable=1), "leave out graph="),
         (lambda: vg.edges(walk(), penetrable=-1), "a whole number from 0"),
         (lambda: vg.adjacency(walk(), directed="up"), "left_to_right, top_to_bottom"),

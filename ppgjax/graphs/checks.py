@@ -43,7 +43,8 @@ def is_traced(*values: object) -> bool:
 def checked(values: Signals, what: str = "the signal", bytes_per_pair: float = 0.0) -> Array | np.ndarray:
     """Real, finite samples along the last axis whose matrices fit in memory, or an `InputError`."""
     x = _as_array(values, what)
-    if x.dtype.kind not in "fiub" and not _is_narrow_number(x.dtype):
+    is_jax_number = x.dtype.kind == "V" and np.can_cast(x.dtype, np.float64)  # Such as bfloat16, which NumPy lacks.
+    if x.dtype.kind not in "fiub" and not is_jax_number:
         raise InputError(f"{what} holds {x.dtype}; pass real numbers")
     if x.ndim == 0 or x.shape[-1] == 0:
         raise InputError(f"{what} has shape {x.shape}; pass one or more samples along the last axis")
@@ -88,11 +89,6 @@ def _as_array(values: Signals, what: str) -> Array | np.ndarray:
         return np.asarray(values)
     except ValueError as error:
         raise InputError(f"{what} is not an array; pass windows of one length") from error
-
-
-def _is_narrow_number(dtype: np.dtype) -> bool:
-    """Whether it is one of the types that JAX adds to NumPy's, such as bfloat16."""
-    return dtype.kind == "V" and np.can_cast(dtype, np.float64)
 
 
 def _check_axes(shape: tuple[int, ...], what: str, is_table: bool) -> None:

@@ -37,17 +37,11 @@ CheckedTimes: TypeAlias = "Array | np.ndarray | Ticks | None"
 
 
 class Counts(NamedTuple):
-    """Samples and times as int64 from 0 up, whose cross products fit in 64 bits.
+    """Samples and times as int64 from 0 up, whose cross products fit in 64 bits."""
 
-    Attributes:
-        values: Of shape (series, n).
-        ticks: Of that shape, or (1, n) if the series share them.
-        largest: The largest of the values.
-    """
-
-    values: np.ndarray
-    ticks: np.ndarray
-    largest: int
+    values: np.ndarray  # Of shape (series, n).
+    ticks: np.ndarray  # Of that shape, or (1, n) if the series share them.
+    largest: int  # The largest of the values.
 
 
 def quantise(x: Signals, *, detrend: bool = True) -> Int32[np.ndarray, "*batch n"]:

@@ -11,7 +11,7 @@ from ppgjax.errors import InputError, choose
 DIRECTIONS = ("left_to_right", "top_to_bottom")
 PENETRATIONS = "num_penetrations"
 
-# From NumPy or `jax.numpy`, the rise and the run, both from the earlier sample to the later. The names are ts2vg's.
+# `xp` is NumPy or `jax.numpy`. The rise and the run go from the earlier sample to the later. The names are ts2vg's.
 FORMULAS: dict[str, Callable[[Any, Any, Any], Any]] = {
     "slope": lambda xp, rise, run: rise / run,
     "abs_slope": lambda xp, rise, run: xp.abs(rise / run),
@@ -28,7 +28,7 @@ SIGNED = ("v_distance", "h_distance")  # These change sign on an edge that point
 
 
 def brightness(xp: Any, graph: Any) -> Any:
-    """A channel of an image, from NumPy or `jax.numpy`: the size of each weight over the largest in its graph."""
+    """A channel of an image: the size of each weight, divided by the largest in its graph."""
     if graph.dtype == bool:
         return graph
     size = xp.abs(xp.asarray(graph, "float32"))

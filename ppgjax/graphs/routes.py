@@ -35,10 +35,9 @@ LARGE_BATCH, LARGE_PAIRS = 16, 2**22
 SMALL_BATCH, SHORT_SAMPLES = 8, 512
 
 
-def graphs(x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
-    """`vg.adjacency`, for arguments that have been checked."""
+def adjacency(x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
     if _builds_on_device(x, times, options):
-        return _device().graphs(x, times, options)
+        return _device().adjacency(x, times, options)
     n = x.shape[-1]
     if options.plain and not options.horizontal and n <= SHORT_SAMPLES and x.size >= SMALL_BATCH * n:
         whole = counts.on_host(x, times)
@@ -47,30 +46,30 @@ def graphs(x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Arra
     return placed_like(x, matrices.from_edges(lists.build(np.asarray(x), times, options), weighted=False))
 
 
-def weights(graph: Array | np.ndarray | None, x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
-    """`vg.weighted`, for arguments that have been checked."""
+def weighted(graph: Array | np.ndarray | None, x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
     if graph is None:
         if _builds_on_device(x, times, options):
-            return _device().weights(None, x, times, options)
+            return _device().weighted(None, x, times, options)
         return placed_like(x, matrices.from_edges(lists.build(np.asarray(x), times, options), weighted=True))
     if is_traced(times) or _suits_device(x.shape, x, graph) or _is_large(x.shape):  # XLA is quicker on a CPU too.
-        return _device().weights(graph, x, times, options)
+        return _device().weighted(graph, x, times, options)
     return placed_like(graph, matrices.weigh(np.asarray(graph), np.asarray(x), times, options))
 
 
-def image(*channels: Array | np.ndarray) -> Array:
-    """`vg.rgb`, for arguments that have been checked."""
+def rgb(*channels: Array | np.ndarray) -> Array:
     if _suits_device(channels[0].shape[:-1], *channels):
-        return _device().image(*channels)
-    return placed_like(channels[0], matrices.image(*map(np.asarray, channels)))
+        return _device().rgb(*channels)
+    return placed_like(channels[0], matrices.rgb(*map(np.asarray, channels)))
 
 
 def edge_counts(*layers: Array | np.ndarray) -> list[Any]:
-    """For the matrices of each channel, what counts their edges and triangles."""
+    """Wrap each channel's matrices in the class that counts their edges and triangles, on the host or the device."""
     if _suits_device(layers[0].shape[:-1], *layers):
+        import jax.numpy as jnp
+
         from ppgjax.graphs.device.edge_counts import DeviceCounts
 
-        return [DeviceCounts(layer) for layer in layers]
+        return [DeviceCounts(jnp.asarray(layer)) for layer in layers]
     return [MatrixCounts(np.asarray(layer), functools.partial(placed_like, layer)) for layer in layers]
 
 
@@ -106,14 +105,14 @@ def _builds_on_device(x: Array | np.ndarray, times: CheckedTimes, options: Optio
     return whole.largest < 2**32 and whole.ticks.max(initial=0) < 2**counts.TIME_BITS
 
 
-def _suits_device(shape: tuple[int, ...], *arrays: Any) -> bool:
-    """Whether some arrays, which belong to signals of this shape, are worked on by XLA."""
+def _suits_device(signals_shape: tuple[int, ...], *arrays: Any) -> bool:
+    """Whether XLA should work on these arrays: they are traced or sharded, or a large batch for an accelerator."""
     import jax
 
     for x in arrays:
         if is_jax(x) and (is_traced(x) or not isinstance(x.sharding, jax.sharding.SingleDeviceSharding)):
             return True
-    return _is_large(shape) and jax.default_backend() != "cpu"
+    return _is_large(signals_shape) and jax.default_backend() != "cpu"
 
 
 def _is_large(shape: tuple[int, ...]) -> bool:

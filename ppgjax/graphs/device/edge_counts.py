@@ -2,91 +2,70 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from ppgjax.graphs.device.visibility import pair_indices
 
 
+@jax.tree_util.register_dataclass  # So that the methods can be compiled.
+@dataclass
 class DeviceCounts:
     """Counts of matrices of shape (..., n, n), directed or not, in `jax.numpy`."""
 
-    xp: Any = jnp
+    graph: Any
+    xp: ClassVar[Any] = jnp
 
-    def __init__(self, graph: Array | np.ndarray) -> None:
-        self.graph, self.shape = graph, graph.shape[:-1]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.graph.shape[:-1]
 
-    @functools.cached_property
+    @jax.jit
     def undirected(self) -> Array:
-        return _symmetric(self.graph)
+        return self.graph | self.graph.mT
 
+    @jax.jit
     def degrees(self) -> Array:
-        return jnp.sum(self.undirected, axis=-1, dtype=jnp.int32)
+        return jnp.sum(self.undirected(), axis=-1, dtype=jnp.int32)
 
+    @jax.jit
     def out_and_in(self) -> tuple[Array, Array]:
-        return _out_and_in(self.graph)
+        i, j = pair_indices(self.shape)
+        arrows = self.graph & ((i < j) | ~self.graph.mT)
+        return jnp.sum(arrows, axis=-1, dtype=jnp.int32), jnp.sum(arrows, axis=-2, dtype=jnp.int32)
 
     def later_and_earlier(self) -> tuple[Array, Array]:
-        return _out_and_in(self.undirected)
+        return DeviceCounts(self.undirected()).out_and_in()
 
+    @jax.jit
     def triangles(self) -> Array:
-        return _triangles(self.undirected)
+        ones = self.undirected().astype(jnp.float32)  # Zeros and ones are exact at any precision of the product.
+        return jnp.sum((ones @ ones) * ones, axis=-1) / 2
 
+    @jax.jit
     def neighbour_sums(self, values: Array) -> Array:
-        return _neighbour_sums(self.undirected, values)
+        return jnp.sum(jnp.where(self.undirected(), values[..., None, :], 0), axis=-1)
 
     def joined(self, lag: int) -> Array:
         return jnp.diagonal(self.graph, lag, -2, -1) | jnp.diagonal(self.graph, -lag, -2, -1)
 
     def edges_in_any(self, others: Sequence["DeviceCounts"]) -> Array:
-        union = functools.reduce(jnp.logical_or, [other.undirected for other in others], self.undirected)
+        union = functools.reduce(jnp.logical_or, [layer.undirected() for layer in (self, *others)])
         return jnp.sum(union, axis=(-2, -1), dtype=jnp.float32) / 2
 
-    @staticmethod
-    def result(values: Array) -> Array:
+    def result(self, values: Array) -> Array:
         return values
 
     @staticmethod
+    @functools.partial(jax.jit, static_argnames="bins")
     def histogram(values: Array, bins: int) -> Array:
-        return _histogram(values, bins)
+        return jnp.sum(jax.nn.one_hot(values, bins, dtype=jnp.int32), axis=-2)
 
     @staticmethod
+    @jax.jit
     def alike(values: Array) -> Array:
-        return _alike(values)
-
-
-@jax.jit
-def _symmetric(graph: Array) -> Array:
-    return graph | graph.mT
-
-
-@jax.jit
-def _out_and_in(graph: Array) -> tuple[Array, Array]:
-    i, j = pair_indices(graph.shape[:-1])
-    arrows = graph & ((i < j) | ~graph.mT)
-    return jnp.sum(arrows, axis=-1, dtype=jnp.int32), jnp.sum(arrows, axis=-2, dtype=jnp.int32)
-
-
-@jax.jit
-def _triangles(graph: Array) -> Array:
-    ones = graph.astype(jnp.float32)  # Zeros and ones are exact at any precision of the product.
-    return jnp.sum((ones @ ones) * ones, axis=-1) / 2
-
-
-@jax.jit
-def _neighbour_sums(graph: Array, values: Array) -> Array:
-    return jnp.sum(jnp.where(graph, values[..., None, :], 0), axis=-1)
-
-
-@functools.partial(jax.jit, static_argnames="bins")
-def _histogram(values: Array, bins: int) -> Array:
-    return jnp.sum(jax.nn.one_hot(values, bins, dtype=jnp.int32), axis=-2)
-
-
-@jax.jit
-def _alike(values: Array) -> Array:
-    return jnp.sum(values[..., None, :] == values[..., :, None], axis=-1)
+        return jnp.sum(values[..., None, :] == values[..., :, None], axis=-1)

@@ -15,23 +15,20 @@ from ppgjax.graphs.options import FORMULAS, PENETRATIONS, SIGNED, Options, brigh
 LIMIT_TOLERANCE = 2.0**-21  # XLA's float32 quotients are inexact, yet a weight that equals a limit must be dropped.
 
 
-def graphs(x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
-    """`vg.adjacency`, for arguments that have been checked."""
+def adjacency(x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
     found = _unlimited(x, times, options)
     if options.limited:
         return found & options.within_limits(_weights(found, x, times, options), LIMIT_TOLERANCE)
     return found
 
 
-def weights(graph: Array | np.ndarray | None, x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
-    """`vg.weighted`, for arguments that have been checked."""
+def weighted(graph: Array | np.ndarray | None, x: Array | np.ndarray, times: CheckedTimes, options: Options) -> Array:
     found = _weights(_unlimited(x, times, options) if graph is None else graph, x, times, options)
     return jnp.where(options.within_limits(found, LIMIT_TOLERANCE), found, 0) if options.limited else found
 
 
 @jax.jit
-def image(*graphs: Array) -> Array:
-    """`vg.rgb`, for arguments that have been checked."""
+def rgb(*graphs: Array) -> Array:
     # Stacked as planes: XLA then never interleaves the channels for a network that reads them a plane at a time.
     planes = jnp.stack([brightness(jnp, graph) for graph in graphs], axis=-3)
     return jnp.moveaxis(planes, -3, -1).astype(jnp.float32)
@@ -86,7 +83,7 @@ def _weigh(graph: Array, x: tuple, times: tuple, unit: Array | None, weight: str
 
 
 def _differences(parts: tuple, shape: tuple[int, ...]) -> Array:
-    """Entry [i, j] is value j less value i, of values that are the sum of some parts."""
+    """Entry [i, j] is value j minus value i. The values come in parts that add up to them."""
     return jnp.broadcast_to(sum(part[..., None, :] - part[..., :, None] for part in parts), shape)
 
 

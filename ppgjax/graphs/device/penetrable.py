@@ -17,6 +17,7 @@ Blockers = Int32[Array, "*batch n n"]
 Line = list[Array]  # Lines of sight: the limbs of their rise, and then their run.
 
 
+@functools.partial(jax.jit, static_argnames=("value_bits", "limit"))
 def natural(x: Int32[Array, "*batch n"], times: Array | None, value_bits: int, limit: int) -> Blockers:
     """Count the samples that lie on or above the line between each two, exactly, but only up to limit + 1.
 
@@ -24,11 +25,8 @@ def natural(x: Int32[Array, "*batch n"], times: Array | None, value_bits: int, l
     steepest lines of sight.
     """
     n = x.shape[-1]
-    return _natural(x, times, visibility.limbs_for(n, times is not None, value_bits), min(limit, n))
-
-
-@functools.partial(jax.jit, static_argnames=("limbs", "limit"))
-def _natural(x: Array, times: Array | None, limbs: visibility.Limbs, limit: int) -> Array:
+    limbs = visibility.limbs_for(n, times is not None, value_bits)
+    limit = min(limit, n)
     zeros = jnp.zeros_like(x)  # Made from x, so that it is sharded like x.
     index = zeros + lax.broadcasted_iota(jnp.int32, x.shape, x.ndim - 1)
     viewers = [*visibility.split(x, limbs), index if times is None else times + zeros]

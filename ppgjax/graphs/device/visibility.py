@@ -5,7 +5,6 @@ visible if the line to it is steeper still. Slopes are compared by cross-multipl
 """
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -15,10 +14,10 @@ from jax import lax
 from jaxtyping import Array, Bool, Int32, Shaped, UInt32
 
 from ppgjax.graphs.counts import TIME_BITS
-from ppgjax.graphs.device.tiles import may_hold_edges
 
 WORD = 32  # Targets that one fused step looks at; their verdicts fill one uint32.
 SKIPPING_SAMPLES = 1024  # From here on, finding the empty tiles takes a CPU less time than trying them.
+MARGIN = 2.0**-19  # As a share of the largest value. It covers every rounding error in finding those tiles.
 
 Words = UInt32[Array, "*batch words n"]
 Tiles = Bool[Array, "*batch words bit words bit"]
@@ -32,26 +31,20 @@ class Limbs(NamedTuple):
 
 
 def limbs_for(samples: int, uneven: bool, value_bits: int) -> Limbs:
-    """How to cut the values of a window."""
     bits = 31 - (TIME_BITS if uneven else (samples - 1).bit_length())
     return Limbs(max(1, -(-value_bits // bits)), bits)
 
 
-def natural(
-    x: Int32[Array | np.ndarray, "*batch n"], times: Array | None, value_bits: int
-) -> Bool[Array, "*batch n n"]:
+@functools.partial(jax.jit, static_argnames="value_bits")
+def natural(x: Int32[Array, "*batch n"], times: Array | None, value_bits: int) -> Bool[Array, "*batch n n"]:
     """Natural visibility graphs, exactly.
 
     Args:
         times: Rising int32 of the shape of `x` that span less than 2**TIME_BITS, or None if evenly spaced.
         value_bits: The samples of a window span less than 2**value_bits.
     """
-    return _natural(x, times, limbs_for(x.shape[-1], times is not None, value_bits))
-
-
-@functools.partial(jax.jit, static_argnames="limbs")
-def _natural(x: Array, times: Array | None, limbs: Limbs) -> Array:
     n = x.shape[-1]
+    limbs = limbs_for(n, times is not None, value_bits)
     x, times = jax.tree.map(_pad_to_words, (x, times))
     cpu, default = functools.partial(_on_cpu, limbs=limbs), functools.partial(_on_accelerator, limbs=limbs)
     graphs = lax.platform_dependent(x, times, cpu=cpu, default=default)
@@ -138,15 +131,17 @@ def _skipping_sweep(x: Array, times: Array | None, limbs: Limbs) -> Words:
         zeros = jnp.zeros_like(x)  # Whatever is made from these is sharded like x, as vmap requires.
         times = None if times is None else zeros + times
         index = zeros + lax.broadcasted_iota(jnp.int32, x.shape, x.ndim - 1)
-        wanted = lax.collapse(may_hold_edges(x, index if times is None else times, WORD), x.ndim - 1)
+        wanted = lax.collapse(_may_hold_edges(x, index if times is None else times), x.ndim - 1)
         tiles = lax.broadcasted_iota(jnp.int32, wanted.shape, x.ndim - 1)
         upcoming = lax.cummin(jnp.where(wanted, tiles, last_tile), x.ndim - 1, reverse=True)
-        each_step = functools.partial(_for_each_window(step, x.ndim - 1), x, times, upcoming)
+        step_all = step
+        for _ in x.shape[:-1]:
+            step_all = jax.vmap(step_all)
         blank = zeros.astype(jnp.uint32)
         words = jnp.broadcast_to(blank[..., None, :], (*x.shape[:-1], blocks, n))
         start = words, blank[..., :WORD], x[..., :WORD], zeros[..., 0] - 1
         steps = wanted.sum(axis=-1).max(initial=0) + 1  # One more, to file the last word.
-        return lax.fori_loop(0, steps, lambda _, state: each_step(state), start)[0]
+        return lax.fori_loop(0, steps, lambda _, state: step_all(x, times, upcoming, state), start)[0]
 
     @sweep.def_vmap
     def _(size: int, mapped: list, x: Array, times: Array | None) -> tuple[Array, bool]:
@@ -156,10 +151,28 @@ def _skipping_sweep(x: Array, times: Array | None, limbs: Limbs) -> Words:
     return sweep(x, times)
 
 
-def _for_each_window(function: Callable, batch_axes: int) -> Callable:
-    for _ in range(batch_axes):
-        function = jax.vmap(function)
-    return function
+def _may_hold_edges(x: Array, times: Array) -> Bool[Array, "*batch blocks blocks"]:
+    """At [a, b], False if block b is before block a, or surely hidden from all of it. In a PPG, most blocks are.
+
+    The steepest slope that a viewer could have to a block is compared with its slopes to the tops of earlier blocks.
+    Blocks have `WORD` samples, and the last may be padded with zeros. Times rise from 0 to under 2**24.
+    """
+    heights, times = (values.astype(jnp.float32).reshape(*x.shape[:-1], -1, WORD) for values in (x, times))
+    margin = MARGIN * jnp.abs(heights).max(axis=(-2, -1), keepdims=True)
+    top_times = jnp.where(heights == heights.max(axis=-1, keepdims=True), times, 0).max(axis=-1)
+    blocks = [heights.max(axis=-1), top_times, times[..., 0], times.max(axis=-1)]
+
+    def step(steepest: Array, block: list[Array]) -> tuple[Array, Array]:
+        top, top_time, first, last = (value[..., None, None] for value in block)
+        most, least = top - heights + margin, top - heights - margin
+        at_most = most / (jnp.where(most > 0, first, last) - times)
+        possible = (first > times) & (at_most >= steepest)
+        return jnp.where(top_time > times, jnp.maximum(steepest, least / (top_time - times)), steepest), possible
+
+    possible = lax.scan(step, jnp.full_like(heights, -jnp.inf), [jnp.moveaxis(value, -1, 0) for value in blocks])[1]
+    possible = jnp.moveaxis(possible.any(axis=-1), 0, -1)
+    viewers, targets = (lax.broadcasted_iota(jnp.int32, possible.shape, axis) for axis in (x.ndim - 1, x.ndim))
+    return (possible & (viewers < targets)) | (viewers == targets)
 
 
 def _last_seen(word: Array, first_target: Array, before: Array) -> Array:

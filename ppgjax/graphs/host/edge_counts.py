@@ -40,23 +40,21 @@ class ListCounts:
         return earlier[order], later[order]
 
     def degrees(self) -> np.ndarray:
-        """Each sample's neighbours."""
         degrees = np.zeros(self.shape, np.int64)
         _count_ends(self.edges.pairs, self.edges.offsets, degrees.reshape(-1, self.n))
         return degrees
 
     def out_and_in(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample's edges that leave it, and those that reach it. An undirected edge points forwards in time."""
+        """How many edges leave each sample, and how many reach it. An undirected edge points forwards in time."""
         senders, receivers = self.arrows
         return self._count(senders), self._count(receivers)
 
     def later_and_earlier(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample's neighbours on its right, and those on its left."""
+        """How many neighbours each sample has on its right, and how many on its left."""
         earlier, later = self.undirected
         return self._count(earlier), self._count(later)
 
     def triangles(self) -> np.ndarray:
-        """The triangles at each sample."""
         (earlier, later), nodes = self.undirected, math.prod(self.shape)
         starts, counts = np.append(0, self._count(earlier).cumsum()), np.zeros(nodes, np.int64)
         _count_triangles(starts, later.astype(np.uint32), np.zeros(nodes, np.uint8), counts)
@@ -73,7 +71,7 @@ class ListCounts:
         return self._count(earlier[later - earlier == lag])[..., : self.n - lag] > 0
 
     def edges_in_any(self, others: Sequence["ListCounts"]) -> np.ndarray | np.integer:
-        """The pairs that are joined here or in any of `others`, of shape (...)."""
+        """How many pairs are joined here or in any of `others`, of shape (...)."""
         layers = [layer.undirected for layer in (self, *others)]
         codes = np.sort(np.concatenate([earlier * self.n + later % self.n for earlier, later in layers]), kind="stable")
         distinct = codes[np.diff(codes, prepend=-1) > 0]
@@ -92,7 +90,7 @@ class ListCounts:
 
     @staticmethod
     def alike(values: np.ndarray) -> np.ndarray:
-        """For each sample, the samples of its series that have the same value, itself included."""
+        """For each sample, how many samples of its series have the same value, itself included."""
         rows = values.reshape(-1, values.shape[-1])
         codes = rows + (rows.max(initial=0) + 1) * np.arange(len(rows))[:, None]
         _, places, counts = np.unique(codes, return_inverse=True, return_counts=True)

@@ -27,7 +27,11 @@ def build(x: np.ndarray, times: CheckedTimes, options: Options) -> Edges:
     graph = Edges(pairs, offsets, x.shape[-1], weights, options.directed, x.shape[:-1])
     if options.directed == "top_to_bottom":
         graph = _pointing_down(graph, counts.heights(x), signed=options.weight in SIGNED)
-    return keep(graph, options.within_limits(graph.weights)) if options.limited else graph
+    if options.limited and graph.weights is not None:
+        kept = np.flatnonzero(options.within_limits(graph.weights))
+        offsets = np.searchsorted(kept, graph.offsets)
+        graph = replace(graph, pairs=graph.pairs[kept], offsets=offsets, weights=graph.weights[kept])
+    return graph
 
 
 def weigh(pairs: np.ndarray, offsets: np.ndarray, x: np.ndarray, times: CheckedTimes, weight: str) -> np.ndarray:
@@ -39,13 +43,6 @@ def weigh(pairs: np.ndarray, offsets: np.ndarray, x: np.ndarray, times: CheckedT
     rises, runs = np.empty(len(pairs)), np.empty(len(pairs))
     _rises_and_runs(pairs, offsets, as_rows(counts.as_float64(x), float), as_rows(stamps, float), rises, runs)
     return FORMULAS[weight](np, rises, runs)
-
-
-def keep(graph: Edges, wanted: np.ndarray) -> Edges:
-    """The graph with only the edges that are flagged."""
-    kept = np.flatnonzero(wanted)
-    weights = None if graph.weights is None else graph.weights[kept]
-    return replace(graph, pairs=graph.pairs[kept], offsets=np.searchsorted(kept, graph.offsets), weights=weights)
 
 
 def _undirected(x: np.ndarray, times: CheckedTimes, options: Options) -> visibility.Found:

@@ -38,7 +38,6 @@ class Loop:
 
     @functools.cached_property
     def compiled(self) -> Callable[..., Any]:
-        """The function as Numba runs it."""
         import numba.extending
 
         with _registering:

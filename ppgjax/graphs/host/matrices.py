@@ -52,8 +52,7 @@ def weigh(graph: np.ndarray, x: np.ndarray, times: CheckedTimes, options: Option
     return result
 
 
-def image(*channels: np.ndarray) -> np.ndarray:
-    """`vg.rgb`, for arguments that have been checked."""
+def rgb(*channels: np.ndarray) -> np.ndarray:
     n = channels[0].shape[-1]
     result = _zeros((*channels[0].shape, len(channels)), np.float32)
     for place, channel in enumerate(channels):

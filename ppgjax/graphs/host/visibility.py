@@ -18,13 +18,7 @@ USUAL_EDGES = 64  # For each sample. Room for more is only made once it is clear
 VIEWERS_PROBED = 32
 ONE = np.uint64(1)  # Unsigned indices are quicker, and stay unsigned only among their kind.
 
-
-class Found(NamedTuple):
-    """Sorted pairs (i, j) with i < j, where each row's pairs start and, if penetrable, each pair's blockers."""
-
-    pairs: np.ndarray
-    offsets: np.ndarray
-    blockers: np.ndarray | None
+Found = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 
 class _Lists(NamedTuple):
@@ -34,7 +28,9 @@ class _Lists(NamedTuple):
 
 
 def edge_lists(y: np.ndarray, t: np.ndarray | None, penetrable: int, most: int) -> Found | None:
-    """The edges of each row, or None if there are over `most`.
+    """The sorted pairs (i, j) with i < j, where each row's pairs start and, if penetrable, each pair's blockers.
+
+    The result is None if there are over `most` edges.
 
     Args:
         y: Int64 of shape (rows, n), or float64 for horizontal graphs.
@@ -54,7 +50,7 @@ def edge_lists(y: np.ndarray, t: np.ndarray | None, penetrable: int, most: int) 
     pairs, offsets = np.empty((edges, 2), np.int64), np.zeros(rows + 1, np.int64)
     blockers = np.empty(edges if penetrable else 0, np.uint32)
     _fill_pairs(*lists, pairs, offsets, blockers)
-    return Found(pairs, offsets, blockers if penetrable else None)
+    return pairs, offsets, blockers if penetrable else None
 
 
 def _list_edges(y: np.ndarray, t: np.ndarray | None, penetrable: int, room: int) -> _Lists | None:
