@@ -26,8 +26,8 @@ from ppgjax.data.batches import Fetch
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
-from ppgjax.models.containers import List
 from ppgjax.models.heads import Mlp, Network
+from ppgjax.models.layers import List
 from ppgjax.runs.method import Method
 from ppgjax.signal.beats.detector import find_beats
 from ppgjax.tasks import encodings, fields, networks, pairs

@@ -23,7 +23,7 @@ from ppgjax.models.image.plain import PlainCnn
 from ppgjax.models.image.resnet import ResNet
 from ppgjax.models.image.vgg import VGG
 from ppgjax.models.layers import randomise
-from ppgjax.models.weights import WEIGHTS_ADVICE, assign, convert, download, download_torchvision, read_tensors
+from ppgjax.models.weights import WEIGHTS_ADVICE, convert, download, download_torchvision, read_tensors
 from ppgjax.registry import look_up, names_code
 
 log = logging.getLogger(__name__)
@@ -52,20 +52,13 @@ BACKBONES: dict[str, Callable[..., Backbone]] = {
     "googlenet": GoogLeNet,
 }
 
+# Which of timm's trainings each family takes its weights from. Our own `_cpu` sizes have none.
+TIMM_TAGS = {"convnextv2": "fcmae_ft_in1k", "coatnet": "sw_in1k", "vgg": "tv_in1k", "resnet": "a1_in1k"}
 HUB_REPOSITORIES = {
-    "convnextv2_atto": "timm/convnextv2_atto.fcmae_ft_in1k",
-    "convnextv2_femto": "timm/convnextv2_femto.fcmae_ft_in1k",
-    "convnextv2_pico": "timm/convnextv2_pico.fcmae_ft_in1k",
-    "convnextv2_nano": "timm/convnextv2_nano.fcmae_ft_in1k",
-    "convnextv2_tiny": "timm/convnextv2_tiny.fcmae_ft_in1k",
-    "convnextv2_base": "timm/convnextv2_base.fcmae_ft_in1k",
-    "coatnet_nano_rw_224": "timm/coatnet_nano_rw_224.sw_in1k",
-    "coatnet_0_rw_224": "timm/coatnet_0_rw_224.sw_in1k",
-    "coatnet_1_rw_224": "timm/coatnet_1_rw_224.sw_in1k",
-    "vgg19": "timm/vgg19.tv_in1k",
-    "resnet18": "timm/resnet18.a1_in1k",
-    "resnet34": "timm/resnet34.a1_in1k",
-    "resnet50": "timm/resnet50.a1_in1k",
+    name: f"timm/{name}.{tag}"
+    for family, tag in TIMM_TAGS.items()
+    for name in BACKBONES
+    if name.startswith(family) and not name.endswith("_cpu")
 }
 
 TORCHVISION_FILES = {
@@ -94,7 +87,6 @@ class Published(NamedTuple):
 
 
 def published(name: str) -> Published | None:
-    """Describe a backbone's published weights, if it has any."""
     addresses = {key: f"https://huggingface.co/{x}" for key, x in HUB_REPOSITORIES.items()} | TORCHVISION_FILES
     if name not in addresses:
         return None
@@ -112,9 +104,6 @@ def backbone(name: str, *, rngs: nnx.Rngs, classifier: bool = False) -> Backbone
     Returns:
         A network from (batch, height, width, 3) images in [0, 1] to (batch, features).
 
-    Raises:
-        InputError: If the name is unknown.
-
     >>> nnx.eval_shape(lambda: backbone("convnextv2_atto", rngs=nnx.Rngs(0))).features
     320
     """
@@ -129,7 +118,7 @@ def _build(network: Callable[..., Backbone], classifier: bool, key: PRNGKeyArray
 
 
 def own_backbone(name: str, shape: Sequence[int], dtype: str, rngs: nnx.Rngs) -> tuple[nnx.Module, int | None]:
-    """Build a user's network for inputs of `shape`, and count its features: None for a `Backbone`, which says so."""
+    """Build a user's network for inputs of `shape`, and count its features. A `Backbone` knows them, so gets None."""
     factory = look_up({}, name, "network")
     if not isinstance(module := factory(rngs=rngs), nnx.Module):
         raise InputError(f"{name} must return an nnx.Module, not {type(module).__name__}")
@@ -161,7 +150,8 @@ def load_pretrained(model: Backbone, name: str, weights: str | Path) -> None:
     Raises:
         InputError: If the weights cannot be fetched or do not fit. The model is then unchanged.
     """
-    assign(model, *_tensors(name, weights))
+    for variable, value in convert(model, *_tensors(name, weights)):
+        variable.update_from_state(variable.replace(jnp.asarray(value, variable.dtype)))
     if (source := published(name)) and source.licence == NON_COMMERCIAL:
         log.warning("The published weights of %s are licensed %s: no commercial use.", source.credit, source.licence)
 
@@ -177,13 +167,12 @@ def _tensors(name: str, weights: str | Path) -> tuple[dict[str, np.ndarray], str
     if names_code(name):
         raise InputError(f"{name} loads its own weights; set model.weights=none, or to a run folder")
     choose(BACKBONES, name, "backbone")
-    path = _imagenet_file(name) if weights == "imagenet" else on_disk(weights, "a file of weights")
-    return read_tensors(path), f"{path} does not fit {name}"
-
-
-def _imagenet_file(name: str) -> Path:
-    if name in TORCHVISION_FILES:
-        return download_torchvision(TORCHVISION_FILES[name])
-    if name not in HUB_REPOSITORIES:
+    if weights != "imagenet":
+        path = on_disk(weights, "a file of weights")
+    elif name in HUB_REPOSITORIES:
+        path = download(HUB_REPOSITORIES[name])
+    elif name in TORCHVISION_FILES:
+        path = download_torchvision(TORCHVISION_FILES[name])
+    else:
         raise InputError(f"{name} has no published weights; {WEIGHTS_ADVICE}")
-    return download(HUB_REPOSITORIES[name])
+    return read_tensors(path), f"{path} does not fit {name}"

@@ -41,10 +41,6 @@ def on_cpu(x: Array, kernel: Array, stride: int, padding: Padding) -> Array:
     return standard(x, kernel, stride, padding)
 
 
-def _forward(x: Array, kernel: Array, stride: int, padding: Padding) -> tuple[Array, tuple[Array, Array]]:
-    return standard(x, kernel, stride, padding), (x, kernel)
-
-
 def _backward(stride: int, padding: Padding, saved: tuple[Array, Array], grad: Array) -> tuple[Array, Array]:
     """The gradients with respect to the input and the kernel, given `grad`, that of the output."""
     x, kernel = saved
@@ -65,4 +61,4 @@ def _backward(stride: int, padding: Padding, saved: tuple[Array, Array], grad: A
     return d_x, d_kernel.reshape(kernel.shape).astype(kernel.dtype)
 
 
-on_cpu.defvjp(_forward, _backward)
+on_cpu.defvjp(lambda x, kernel, stride, padding: (standard(x, kernel, stride, padding), (x, kernel)), _backward)

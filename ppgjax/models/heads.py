@@ -10,8 +10,7 @@ import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, ArrayLike, Float
 
-from ppgjax.models.containers import List
-from ppgjax.models.layers import BatchNorm
+from ppgjax.models.layers import BatchNorm, List
 
 # A small last layer starts every estimate near the training mean.
 LAST_LAYER = nnx.initializers.variance_scaling(0.01, "fan_in", "uniform")
@@ -29,7 +28,6 @@ class Mlp(nnx.Module):
         )
 
     def __call__(self, x: Float[Array, "batch features"]) -> Float[Array, "batch outputs"]:
-        """Apply every layer. The last has no activation."""
         return self.layers[-1](self.hidden(x))
 
     def hidden(self, x: Float[Array, "batch features"]) -> Float[Array, "batch width"]:
@@ -120,7 +118,6 @@ class Ensemble(nnx.Module):
         return [jnp.concatenate(activations, axis=1) for activations in by_head]
 
     def embed(self, x: Array) -> Array:
-        """Return the features of all members' backbones, concatenated along axis 1."""
         return jnp.concatenate([member.embed(x) for member in self.members], axis=1)
 
 
@@ -144,7 +141,6 @@ class Siamese(nnx.Module):
         return self.twin.hidden(jnp.split(x, 2, axis=-1)[0])
 
     def embed(self, x: Array) -> Array:
-        """Compute the first window's features, as (batch, features)."""
         return self.twin.embed(jnp.split(x, 2, axis=-1)[0])
 
 
@@ -164,9 +160,7 @@ class Stacked(nnx.Module):
         """Compute the input of `top` with the frozen networks. The trainer does so once for each example."""
 
     def embed(self, x: Array) -> Array:
-        """Return the features of all frozen networks, concatenated along axis 1."""
         return jnp.concatenate([network.embed(x) for network in self.frozen], axis=1)
 
     def __call__(self, x: Array, key: Array | None = None) -> list[Array]:
-        """Run the frozen networks and then `top`, and return its outputs. A key means training."""
         return self.top(self.features(x), key)

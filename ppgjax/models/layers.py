@@ -4,12 +4,14 @@ A layer is built with a kernel of zeros, and records the standard deviation that
 then fills all kernels of a network from one random draw. A separate draw for each layer would take far longer to
 compile than the network itself.
 
+`training` tells batch normalisation to use the batch's own statistics, and to update its running ones.
 Given bfloat16 inputs and parameters, every layer returns bfloat16 but computes its statistics in float32.
 """
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +24,10 @@ from ppgjax.errors import InputError
 from ppgjax.models import convolution, winograd
 
 Maps = Float[Array, "batch _height _width _channels"]
-Key = PRNGKeyArray | None
+Key = PRNGKeyArray | None  # A network is given a key in training, and None in evaluation.
+# Lists and dictionaries of modules. Flax 0.11, which Colab has, takes plain ones; later versions need their own.
+List: Any = getattr(nnx, "List", list)
+Dict: Any = getattr(nnx, "Dict", dict)
 
 BATCH_NORM_MOMENTUM = 0.1
 DRAW_CHUNK = 2**16  # Random numbers are drawn this many at a time.
@@ -63,7 +68,6 @@ class Weighted(nnx.Module):
         self.bias = nnx.Param(jnp.zeros(shape[-1])) if bias else None
 
     def add_bias(self, y: Array) -> Array:
-        """Add the bias, if the layer has one, along the last axis of y."""
         return y if self.bias is None else fence(y + per_channel(self.bias, y))
 
 
@@ -74,7 +78,6 @@ class Linear(Weighted):
         super().__init__((inputs, outputs), bias, std)
 
     def __call__(self, x: Float[Array, "*batch inputs"]) -> Float[Array, "*batch outputs"]:
-        """Multiply the last axis by the kernel and add the bias. Any leading axes are kept."""
         rows = x.reshape(-1, x.shape[-1])
         return self.add_bias(rows @ self.kernel[...]).reshape(*x.shape[:-1], -1)
 
@@ -136,7 +139,7 @@ class Patches(Weighted):
 
 
 def standardise(x: Array, axes: tuple[int, ...], epsilon: float) -> tuple[Array, Array, Array]:
-    """Give x at zero mean and unit variance, then its own mean and variance, all in at least float32."""
+    """Return x scaled to zero mean and unit variance, and the mean and variance that it had, in at least float32."""
     x = fence(widen(x))
     mean = x.mean(axes, keepdims=True)
     centred = fence(x - mean)
@@ -147,14 +150,12 @@ def standardise(x: Array, axes: tuple[int, ...], epsilon: float) -> tuple[Array,
 class LayerNorm(nnx.Module):
     """Normalisation over channels (Ba et al. 2016)."""
 
-    def __init__(self, channels: int, epsilon: float = 1e-6) -> None:
-        self.epsilon = epsilon
+    def __init__(self, channels: int) -> None:
         self.scale = nnx.Param(jnp.ones(channels))
         self.bias = nnx.Param(jnp.zeros(channels))
 
     def __call__(self, x: Float[Array, "*batch channels"]) -> Float[Array, "*batch channels"]:
-        """Standardise the last axis, then apply the learnt scale and bias."""
-        unit, _, _ = standardise(x, (x.ndim - 1,), self.epsilon)
+        unit, _, _ = standardise(x, (x.ndim - 1,), epsilon=1e-6)
         return fence(unit * per_channel(self.scale, x) + per_channel(self.bias, x)).astype(x.dtype)
 
 
@@ -169,7 +170,6 @@ class BatchNorm(nnx.Module):
         self.var = nnx.BatchStat(jnp.ones(channels))
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Standardise by the batch's statistics in training, which updates the running ones; otherwise by those."""
         if training:
             unit, mean, variance = standardise(x, (0, 1, 2), self.epsilon)
             self._track(mean.ravel(), variance.ravel(), count=math.prod(x.shape[:3]))
@@ -189,12 +189,13 @@ class BatchNorm(nnx.Module):
 class ConvNorm(nnx.Module):
     """A convolution without bias, then batch normalisation."""
 
-    def __init__(self, inputs: int, outputs: int, size: int, stride: int = 1, *, epsilon: float = 1e-5) -> None:
+    epsilon = 1e-5
+
+    def __init__(self, inputs: int, outputs: int, size: int, stride: int = 1) -> None:
         self.conv = Conv(inputs, outputs, size, stride, bias=False)
-        self.bn = BatchNorm(outputs, epsilon)
+        self.bn = BatchNorm(outputs, self.epsilon)
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Convolve and normalise, with no activation. `training` selects the batch's own statistics."""
         return self.bn(self.conv(x), training)
 
 

@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import huggingface_hub
-import jax.numpy as jnp
 import numpy as np
 import safetensors.numpy
 from flax import nnx
@@ -67,19 +66,13 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"{path} is not a whole safetensors file ({error}); download it again") from error
 
 
-def assign(model: Backbone, tensors: Mapping[str, np.ndarray], source: str) -> None:
-    """Copy published tensors into a network. If one is missing, spare or misshapen, raise and change nothing."""
-    for variable, value in convert(model, tensors, source):
-        variable.update_from_state(variable.replace(jnp.asarray(value, variable.dtype)))
-
-
 def convert(model: Backbone, tensors: Mapping[str, np.ndarray], source: str) -> list[tuple[nnx.Variable, np.ndarray]]:
-    """Match published tensors to a network's variables, without changing the network."""
+    """Pair a network's variables with published tensors. Raise InputError if one is missing, spare or misshapen."""
     slots = {_torch_style(path): (path[-1], variable) for path, variable in nnx.to_flat_state(nnx.state(model))}
     names = {theirs: ours for theirs in tensors if (ours := _rename(model, theirs)) is not None}
     given = {ours: theirs for theirs, ours in names.items() if ours in slots}
-    _refuse(source, "missing", [name for name in slots if name not in given])
-    _refuse(source, "spare", names.keys() - given.values())
+    _refuse_any(source, "missing", [name for name in slots if name not in given])
+    _refuse_any(source, "spare", names.keys() - given.values())
     pairs, misshapen = [], []
     for name, (leaf, variable) in slots.items():
         tensor = tensors[given[name]]
@@ -87,7 +80,7 @@ def convert(model: Backbone, tensors: Mapping[str, np.ndarray], source: str) -> 
         pairs.append((variable, value))
         if value.shape != variable.shape:
             misshapen.append(f"{given[name]} {tensor.shape}")
-    _refuse(source, "misshapen", misshapen)
+    _refuse_any(source, "misshapen", misshapen)
     return pairs
 
 
@@ -114,8 +107,7 @@ def _outputs_last(kernel: np.ndarray, ndim: int) -> np.ndarray:
     return kernel.transpose(2, 3, 1, 0) if ndim == 4 else kernel.reshape(len(kernel), -1).T
 
 
-def _refuse(source: str, fault: str, names: Collection[str]) -> None:
-    """Raise InputError if there are any `names` of tensors with this fault."""
+def _refuse_any(source: str, fault: str, names: Collection[str]) -> None:
     if names:
         examples = ", ".join(sorted(names)[:3])
         raise InputError(f"{source}: {len(names)} {fault} tensor(s), such as {examples}; use this network's own file")

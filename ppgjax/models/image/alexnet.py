@@ -34,7 +34,6 @@ class AlexNet(Backbone):
         self.fc2 = Linear(4096, 4096)
 
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Return the 4096 activations of the second dense layer. A key turns dropout on."""
         x = relu(max_pool(self.conv1(x), 3, 2))
         x = relu(max_pool(self.conv2(x), 3, 2))
         x = relu(self.conv4(relu(self.conv3(x))))

@@ -11,10 +11,9 @@ from jaxtyping import Array, Float, Int
 
 from ppgjax.errors import InputError
 from ppgjax.models.base import Backbone
-from ppgjax.models.containers import List
 from ppgjax.models.image.depthwise import Depthwise
 from ppgjax.models.image.pooling import halve
-from ppgjax.models.layers import BatchNorm, Conv, Key, LayerNorm, Linear, Maps, Patches, gelu, widen
+from ppgjax.models.layers import BatchNorm, Conv, Key, LayerNorm, Linear, List, Maps, Patches, gelu, widen
 
 PIXELS = 224
 STEM_WIDTH = 64
@@ -23,17 +22,12 @@ INIT_STD = 0.02
 
 
 class Style(NamedTuple):
-    """How the published variants differ, other than in size.
+    """How the published variants differ, other than in size."""
 
-    Attributes:
-        nano: Whether blocks follow the nano variant. It has biases in its shortcuts and no activation after the first
-            norm. Its squeeze-and-excitation uses SiLU and follows the last norm, where the others' uses ReLU and
-            precedes it.
-        strided: Whether to downsample in the depthwise convolution, instead of by averaging before it.
-    """
-
+    # The nano variant has biases in its shortcuts and no activation after the first norm. Its squeeze-and-excitation
+    # uses SiLU and follows the last norm, where the others' uses ReLU and precedes it.
     nano: bool
-    strided: bool
+    strided: bool  # Whether to downsample in the depthwise convolution, instead of by averaging before it.
 
 
 class Shortcut(nnx.Module):
@@ -44,7 +38,6 @@ class Shortcut(nnx.Module):
         self.expand = Linear(inputs, outputs, bias=bias, std=inputs**-0.5) if inputs != outputs else None
 
     def __call__(self, x: Maps) -> Maps:
-        """Average 2×2 squares in a stage's first block, and project if the number of channels changes."""
         x = halve(x) if self.first else x
         return x if self.expand is None else self.expand(x)
 
@@ -58,7 +51,6 @@ class SqueezeExcite(nnx.Module):
         self.fc2 = Linear(channels // 4, channels)
 
     def __call__(self, x: Maps) -> Maps:
-        """Multiply each channel of x by its gate, which is between 0 and 1."""
         squeezed = self.fc1(x.mean((1, 2), keepdims=True))
         return x * sigmoid(self.fc2(silu(squeezed) if self.smooth else relu(squeezed)))
 
@@ -78,7 +70,6 @@ class MBConv(nnx.Module):
         self.conv3_1x1 = Linear(4 * inputs, outputs, bias=style.nano)
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Add the bottleneck's output to the shortcut's. `training` selects the batch's own statistics."""
         y = self.pre_norm(x, training)
         if not self.nano:
             y = silu(y)
@@ -101,7 +92,6 @@ class Attention(nnx.Module):
         self.proj = Linear(inputs, outputs, std=INIT_STD)
 
     def __call__(self, x: Maps) -> Maps:
-        """Let every pixel attend to every other. The map keeps its height and width."""
         batch, side, _, _ = x.shape
         query, key, value = jnp.unstack(self.qkv(x).reshape(batch, side**2, -1, 3, HEAD_WIDTH), axis=3)
         bias = self.offset_bias[...].T[None, :, _offsets(side)]
@@ -132,7 +122,7 @@ class Transformer(nnx.Module):
         self.fc2 = Linear(4 * outputs, outputs, std=INIT_STD)
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Apply attention, then the dense layers, each with a residual. `training` is only there to match `MBConv`."""
+        """`training` is only there to match `MBConv`."""
         y = self.norm1(x)
         x = self.shortcut(x) + self.attn(halve(y) if self.first else y)
         return x + self.fc2(gelu(self.fc1(self.norm2(x))))
@@ -180,7 +170,6 @@ class CoAtNet(Backbone):
             raise InputError(f"CoAtNet takes {PIXELS}×{PIXELS} images, not {height}×{width}; choose another network")
 
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Return the last stage's channels, normalised and then averaged over the image. A key means training."""
         training = key is not None
         x = silu(self.norm1(self.conv1(x), training))
         x = x if self.conv2 is None else self.conv2(x)

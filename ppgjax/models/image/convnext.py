@@ -11,13 +11,13 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ppgjax.models.base import Backbone
-from ppgjax.models.containers import List
 from ppgjax.models.image.depthwise import Depthwise
 from ppgjax.models.layers import (
     BatchNorm,
     Key,
     LayerNorm,
     Linear,
+    List,
     Maps,
     Patches,
     Weighted,
@@ -38,7 +38,6 @@ class GlobalResponseNorm(nnx.Module):
         self.bias = nnx.Param(jnp.zeros(channels))
 
     def __call__(self, x: Maps) -> Maps:
-        """Multiply each image's channels by their gains, and add the bias."""
         dtype, x = x.dtype, fence(widen(x))
         return fence(x * self._gains(x)[:, None, None] + per_channel(self.bias, x)).astype(dtype)
 
@@ -76,7 +75,6 @@ class Block(nnx.Module):
         self.fc2 = Linear(4 * width, width, std=INIT_STD)
 
     def __call__(self, x: Maps) -> Maps:
-        """Add the block's output to x, which keeps its shape."""
         return x + self.grn.then(self.fc2, gelu(self.fc1(self.norm(self.conv_dw(x)))))
 
 
@@ -88,7 +86,6 @@ class Stage(nnx.Module):
         self.blocks = List(Block(width) for _ in range(depth))
 
     def __call__(self, x: Maps) -> Maps:
-        """Downsample x, then apply each block."""
         for layer in (*self.downsample, *self.blocks):
             x = layer(x)
         return x
@@ -128,7 +125,6 @@ class ConvNeXtV2(Backbone):
                     layer.std = math.prod(layer.kernel.shape[:-1]) ** -0.5
 
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Return the last stage's channels, averaged over the image and then normalised. A key means training."""
         if self.stem and self.stem_norm:
             x = gelu(self.stem_norm(self.stem(x), key is not None))
         for stage in self.stages:

@@ -19,23 +19,17 @@ Kernel = Float[Array, "size size 1 channels"]
 
 
 class Depthwise(Weighted):
-    """A convolution that filters each channel separately, at stride 1. Its `size` is odd."""
+    """A convolution that filters each channel separately, and keeps the maps' size. Its `size` is odd."""
 
     def __init__(self, channels: int, size: int, *, bias: bool = True, std: float | None = None) -> None:
         super().__init__((size, size, 1, channels), bias, std)
 
     def __call__(self, x: Maps) -> Maps:
-        """Filter x, padded with zeros so that it keeps its shape."""
         return self.add_bias(lax.platform_dependent(x, self.kernel[...], cpu=_on_cpu, default=_on_accelerator))
 
 
 def _standard(x: Maps, kernel: Kernel) -> Maps:
     return lax.conv_general_dilated(x, kernel, (1, 1), "SAME", dimension_numbers=LAYOUT, feature_group_count=x.shape[3])
-
-
-@jax.custom_vjp
-def _on_accelerator(x: Maps, kernel: Kernel) -> Maps:
-    return _standard(x, kernel)
 
 
 @jax.jit
@@ -59,6 +53,7 @@ def _kernel_gradient_by_products(x: Maps, grad: Maps, size: int) -> Kernel:
     return jnp.where(diagonals[None, :, None], pairs[:, None], 0).sum((3, 4))[:, :, None]
 
 
+_on_accelerator = jax.custom_vjp(_standard)
 _on_accelerator.defvjp(lambda x, kernel: (_standard(x, kernel), (x, kernel)), _accelerator_backward)
 
 

@@ -8,11 +8,8 @@ from jax.nn import relu
 from jaxtyping import Array, Float
 
 from ppgjax.models.base import Backbone
-from ppgjax.models.containers import Dict, List
 from ppgjax.models.image.pooling import max_pool
-from ppgjax.models.layers import ConvNorm, Key, Maps, dropout
-
-EPSILON = 1e-3
+from ppgjax.models.layers import ConvNorm, Dict, Key, List, Maps, dropout
 
 # Table 1 of the paper: inputs, then 1×1, 3×3 reduce, 3×3, 5×5 reduce, 5×5 and pool projection.
 INCEPTIONS = {
@@ -32,11 +29,9 @@ POOL_BEFORE = {"3a": 3, "4a": 3, "5a": 2}
 class Unit(ConvNorm):
     """A `ConvNorm` with torchvision's epsilon, followed by ReLU."""
 
-    def __init__(self, inputs: int, outputs: int, size: int, stride: int = 1) -> None:
-        super().__init__(inputs, outputs, size, stride, epsilon=EPSILON)
+    epsilon = 1e-3
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Convolve, normalise and rectify. `training` selects the batch's own statistics."""
         return relu(super().__call__(x, training))
 
 
@@ -50,7 +45,6 @@ class Inception(nnx.Module):
         self.branch4 = Unit(inputs, pooled, 1)
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Return the four branches' outputs, concatenated along the channels."""
         wide = [conv(reduce(x, training), training) for reduce, conv in (self.branch2, self.branch3)]
         return jnp.concatenate([self.branch1(x, training), *wide, self.branch4(max_pool(x, 3, 1, 1), training)], -1)
 
@@ -71,7 +65,6 @@ class GoogLeNet(Backbone):
         self.inceptions = Dict({name: Inception(*widths) for name, widths in INCEPTIONS.items()})
 
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Return the last module's 1024 channels, averaged over the image. A key means training."""
         training = key is not None
         x = max_pool(self.conv1(x, training), 3, 2, ceil=True)
         x = self.conv3(self.conv2(x, training), training)

@@ -8,8 +8,7 @@ from jax.nn import relu
 from jaxtyping import Array, Float
 
 from ppgjax.models.base import Backbone
-from ppgjax.models.containers import List
-from ppgjax.models.layers import BatchNorm, Key, Linear, Maps, Patches
+from ppgjax.models.layers import BatchNorm, Key, Linear, List, Maps, Patches
 
 
 class Layer(nnx.Module):
@@ -21,7 +20,6 @@ class Layer(nnx.Module):
         self.bn = BatchNorm(outputs)
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Return maps that are `stride` times smaller a side. `training` selects the batch's own statistics."""
         return relu(self.bn(self.linear.slide(x, (3, 3), self.stride), training))
 
 
@@ -37,7 +35,6 @@ class PlainCnn(Backbone):
         self.layers = List(Layer(*sizes, stride) for sizes, stride in zip(pairwise(widths), strides, strict=True))
 
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Return the last layer's channels, averaged over the image. A key means training."""
         x = relu(self.bn(self.stem(x), key is not None))
         for layer in self.layers:
             x = layer(x, key is not None)

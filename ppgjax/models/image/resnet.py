@@ -8,9 +8,8 @@ from jax.nn import relu
 from jaxtyping import Array, Float
 
 from ppgjax.models.base import Backbone
-from ppgjax.models.containers import Dict, List
 from ppgjax.models.image.pooling import max_pool
-from ppgjax.models.layers import ConvNorm, Key, Maps
+from ppgjax.models.layers import ConvNorm, Dict, Key, List, Maps
 
 
 class Block(nnx.Module):
@@ -26,7 +25,6 @@ class Block(nnx.Module):
         self.downsample = ConvNorm(inputs, self.outputs, 1, stride) if inputs != self.outputs else None
 
     def __call__(self, x: Maps, training: bool) -> Maps:
-        """Add the convolutions' output to the shortcut, and rectify. `training` selects the batch's own statistics."""
         shortcut = x if self.downsample is None else self.downsample(x, training)
         *inner, last = (self.steps[number] for number in sorted(self.steps))
         for step in inner:
@@ -59,7 +57,6 @@ class ResNet(Backbone):
         super().__init__(channels, classifier, min_pixels=32)
 
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Return the last stage's channels, averaged over the image. A key means training."""
         training = key is not None
         x = relu(max_pool(self.stem(x, training), 3, 2, 1))
         for stage in self.stages:

@@ -7,9 +7,8 @@ from jax.nn import relu
 from jaxtyping import Array, Float
 
 from ppgjax.models.base import Backbone
-from ppgjax.models.containers import List
 from ppgjax.models.image.pooling import flatten_grid, max_pool
-from ppgjax.models.layers import Conv, ConvNorm, Key, Linear, Maps, dropout
+from ppgjax.models.layers import Conv, ConvNorm, Key, Linear, List, Maps, dropout
 
 # The indices of VGG19's convolutions in PyTorch's flat list of layers, stage by stage.
 TORCH_POSITIONS = ((0, 2), (5, 7), (10, 12, 14, 16), (19, 21, 23, 25), (28, 30, 32, 34))
@@ -52,7 +51,6 @@ class VGG(Backbone):
         self.fc2 = Linear(hidden, hidden)
 
     def embed(self, x: Maps, key: Key) -> Float[Array, "batch width"]:
-        """Return the activations of the second dense layer. A key means training."""
         for stage in self.stages:
             for layer in stage:
                 x = relu(layer(x, key is not None) if isinstance(layer, ConvNorm) else layer(x))

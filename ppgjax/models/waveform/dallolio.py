@@ -19,7 +19,7 @@ class DallolioNet(nnx.Module):
         self.biases = nnx.Param(jnp.zeros(depth))
 
     def __call__(self, x: Float[Array, "batch samples"], key: Array | None = None) -> Float[Array, "batch samples"]:
-        """Return the sum of x and every convolution's output. The key is unused, as training changes nothing here."""
+        """The key is unused, as training changes nothing here."""
         for matrix, bias in zip(_as_matrices(self.kernels[...], x.shape[1]), self.biases[...], strict=True):
             x = x + jax.nn.elu(x @ matrix + bias)
         return x

@@ -1,6 +1,7 @@
 """Ahn's network: a stacked LSTM whose last state gives a whole waveform. We add a head for a class."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from jaxtyping import Array, Float
 from ml_collections import ConfigDict
 
 from ppgjax.models.heads import Mlp
-from ppgjax.models.waveform.lstm import StackedLstm, States
+from ppgjax.models.waveform.lstm import Lstm, States
 
 EARLIER_STRIDE = 4  # The loss at earlier steps takes every fourth, since neighbouring steps give similar gradients.
 HUBER_DELTA = 2.0  # Larger errors, which come from artefacts, count linearly instead of squared.
@@ -22,7 +23,6 @@ CORRECTION = 0.1  # Scales the correction so that it learns slowly. Otherwise it
 
 
 def layer_sizes(model: ConfigDict) -> list[int]:
-    """Work out the size of each LSTM layer."""
     return [math.ceil(model.cells * share) for share in model.layers]
 
 
@@ -46,11 +46,12 @@ class Forecaster(nnx.Module):
     def __init__(
         self, model: ConfigDict, samples: int, classes: int, residual: bool = False, *, rngs: nnx.Rngs
     ) -> None:
-        self.lstm = StackedLstm(layer_sizes(model), 1 + residual, rngs=rngs)
+        widths = [1 + residual, *layer_sizes(model)]
+        self.lstm = nnx.Sequential(*(Lstm(inputs, cells, rngs=rngs) for inputs, cells in pairwise(widths)))
         start: dict[str, Any] = {"kernel_init": nnx.initializers.zeros} if residual else {}
-        self.waveform = nnx.Linear(self.lstm.features, samples, rngs=rngs, **start)
-        self.gains = Mlp([self.lstm.features + 1, 32, 2 * len(BLURS)], rngs=rngs) if residual else None
-        self.head = Mlp([self.lstm.features, *model.head, classes], rngs=rngs)
+        self.waveform = nnx.Linear(widths[-1], samples, rngs=rngs, **start)
+        self.gains = Mlp([widths[-1] + 1, 32, 2 * len(BLURS)], rngs=rngs) if residual else None
+        self.head = Mlp([widths[-1], *model.head, classes], rngs=rngs)
         self.samples = samples
         self.head_gradient = model.head_gradient
         self.earlier_weight = model.earlier_weight
@@ -82,7 +83,6 @@ class Forecaster(nnx.Module):
         return [waveform, logits, self._earlier_loss(states, x)]
 
     def embed(self, x: Float[Array, "batch n"]) -> Float[Array, "batch cells"]:
-        """Return the last LSTM layer's states, averaged over time."""
         *_, states = self._run_lstm(x)
         return states.mean(axis=0)
 

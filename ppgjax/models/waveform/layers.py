@@ -16,13 +16,12 @@ WIDE_LAYER = 256  # Channels.
 
 
 class Conv(layers.Weighted):
-    """A 1D convolution of `size` samples, at stride 1."""
+    """A 1D convolution of `size` samples, padded with zeros so that it keeps the length."""
 
     def __init__(self, inputs: int, outputs: int, size: int, *, bias: bool = True, std: float | None = None) -> None:
         super().__init__((size, inputs, outputs), bias, std)
 
     def __call__(self, x: Signals) -> Signals:
-        """Convolve x, padded with zeros so that it keeps its length."""
         kernel = self.kernel[...].astype(x.dtype)
         standard = partial(convolution.standard, stride=1, padding=convolution.same_size(kernel.shape[:1]))
         on_cpu = winograd.convolve if winograd.pays(x, kernel, WIDE_LAYER) else standard
@@ -33,7 +32,6 @@ class BatchNorm(layers.BatchNorm):
     """Batch normalisation of signals, folded into one gain and offset a channel: it is a narrow network's main cost."""
 
     def __call__(self, x: Signals, training: bool) -> Signals:
-        """Standardise over batch and length in training, which updates the running statistics; otherwise by those."""
         wide = fence(x.astype(jnp.float32))
         if training:
             mean = wide.mean((0, 1))

@@ -1,12 +1,10 @@
-"""A stack of LSTM layers (Hochreiter and Schmidhuber 1997).
+"""An LSTM layer (Hochreiter and Schmidhuber 1997).
 
 Only the recurrent products stay in the time loop: the input projections come before it, and the weights' gradients
 after it. On a CPU each gate has matrices of its own, which is faster there. An accelerator spends its time on launching
 the loop's small operations, so there the four gates share one wide matrix, and the loop is partly unrolled.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import jax
@@ -14,8 +12,6 @@ import jax.numpy as jnp
 from flax import nnx
 from jax import lax
 from jaxtyping import Array, Float
-
-from ppgjax.models.containers import List
 
 States = Float[Array, "time batch cells"]
 # Input, forget, candidate and output, as in Keras and PyTorch: four arrays, or one that holds them side by side.
@@ -26,7 +22,7 @@ UNROLL = 5  # Time steps in one turn of an accelerator's loop. More gain little,
 
 
 class Lstm(nnx.Module):
-    """One LSTM layer."""
+    """Gives the hidden state after each step, starting from zeros."""
 
     def __init__(self, inputs: int, cells: int, *, rngs: nnx.Rngs) -> None:
         self.kernel = nnx.Param(_by_gate(nnx.initializers.lecun_uniform()(rngs.params(), (inputs, 4 * cells))))
@@ -34,25 +30,10 @@ class Lstm(nnx.Module):
         self.bias = nnx.Param(jnp.zeros(4 * cells).at[cells : 2 * cells].set(1.0))  # The forget gate starts open.
 
     def __call__(self, x: Float[Array, "time batch inputs"]) -> States:
-        """Return the hidden state after each step, starting from zeros. Time is the first axis."""
         kernel = self.kernel[...]
         bias = jnp.split(self.bias[None], 4, axis=1)
         arguments = x.astype(kernel.dtype), list(kernel), list(self.recurrent[...]), bias
         return lax.platform_dependent(*arguments, cpu=_layer, default=_layer_with_joined_gates)
-
-
-class StackedLstm(nnx.Module):
-    """LSTM layers, of which each reads the hidden states of the one before."""
-
-    def __init__(self, cells: Sequence[int], inputs: int = 1, *, rngs: nnx.Rngs) -> None:
-        self.features = cells[-1]
-        self.layers = List([Lstm(*sizes, rngs=rngs) for sizes in pairwise([inputs, *cells])])
-
-    def __call__(self, x: Float[Array, "time batch inputs"]) -> States:
-        """Return the last layer's hidden state after each step. Time is the first axis."""
-        for layer in self.layers:
-            x = layer(x)
-        return x
 
 
 def _by_gate(matrix: Float[Array, "rows columns"]) -> Float[Array, "4 rows cells"]:

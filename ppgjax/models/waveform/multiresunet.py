@@ -8,8 +8,7 @@ import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float
 
-from ppgjax.models.containers import List
-from ppgjax.models.layers import Key, randomise
+from ppgjax.models.layers import Key, List, randomise
 from ppgjax.models.waveform.layers import BatchNorm, Conv, Signals, halve, join, padded
 
 ALPHA = 2.5  # A block has this many times the channels of a U-Net's level.
@@ -33,7 +32,6 @@ class ConvNorm(nnx.Module):
         self.norm = BatchNorm(outputs)
 
     def __call__(self, x: Signals, training: bool) -> Signals:
-        """Convolve and normalise, with no activation. `training` selects the batch's own statistics."""
         return self.norm(self.conv(x), training)
 
 
@@ -47,7 +45,6 @@ class Block(nnx.Module):
         self.chain_norm, self.norm = BatchNorm(sum(channels)), BatchNorm(sum(channels))
 
     def __call__(self, x: Signals, training: bool) -> Signals:
-        """Concatenate the three outputs and add them to a shortcut. The length is kept."""
         links = [x]
         for link in self.chain:
             links.append(jax.nn.relu(link(links[-1], training)))
@@ -64,7 +61,6 @@ class PathStep(nnx.Module):
         self.norm = BatchNorm(width)
 
     def __call__(self, x: Signals, training: bool) -> Signals:
-        """Add a convolution of three samples to one of a single sample, then rectify and normalise."""
         total = jax.nn.relu(self.conv(x, training)) + self.shortcut(x, training)
         return self.norm(jax.nn.relu(total), training)
 
@@ -76,7 +72,6 @@ class ResPath(nnx.Module):
         self.steps = List([PathStep(width if step else sum(branches(width)), width) for step in range(length)])
 
     def __call__(self, x: Signals, training: bool) -> Signals:
-        """Apply each step in turn. The length of the signals is kept."""
         for step in self.steps:
             x = step(x, training)
         return x

@@ -11,9 +11,8 @@ from jax import lax
 from jax.nn import relu
 from jaxtyping import Array, Float
 
-from ppgjax.models.containers import List
 from ppgjax.models.heads import HIDDEN_LAYER, Mlp
-from ppgjax.models.layers import Key, Linear, randomise
+from ppgjax.models.layers import Key, Linear, List, randomise
 from ppgjax.models.waveform.layers import BatchNorm, Signals
 
 STEM_TAPS, STEM_STRIDE, TAPS = 8, 4, 3
@@ -27,7 +26,6 @@ class Layer(nnx.Module):
         self.linear, self.bn = Linear(taps * inputs, outputs, bias=False), BatchNorm(outputs)
 
     def __call__(self, x: Signals, training: bool) -> Signals:
-        """Return signals that are `stride` times shorter. `training` selects the batch's own statistics."""
         one_row_images = x[:, None]
         convolved = self.linear.slide(one_row_images, (1, self.taps), self.stride)
         return self.bn(convolved[:, 0], training)
@@ -70,7 +68,6 @@ class SignalResNet(nnx.Module):
         randomise(self, rngs.params())
 
     def __call__(self, x: Signals, key: Key = None) -> Float[Array, "batch features"]:
-        """Return the last block's channels, averaged over time. A key means training."""
         training = key is not None
         x = relu(self.stem(self.scaling(x, training), training))
         for block in self.blocks:

@@ -7,8 +7,7 @@ import jax
 from flax import nnx
 from jaxtyping import Array, Float
 
-from ppgjax.models.containers import List
-from ppgjax.models.layers import Key, randomise
+from ppgjax.models.layers import Key, List, randomise
 from ppgjax.models.waveform.layers import BatchNorm, Conv, Signals, halve, join, padded
 
 
@@ -20,7 +19,6 @@ class Level(nnx.Module):
         self.norms = List([BatchNorm(width), BatchNorm(width)])
 
     def __call__(self, x: Signals, training: bool) -> Signals:
-        """Apply a convolution of three samples, ReLU and batch normalisation, twice. The length is kept."""
         for conv, norm in zip(self.convs, self.norms, strict=True):
             x = norm(jax.nn.relu(conv(x)), training)
         return x
