@@ -44,20 +44,15 @@ def between_gaps(transform: Callable[[np.ndarray], np.ndarray], x: Float[np.ndar
 
 
 def bandpass(
-    x: Float[np.ndarray, "*batch n"], fs: float, low_hz: float, high_hz: float, order: int = 2
+    x: Float[np.ndarray, "*batch n"], fs: float, low_hz: float, high_hz: float
 ) -> Float[np.ndarray, "*batch n"]:
     """Butterworth band-pass, run forwards and backwards so that it adds no delay. One signal may have gaps."""
-    sections = _butterworth_band(fs, low_hz, min(high_hz, 0.45 * fs), order)
+    sections = _butterworth(2, (low_hz, min(high_hz, 0.45 * fs)), "bandpass", fs)
 
     def filtered(part: np.ndarray) -> np.ndarray:
         return scipy.signal.sosfiltfilt(sections, part, padlen=min(round(fs / low_hz), part.shape[-1] - 1))
 
     return between_gaps(filtered, x) if x.ndim == 1 else filtered(x)
-
-
-@functools.lru_cache
-def _butterworth_band(fs: float, low_hz: float, high_hz: float, order: int) -> np.ndarray:
-    return scipy.signal.butter(order, [low_hz, high_hz], "bandpass", fs=fs, output="sos")
 
 
 def lowpass(x: Float[np.ndarray, "*batch n"], fs: float, hz: float) -> Float[np.ndarray, "*batch n"]:
@@ -70,12 +65,13 @@ def lowpass(x: Float[np.ndarray, "*batch n"], fs: float, hz: float) -> Float[np.
     first, last = x[..., :1], x[..., -1:]
     line = np.arange(n) * ((last - first) / max(n - 1, 1)) + first  # The filter would ring on a drift at both ends.
     line[..., -1:] = last
-    return line + scipy.signal.sosfiltfilt(_butterworth(fs, hz), x - line, padlen=min(round(4 * fs / hz), n - 1))
+    sections = _butterworth(4, hz, "lowpass", fs)
+    return line + scipy.signal.sosfiltfilt(sections, x - line, padlen=min(round(4 * fs / hz), n - 1))
 
 
 @functools.lru_cache
-def _butterworth(fs: float, hz: float) -> np.ndarray:
-    return scipy.signal.butter(4, hz, fs=fs, output="sos")
+def _butterworth(order: int, hz: float | tuple[float, float], kind: str, fs: float) -> np.ndarray:
+    return scipy.signal.butter(order, hz, kind, fs=fs, output="sos")
 
 
 def resample(x: Float[np.ndarray, "*batch n"], fs: float, new_fs: float) -> Float[np.ndarray, "*batch m"]:

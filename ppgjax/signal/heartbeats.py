@@ -9,7 +9,7 @@ from ppgjax.signal.beats.corrections import once_a_period, revised
 from ppgjax.signal.beats.detector import LEAST_SIMILARITY, Trace, traces
 from ppgjax.signal.beats.frames import HOP_SECONDS, REPEATING, measure_frames
 from ppgjax.signal.beats.spans import NEIGHBOURS, running_median
-from ppgjax.signal.faults.glitches import mend
+from ppgjax.signal.faults import mend
 
 ALIKE, IDENTICAL = 0.8, 0.98  # Cosine similarities between successive beats.
 REACH_S = 20.0  # A rise this near to a certain beat is listed as a beat, though a doubtful one.
@@ -60,9 +60,6 @@ def follow(x: Float[np.ndarray, " n"], fs: float) -> Heartbeats:
 
     Returns:
         The mended signal, its beats, which of them are doubtful, and the heart rate.
-
-    Raises:
-        InputError: If the sampling rate is too low.
 
     >>> x = np.sin(2 * np.pi * np.arange(700) / 100)
     >>> x[320:323] += 8

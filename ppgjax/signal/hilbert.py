@@ -86,7 +86,6 @@ def _instantaneous(modes: Any, fs: float) -> tuple[AnyArray, AnyArray]:
 
 
 def _analytic(x: Float[AnyArray, "*batch n"]) -> AnyArray:
-    """The analytic signal of each mode."""
     xp, n = namespace(x), x.shape[-1]
     margin = n // 2
     extended = _continued(x.reshape(-1, n), margin)

@@ -8,8 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ppgjax.signal.beats.detector import LOWEST_FS
 from ppgjax.signal.beats.frames import FRAME_SECONDS, HOP_SECONDS, measure_frames
-from ppgjax.signal.faults.glitches import mend
-from ppgjax.signal.faults.overflow import overflows
+from ppgjax.signal.faults import mend, overflows
 from ppgjax.signal.filters import longest_runs
 from ppgjax.signal.heartbeats import follow
 
@@ -46,9 +45,10 @@ def orientation(x: Float[np.ndarray, " n"], fs: float) -> int:
     a strong high-pass filter records something like that slope, and then the signal itself is skewed.
     """
     frames = measure_frames(mend(x, fs)[0], fs)
-    if not _are_enough(frames["pulse"]):
-        return 0
     leans = frames["lean"][frames["pulse"]]
+    # So few frames may have a pulse by chance: one burst of noise can pass in ten overlapping frames.
+    if len(leans) <= max(0.1 * len(frames), min(0.5 * len(frames), 10)):
+        return 0
     typical = np.median(leans)
     is_clear = abs(typical) > CLEAR_LEAN and np.mean(leans * typical > 0) >= 0.75
     return int(np.sign(typical)) if is_clear else 0
@@ -75,11 +75,6 @@ def sensor_faults(windows: Float[np.ndarray, "windows n"], fs: float) -> np.ndar
     windows = np.where(has_gap[:, None], 0.0, windows)
     is_clipped = _is_clipped(windows, fs) | _is_clipped(-windows, fs)
     return np.select([has_gap, _is_flat(windows, fs), is_clipped], ["gap", "flat", "clipped"], "ok").astype(object)
-
-
-def _are_enough(chosen: Bool[np.ndarray, " frames"]) -> bool:
-    """Whether too many frames have a pulse to be chance. One burst of noise can pass in ten overlapping frames."""
-    return bool(chosen.sum() > max(0.1 * len(chosen), min(0.5 * len(chosen), 10)))
 
 
 def _batches(x: np.ndarray, spans: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

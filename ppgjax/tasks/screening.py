@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.windows import Window, quality_flags, stored_spans
 from ppgjax.io.recording import Recording
-from ppgjax.signal.faults.cleaning import longest_plateau, sample_entropy
+from ppgjax.signal.faults import longest_plateau, sample_entropy
 from ppgjax.signal.filters import resample
 
 # The values of `task.screen`. With the last, the paper's rules choose the examples, and the

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from ppgjax.signal.faults.cleaning import sample_entropy
+from ppgjax.signal.faults import sample_entropy
 
 
 def test_sample_entropy_equals_its_definition():

@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 from benchmarks.beat_reference import Reference, counts, disputed
 from ppgjax.data.simulator import Person, record
 from ppgjax.signal import camera, find_beats, quality
-from ppgjax.signal.faults.glitches import mend
+from ppgjax.signal.faults import mend
 from ppgjax.signal.features import measure
 from ppgjax.signal.filters import resample
 from ppgjax.signal.heartbeats import follow

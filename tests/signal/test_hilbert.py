@@ -4,7 +4,6 @@ import pytest
 import scipy.signal
 
 from ppgjax import InputError
-from ppgjax.signal.filters import bandpass
 from ppgjax.signal.hilbert import instantaneous, spectrum
 
 N, FS = 625, 125.0
@@ -26,7 +25,8 @@ def test_modulated_chirp(scale):
 
 
 def test_matches_scipy_away_from_the_ends():
-    x = bandpass(np.random.default_rng(0).normal(size=N), FS, 5.0, 20.0, order=4) * np.hanning(N)
+    band = scipy.signal.butter(4, [5.0, 20.0], "bandpass", fs=FS, output="sos")
+    x = scipy.signal.sosfiltfilt(band, np.random.default_rng(0).normal(size=N)) * np.hanning(N)
     np.testing.assert_allclose(instantaneous(x, FS)[0], np.abs(scipy.signal.hilbert(x)), atol=1e-3)
 
 

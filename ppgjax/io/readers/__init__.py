@@ -17,7 +17,7 @@ from ppgjax.io.readers.devices import vital
 from ppgjax.io.readers.roles import Choices
 from ppgjax.io.recording import Recording
 from ppgjax.signal import camera, quality
-from ppgjax.signal.faults.overflow import overflows
+from ppgjax.signal.faults import overflows
 
 POLARITIES = ("auto", "upright", "inverted")
 METHODS = ("auto", *camera.METHODS)

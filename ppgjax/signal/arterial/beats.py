@@ -24,37 +24,21 @@ PULSE_TOP_HZ = 19.0  # Hum that the sampling folds below this cannot be told fro
 
 
 class Beats(NamedTuple):
-    """Consecutive pieces of a trace, one value a piece in each field.
-
-    Attributes:
-        start: The piece's first sample.
-        stop: The sample after its last.
-        upstroke: The sample in the middle of its upstroke.
-        is_whole: Whether it runs from foot to foot. The pieces next to an end or a join do not.
-        sbp: The highest pressure, in mmHg.
-        dbp: The pressure at the foot, in mmHg.
-        lowest: The lowest pressure, in mmHg.
-        mean: The mean pressure, in mmHg.
-        steepest_rise: The most mmHg gained in `FALL_SECONDS`.
-        steepest_fall: The most mmHg lost in `FALL_SECONDS`.
-        total_fall: The sum of all falls, in mmHg. A smooth beat falls by its pulse pressure, a noisy one by more.
-        roughness: The most mmHg by which a sample departs from the smoothed trace.
-        hum: The amplitude of mains hum in the diastole before it, in mmHg.
-    """
+    """Consecutive pieces of a trace, one value a piece in each field. Places are in samples, and the rest in mmHg."""
 
     start: np.ndarray
-    stop: np.ndarray
-    upstroke: np.ndarray
-    is_whole: np.ndarray
-    sbp: np.ndarray
-    dbp: np.ndarray
+    stop: np.ndarray  # The sample after the piece's last.
+    upstroke: np.ndarray  # The middle of its upstroke.
+    is_whole: np.ndarray  # Whether it runs from foot to foot. The pieces next to an end or a join do not.
+    sbp: np.ndarray  # The highest pressure.
+    dbp: np.ndarray  # The pressure at the foot.
     lowest: np.ndarray
     mean: np.ndarray
-    steepest_rise: np.ndarray
-    steepest_fall: np.ndarray
-    total_fall: np.ndarray
-    roughness: np.ndarray
-    hum: np.ndarray
+    steepest_rise: np.ndarray  # The most that it gains in `FALL_SECONDS`.
+    steepest_fall: np.ndarray  # The most that it loses in `FALL_SECONDS`.
+    total_fall: np.ndarray  # The sum of all falls. A smooth beat falls by its pulse pressure, a noisy one by more.
+    roughness: np.ndarray  # The most by which a sample departs from the smoothed trace.
+    hum: np.ndarray  # The amplitude of mains hum in the diastole before it.
 
 
 def find_upstrokes(

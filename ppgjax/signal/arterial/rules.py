@@ -30,7 +30,7 @@ LEAST_MATCHED = 0.6  # A PPG at half the pressure's rate matches half of the bea
 
 
 def is_out_of_range(beats: Beats) -> Bool[np.ndarray, " beats"]:
-    """Whether no artery has each beat's pressure, as when the line is flushed, zeroed or open to the air."""
+    """Whether each beat's pressure is impossible, as when the line is flushed, zeroed or open to the air."""
     is_extreme = (beats.lowest < PRESSURE_LIMITS_MMHG[0]) | (beats.sbp > PRESSURE_LIMITS_MMHG[1])
     has_odd_mean = (beats.mean < MEAN_LIMITS_MMHG[0]) | (beats.mean > MEAN_LIMITS_MMHG[1])
     return is_extreme | (has_odd_mean & beats.is_whole)
@@ -201,7 +201,7 @@ def _is_common(beats: Beats, flags: np.ndarray, width: int) -> np.ndarray:
 
 
 def _nearest(chosen: np.ndarray) -> np.ndarray:
-    """For each position, the number among the chosen positions of the nearest one."""
+    """For each position, which of the chosen positions is nearest: 0 for the first chosen, 1 for the second, ..."""
     positions = np.flatnonzero(chosen)
     return np.searchsorted((positions[1:] + positions[:-1]) / 2, np.arange(len(chosen)))
 

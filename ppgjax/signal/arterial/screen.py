@@ -51,21 +51,12 @@ BEAT = np.dtype(
 
 
 class SpanLabels(NamedTuple):
-    """What the arterial line says of some spans, one value a span in each field.
+    """What the arterial line says of each span. Pressures are in mmHg, and NaN only if it touches no whole beat."""
 
-    Attributes:
-        verdict: "ok", or one of the reasons in `VERDICTS`.
-        sbp: The median over the span's beats of their highest pressure, in mmHg.
-        dbp: The median of the pressure at their feet, in mmHg.
-        mean: The median of their mean pressure, in mmHg.
-
-    The pressures are given whatever the verdict, and are NaN where a span touches no whole beat.
-    """
-
-    verdict: np.ndarray
-    sbp: np.ndarray
-    dbp: np.ndarray
-    mean: np.ndarray
+    verdict: np.ndarray  # "ok", or one of the reasons in `VERDICTS`.
+    sbp: np.ndarray  # The median over the span's beats of their highest pressure.
+    dbp: np.ndarray  # The median of the pressure at their feet.
+    mean: np.ndarray  # The median of their mean pressure.
 
 
 def judge_beats(

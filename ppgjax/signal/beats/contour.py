@@ -23,8 +23,8 @@ FAST_BEAT_S = 0.5  # In shorter beats the waves crowd together, so the smoothing
 class Events:
     """The local maxima of a curve, placed between samples by a parabola through the three highest.
 
-    A search looks strictly between a start and a stop, for every beat at once. It gives NaN if it finds nothing, or if
-    either limit is NaN. So one search's result can be the next one's limit without a check.
+    A search gives the time of an event strictly between a start and a stop, for every beat at once. It gives NaN if it
+    finds none, or if either limit is NaN. So one search's result can be the next one's limit without a check.
     """
 
     def __init__(self, values: Float[np.ndarray, " n"], fs: float) -> None:
@@ -33,17 +33,14 @@ class Events:
         self.times, self.heights = (tops + (rise - fall) / (2 * (rise + fall))) / fs, values[tops]
 
     def first(self, start: Seconds, stop: Seconds) -> Seconds:
-        """The time of the first event."""
         found, first, _ = self._between(start, stop)
         return _where_found(found, self.times[first])
 
     def last(self, start: Seconds, stop: Seconds) -> Seconds:
-        """The time of the last event."""
         found, _, after = self._between(start, stop)
         return _where_found(found, self.times[after - 1])
 
     def greatest(self, start: Seconds, stop: Seconds) -> Seconds:
-        """The time of the highest event."""
         found, first, after = self._between(start, stop)
         return _where_found(found, self.times[argmax_in(self.heights, first, after)])
 
@@ -62,7 +59,6 @@ class Curve:
 
     @functools.cached_property
     def crests(self) -> Events:
-        """The local maxima."""
         return Events(self.values, self.fs)
 
     @functools.cached_property
@@ -95,23 +91,14 @@ class Curve:
 
 
 class Contours(NamedTuple):
-    """A smoothed pulse with its derivatives, and how noisy they are.
+    """A smoothed pulse with its derivatives, and how noisy they are."""
 
-    Attributes:
-        pulse: The low-passed PPG, less a baseline through the beats' onsets.
-        slope: Its first derivative, per second.
-        apg: Its second derivative, the acceleration plethysmogram.
-        jerk: Its third derivative.
-        pulse_noise: The standard deviation of the sensor's white noise that is left in `pulse`.
-        apg_noise: The same for `apg`.
-    """
-
-    pulse: Curve
-    slope: Curve
-    apg: Curve
-    jerk: Curve
-    pulse_noise: float
-    apg_noise: float
+    pulse: Curve  # The low-passed PPG, minus a baseline through the beats' onsets.
+    slope: Curve  # Its first derivative, per second.
+    apg: Curve  # Its second derivative, the acceleration plethysmogram.
+    jerk: Curve  # Its third derivative.
+    pulse_noise: float  # The standard deviation of the sensor's white noise that is left in `pulse`.
+    apg_noise: float  # The same for `apg`.
 
 
 def _where_found(found: np.ndarray, values: np.ndarray) -> np.ndarray:

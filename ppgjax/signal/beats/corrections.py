@@ -36,7 +36,7 @@ def revised(trace: Trace) -> Trace:
 def once_a_period(trace: Trace, period_s: float) -> Trace | None:
     """The stretch with one upstroke a beat, if its mean beat rises in steps, as rounded ones from a camera can.
 
-    The detector takes both steps for beats, or now one and now the other. A filter that keeps only the fundamental
+    The detector takes both steps for beats, or switches between them. A filter that keeps only the fundamental
     shows one rise a beat, and the first step lies at the same distance from each.
     """
     period = period_s * trace.fs

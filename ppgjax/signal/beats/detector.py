@@ -31,26 +31,16 @@ class Trace(NamedTuple):
     """A stretch of PPG without gaps, interpolated and filtered, with its upstrokes.
 
     It can also be several windows of one length, end to end. Each is then treated as if it were alone.
-
-    Attributes:
-        raw: The interpolated signal, less its mean.
-        pulse: That signal after band-pass filtering.
-        slope: The slope of `pulse`, per sample.
-        upstrokes: The index of each upstroke's steepest point in these arrays.
-        width: The length of a window in these arrays.
-        fs: The rate of these arrays in Hz.
-        factor: How many times higher that is than the original signal's rate.
-        start: Where the stretch starts, in samples of the original signal.
     """
 
-    raw: np.ndarray
-    pulse: np.ndarray
-    slope: np.ndarray
-    upstrokes: np.ndarray
-    width: int
-    fs: float
-    factor: int
-    start: int
+    raw: np.ndarray  # The interpolated signal, minus its mean.
+    pulse: np.ndarray  # That signal after band-pass filtering.
+    slope: np.ndarray  # The slope of `pulse`, per sample.
+    upstrokes: np.ndarray  # The index of each upstroke's steepest point in these arrays.
+    width: int  # The length of a window in these arrays.
+    fs: float  # The rate of these arrays in Hz.
+    factor: int  # How many times higher that is than the original signal's rate.
+    start: int  # Where the stretch starts, in samples of the original signal.
 
     def candidates(self) -> tuple[Int[np.ndarray, " beats"], Int[np.ndarray, " beats"]]:
         """The number and the window of each upstroke that starts a beat, which is any but the last of its window."""
@@ -97,9 +87,6 @@ def find_beats(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, "beats 
 
     Returns:
         A row for each beat: its onset, its systolic peak and its end (the next onset), in samples.
-
-    Raises:
-        InputError: If the sampling rate is too low.
 
     >>> seconds = np.arange(350) / 100
     >>> find_beats(np.sin(2 * np.pi * seconds), 100.0).tolist()

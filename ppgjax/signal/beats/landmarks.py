@@ -118,7 +118,6 @@ def _waves(curves: Contours, onset: Seconds, u: Seconds, end: Seconds, period: S
 
 
 def _e_window(a: Seconds, end: Seconds, period: Seconds) -> tuple[Seconds, Seconds]:
-    """The earliest and the latest time of e."""
     # Like the QT interval, the expected length of systole grows with the root of the period, down to 50 bpm.
     systole = 0.36 * np.sqrt(np.minimum(period, 1.2))
     earliest, latest = (a + share * systole for share in E_WINDOW)

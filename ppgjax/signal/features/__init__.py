@@ -53,15 +53,21 @@ def measure(
     [60.0, 0.5, 20.0, nan, nan]
     """
     x = np.where(np.isfinite(x), np.asarray(x, dtype=np.float64), np.nan)
+    rate: Any  # In bpm: one number, or one for each beat.
     if vetted:
         x, found, doubtful, rate = follow(x, fs)
         beats = _trusted(beat_quantities(x, fs, found), doubtful)
-        rhythm = {"heart_rate": rate} | _rhythm(beats) if np.isfinite(rate) else {}
     else:
-        beats = beat_quantities(x, fs, found := find_beats(x, fs))
-        rhythm = {"heart_rate": 60 / beats.get("tpi", np.nan)} | _rhythm(beats)
-    quantities = {**beats, **rhythm, **_levels(beats), **spectral_quantities(x, fs), **sample_quantities(x)}
+        found = find_beats(x, fs)
+        beats = beat_quantities(x, fs, found)
+        rate = 60 / beats.get("tpi", np.nan)
+    quantities = {**beats, "heart_rate": rate, **spectral_quantities(x, fs), **sample_quantities(x)}
     quantities |= personal_quantities(person or {})
+    if beats:
+        quantities |= {"foot_mean": np.nanmean(beats["foot"]), "peak_mean": np.nanmean(beats["top"])}
+    if beats and (not vetted or np.isfinite(rate)):
+        # The upstroke's steepest point is sharp, while a broad peak wanders with noise and with the reflected wave.
+        quantities |= rhythm_quantities(beats["upstroke"], beats["follows"])
     with np.errstate(divide="ignore", invalid="ignore"):
         features = {feature.name: _value(feature, quantities) for feature in FEATURES}
     if not beats:
@@ -71,24 +77,15 @@ def measure(
 
 
 def _trusted(beats: Quantities, doubtful: np.ndarray) -> Quantities:
-    """Without the doubtful beats, and the intervals on either side. If all are doubtful, they still give a shape."""
+    """Drop the doubtful beats and the intervals beside them. If all are doubtful, they are kept to give a shape."""
     if not beats:
         return {}
     beats = beats | {"follows": beats["follows"] & ~doubtful & ~np.append(False, doubtful[:-1])}
     return beats if doubtful.all() else {name: values[~doubtful] for name, values in beats.items()}
 
 
-def _rhythm(beats: Quantities) -> dict[str, Any]:
-    # The steepest point of the upstroke is sharp, while a broad peak wanders with noise and with the reflected wave.
-    return rhythm_quantities(beats["upstroke"], beats["follows"]) if beats else {}
-
-
-def _levels(beats: Quantities) -> dict[str, Any]:
-    return {"foot_mean": np.nanmean(beats["foot"]), "peak_mean": np.nanmean(beats["top"])} if beats else {}
-
-
 def personal_quantities(person: Mapping[str, Any]) -> dict[str, float]:
-    """Turn a person's labels into numbers. A value that must be in another unit or code raises an `InputError`.
+    """Turn a person's labels into numbers. A value in the wrong unit or code raises an `InputError`.
 
     They are `age` (years), `sex` (1 if male), `height` (cm), `stature` (m), `weight` (kg) and `bmi`, or NaN if unknown.
     """
@@ -102,7 +99,7 @@ def personal_quantities(person: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _positive(person: Mapping[str, Any], name: str) -> float:
-    """Tables often write 0 or −1 for what is unknown."""
+    """A label as a number, or NaN unless it is positive: tables often write 0 or −1 for what is unknown."""
     value = person.get(name, np.nan)
     if isinstance(value, str):
         raise InputError(f"{name} must be a number, not {value!r}")

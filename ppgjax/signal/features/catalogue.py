@@ -12,21 +12,13 @@ PERSONAL = ("height", "weight", "sex", "age", "bmi", "stature")
 
 
 class Feature(NamedTuple):
-    """One row of the catalogue.
+    """One row of the catalogue."""
 
-    Attributes:
-        number: Its number in the paper, or None if the paper's tables lack it.
-        name: Its column's name.
-        unit: Its unit, which is "1" for a pure number.
-        quantity: The symbol of what is measured.
-        divisor: The symbol of what that is divided by, if anything.
-    """
-
-    number: int | None
+    number: int | None  # Its number in the paper, or None if the paper's tables lack it.
     name: str
-    unit: str
-    quantity: str
-    divisor: str = ""
+    unit: str  # "1" for a pure number.
+    quantity: str  # The symbol of what is measured.
+    divisor: str = ""  # The symbol of what that is divided by, if anything.
 
     @property
     def definition(self) -> str:

@@ -55,17 +55,13 @@ def _quantities(marks: Quantities, curves: Contours, start: float) -> Quantities
         "foot_time": start + onset,
         "top_time": start + marks["peak"],
         "upstroke": start + marks["u"],
-        "follows": np.append(False, _adjoining(marks)),
+        "follows": np.append(False, np.isclose(marks["end"][:-1], onset[1:], rtol=0, atol=0.02)),
         "shape": shapes,
     }
 
 
 def _at(curve: Curve, seconds: np.ndarray) -> np.ndarray:
     return np.interp(seconds * curve.fs, np.arange(len(curve.values), dtype=float), curve.values)
-
-
-def _adjoining(marks: Quantities) -> np.ndarray:
-    return np.isclose(marks["end"][:-1], marks["onset"][1:], rtol=0, atol=0.02)
 
 
 def _heights(pulse: Curve, onset: PerBeat, tpi: PerBeat, phases: Shapes) -> Shapes:
@@ -75,7 +71,7 @@ def _heights(pulse: Curve, onset: PerBeat, tpi: PerBeat, phases: Shapes) -> Shap
 
 
 def _share_above(shapes: Shapes, levels: PerBeat) -> PerBeat:
-    """Unlike the span between two crossings, this does not jump when a dicrotic wave just reaches the level."""
+    """The share of each beat above its level. A span between crossings would jump when a dicrotic wave reaches it."""
     excess = shapes - levels[:, None]
     low, high = np.minimum(excess[:, :-1], excess[:, 1:]), np.maximum(excess[:, :-1], excess[:, 1:])
     return np.divide(high, high - low, out=(high > 0).astype(float), where=high > low).clip(0, 1).mean(axis=1)
@@ -107,7 +103,7 @@ def _harmonics(shapes: Shapes) -> Quantities:
 
 
 def _peak_intervals(pulse: Curve, peaks: PerBeat, tpi: PerBeat) -> PerBeat:
-    """From each peak to the next, or else from the one before. A short clip often shows a peak of a cut beat."""
+    """The time to the next peak, or else from the one before. In a short clip, that may be a cut beat's peak."""
 
     def to_neighbour(step: PerBeat) -> PerBeat:
         expected, reach = peaks + step, SEARCH * np.abs(step)

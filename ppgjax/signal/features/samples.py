@@ -22,18 +22,15 @@ def sample_quantities(x: Float[np.ndarray, " n"]) -> dict[str, float]:
     centred, sd = x - x.mean(), float(x.std(ddof=1))
     quantities = {"mean": float(x.mean()), "median": median, "percentile25": lower, "percentile75": upper}
     quantities |= {"sd": sd, "mean_absolute_deviation": float(np.abs(centred).mean()), "iqr": upper - lower}
-    return quantities | (_shape(centred / sd) if np.ptp(x) else {})
+    if np.ptp(x):
+        standardised = centred / sd
+        squares = standardised**2
+        quantities["skewness"] = float(np.mean(squares * standardised))
+        quantities["kurtosis"] = float(np.mean(squares**2) - 3)
+        quantities["shannon_entropy"] = entropy(np.histogram(standardised, ENTROPY_BINS)[0]) / np.log(2)
+    return quantities
 
 
 def entropy(weights: np.ndarray) -> float:
     """The entropy in nats of a distribution in proportion to the weights."""
     return float(scipy.special.entr(weights / weights.sum()).sum())
-
-
-def _shape(standardised: np.ndarray) -> dict[str, float]:
-    squares = standardised**2
-    return {
-        "skewness": float(np.mean(squares * standardised)),
-        "kurtosis": float(np.mean(squares**2) - 3),
-        "shannon_entropy": entropy(np.histogram(standardised, ENTROPY_BINS)[0]) / np.log(2),
-    }

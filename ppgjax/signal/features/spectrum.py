@@ -41,7 +41,8 @@ def _spectrum(stretches: list[np.ndarray], fs: float, width: int) -> tuple[np.nd
     hz, window, transform = _transform(fs, width)
     power, count = np.zeros(len(hz)), 0
     for stretch in stretches:
-        starts = _starts(len(stretch), width)
+        last = len(stretch) - width
+        starts = np.linspace(0, last, 1 + round(2 * last / width)).astype(int)  # They overlap by about half.
         for some in np.array_split(starts, 1 + len(starts) // SEGMENTS_AT_ONCE):
             power += np.sum(np.abs(transform(_tapered(sliding_window_view(stretch, width)[some], window))) ** 2, axis=0)
         count += len(starts)
@@ -57,16 +58,11 @@ def _transform(fs: float, width: int) -> tuple[np.ndarray, np.ndarray, Callable[
 
 
 def _tapered(segments: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """Each less its line, which is fitted under the window: an unweighted one would tilt with the cut beats."""
+    """Detrend and taper. The line's fit is weighted by the window, or the beats cut at the ends would tilt it."""
     ramp = np.linspace(-1, 1, len(window))
     ramp -= np.average(ramp, weights=window)
     centred = segments - np.vecdot(segments, window / window.sum())[:, None]
     return window * (centred - np.vecdot(centred, window * ramp)[:, None] / np.sum(window * ramp**2) * ramp)
-
-
-def _starts(length: int, width: int) -> np.ndarray:
-    """Segments that overlap by about half and reach both ends."""
-    return np.linspace(0, length - width, 1 + round(2 * (length - width) / width)).astype(int)
 
 
 def _peaks(hz: np.ndarray, amplitude: np.ndarray) -> dict[str, float]:

@@ -1,17 +1,21 @@
-"""Spikes and steps: changes that are too sudden to be blood."""
+"""Ways in which a sensor spoils a PPG: glitches, overflow, and the noise and plateaus that VGTL-net discards."""
 
 import numpy as np
 import scipy
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from ppgjax.signal.filters import runs
 
+# Glitches are spikes and steps: changes that are too sudden to be blood.
 STEP_S = 0.01  # Changes are taken over this time or one sample, so that noise does not hide them at a high rate.
 BLOCK_S = 4.0
 BLOCKS_AT_ONCE = 128  # So many fit the CPU's cache.
 USUAL = 0.9  # This quantile of a block's changes is that of its upstrokes. Glitches are too brief to raise it.
 SUDDEN, SHARP, UNSETTLED = 8.0, 10.0, 2.0  # Multiples of the usual change, and for SHARP of the usual bend.
 JOINED_S = 0.1  # The two edges of a spike, and its ringing, are one glitch.
+
+WRAP_BACK_S = 2.0  # Within this time the next beat takes an overflowed signal back.
+LEAST_WRAP = 0.6  # As a share of the range of the seconds around.
 
 
 def mend(
@@ -90,3 +94,65 @@ def _step(x: np.ndarray, first: int, last: int, reach: int, second: int) -> floa
     if not len(known) or abs(x[last] - x[first]) <= np.quantile(np.abs(known), USUAL) * (last - first):
         return 0.0
     return float(x[last] - x[first] - beside.mean() * (last - first))
+
+
+def overflows(x: Float[np.ndarray, " n"], fs: float) -> Int[np.ndarray, " jumps"]:
+    """The samples at which a signal that is too large for its bits has just wrapped round.
+
+    A wrap is a jump across the whole range in one sample, which would be an ordinary step if the two ends of the range
+    were joined. It counts if a wrap the other way lies near.
+
+    >>> counts = np.round(600 + 500 * np.sin(np.arange(100) / 16))
+    >>> overflows(counts, 100.0).tolist(), overflows(counts % 1024, 100.0).tolist()
+    ([], [17, 35])
+    """
+    if len(x) < 6:
+        return np.zeros(0, int)
+    steps, block = np.diff(x), max(round(WRAP_BACK_S * fs / 2), 1)
+    ranges, sizes = _ranges(x, block), np.abs(steps)
+    jumps = np.flatnonzero(sizes > np.repeat(LEAST_WRAP * ranges, block)[: len(steps)])
+    jumps = jumps[(jumps >= 2) & (jumps < len(steps) - 2)]
+    local_range = ranges[jumps // block]
+    # Noise at the edge of the range wraps back and forth, so the steps beside a jump are unwrapped too.
+    beside = sizes[jumps[:, None] + np.array([[-2, -1, 1, 2]])]
+    usual = np.minimum(beside, np.abs(local_range[:, None] - beside)).max(axis=1)
+    is_wrap = (usual > 0) & (usual < sizes[jumps] / 3) & (local_range - sizes[jumps] <= 1.5 * usual)
+    jumps = jumps[is_wrap & (beside.min(axis=1) < sizes[jumps] / 10)]
+    is_pair = (np.diff(jumps) <= WRAP_BACK_S * fs) & (steps[jumps[1:]] * steps[jumps[:-1]] < 0)
+    return np.union1d(jumps[:-1][is_pair], jumps[1:][is_pair]) + 1
+
+
+def _ranges(x: np.ndarray, block: int) -> np.ndarray:
+    """For each block of samples, the range of the signal in it and its two neighbours."""
+    firsts = np.arange(0, len(x), block)
+    highs = np.nan_to_num(np.fmax.reduceat(x, firsts), nan=-np.inf)
+    lows = np.nan_to_num(np.fmin.reduceat(x, firsts), nan=np.inf)
+    return scipy.ndimage.maximum_filter1d(highs, 3) - scipy.ndimage.minimum_filter1d(lows, 3)
+
+
+def sample_entropy(x: Float[np.ndarray, " n"]) -> float:
+    """Sample entropy (Richman and Moorman 2000): how seldom two stretches that start alike go on alike.
+
+    The stretches have two samples, and are alike within 0.2 standard deviations of the signal. Time and memory
+    grow with the square of the length.
+
+    >>> sample_entropy(np.tile([0.0, 1.0, 2.0], 20))
+    0.0
+    """
+    centred = (x - x.mean()).astype(np.float32)
+    apart = np.subtract.outer(centred, centred)
+    near = np.abs(apart, out=apart) <= 0.2 * centred.std()
+    n = max(len(x) - 2, 0)
+    alike = near[:n, :n] & near[1 : n + 1, 1 : n + 1]
+    shorter, longer = np.count_nonzero(alike) - n, np.count_nonzero(alike & near[2:, 2:]) - n
+    return float(np.log(shorter / longer)) if longer else np.inf
+
+
+def longest_plateau(x: Float[np.ndarray, " n"]) -> int:
+    """The length of the longest run of equal samples.
+
+    >>> longest_plateau(np.array([1.0, 2.0, 2.0, 2.0, 1.0]))
+    3
+    """
+    ends = np.concatenate([[-1], np.flatnonzero(x[1:] != x[:-1]), [len(x) - 1]])
+    return int((ends[1:] - ends[:-1]).max())
