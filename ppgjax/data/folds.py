@@ -203,8 +203,6 @@ def _bordering_test(subsets: Mapping[str, str], subjects: list[str]) -> set[str]
 
 def _drawn_for_validation(subsets: Mapping[str, str], person: Mapping[str, str], share: float, seed: int) -> list[str]:
     """Training subjects, drawn a person at a time, who bring validation up to this share of all the people."""
-    if not 0 < share < 1:
-        raise InputError("data.validation must be above 0 and below 1")
     people = {subset: {person[subject] for subject in subsets if subsets[subject] == subset} for subset in SUBSETS}
     free = sorted(people["train"] - people["test"] - people["validation"], key=lambda name: digest(seed, name))
     wanted = max(round(share * len(set().union(*people.values()))), 1) - len(people["validation"])

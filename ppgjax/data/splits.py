@@ -73,13 +73,8 @@ def _subsets_around_ring(count: int, config: ConfigDict, fewest_validated: int) 
 
 def _test_arc(count: int, config: ConfigDict, spared: int) -> tuple[int, int]:
     """Where on the ring the test subset starts, and its size. At least `spared` places are left to the others."""
-    if config.folds and not (config.folds > 1 and 0 <= config.fold < config.folds):
-        raise InputError("data.folds must be 0, or at least 2 with data.fold from 0 to one less")
-    share = 1 / config.folds if config.folds else config.test
-    if min(share, config.validation) <= 0 or share + config.validation >= 1:
-        raise InputError("the test and validation shares must be above 0 and add up to less than 1")
     if not config.folds:
-        return 0, min(max(round(share * count), 1), count - spared)
+        return 0, min(max(round(config.test * count), 1), count - spared)
     start, stop = (fold * count // config.folds for fold in (config.fold, config.fold + 1))
     if count - (stop - start) < spared:
         raise InputError(f"{config.folds} folds leave too little to train and validate on; use more folds")

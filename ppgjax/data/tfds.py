@@ -15,6 +15,7 @@ from ml_collections import ConfigDict
 from ppgjax.data.code import code_digest
 from ppgjax.data.credits import CREDITS, Credit
 from ppgjax.data.digests import digest, files_digest
+from ppgjax.data.download.folders import downloaded
 from ppgjax.data.dropped import Tally
 from ppgjax.data.examples import files_key
 from ppgjax.data.mixing import AS_SAVED
@@ -53,6 +54,7 @@ class Recordings(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
         tfds.core.utils.gcs_utils._is_gcs_disabled = True  # Or TFDS may ask a cloud bucket about our data set.
         fields = {name: options.pop(name, default) for name, default in FIELDS.items()}
         fields |= {name: os.fspath(fields[name]) for name in ("path", "table")}
+        fields["path"] = fields["path"] or downloaded(self.name)
         options["config"] = options.get("config") or self._reading(fields)
         options["file_format"] = options.get("file_format") or "array_record"
         super().__init__(**options)
@@ -82,7 +84,7 @@ class Recordings(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
 
     def _split_generators(self, dl_manager: Any) -> dict[str, Any]:
         if self.builder_config.name == "no_path":
-            raise InputError(f"{self.name} is read from your own copy; give builder_kwargs={{'path': FOLDER}}")
+            raise InputError(f"{self.name} has no path; give builder_kwargs={{'path': FOLDER}}, or download it")
         return {"recordings": self._generate_examples()}
 
     def _generate_examples(self) -> Iterator[tuple[int, dict[str, Any]]]:

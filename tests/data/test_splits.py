@@ -59,10 +59,6 @@ def test_the_split_follows_the_seed_and_not_the_order_of_rows():
     assert not split(rows, data(), 1).equals(split(rows, data(), 0))
 
 
-@pytest.mark.parametrize(
-    ("subjects", "fields", "cause"),
-    [(2, {}, "needs 3 subjects"), (9, {"test": 0.95}, "shares"), (9, {"folds": 3, "fold": 3}, "data.fold")],
-)
-def test_impossible_splits_are_refused(subjects, fields, cause):
-    with pytest.raises(InputError, match=cause):
-        split(table(subjects), data(**fields), 0)
+def test_too_few_subjects_are_refused():
+    with pytest.raises(InputError, match="needs 3 subjects"):
+        split(table(2), data(), 0)

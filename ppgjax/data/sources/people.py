@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from ppgjax.data.sources import mimic
 from ppgjax.data.sources.label_table import Row, first_headings, named_table, read_rows, tables_in
 from ppgjax.data.sources.labels import SEXES, is_missing
 from ppgjax.data.sources.subject_ids import joined, subject_id
@@ -51,6 +50,10 @@ _ID_COMMENT = re.compile(
     re.IGNORECASE,
 )
 _NOBODY = ("unknown", "anonymous", "anonymized", "anonymised", "none", "x")
+# s00020 in MIMIC-II, p000020 in MIMIC-III and p10014354 in MIMIC-IV.
+_MIMIC_PATIENT = re.compile(r"(s\d{5}|p\d{6}|p\d{8})(?=$|[-_.])", re.IGNORECASE)
+# 3000003 in MIMIC-II and III, a40001 in early MIMIC-II and 81739927 in MIMIC-IV; then a segment, or "n" for numerics.
+_MIMIC_STAY = re.compile(r"(3\d{6}|a\d{5}|8\d{7})(?:_\d+[a-z]?|_layout|n)?")
 
 
 @dataclass(frozen=True, order=True)
@@ -89,7 +92,7 @@ def identify(names: Sequence[str], root: Path, table: Path | None) -> dict[str, 
     for name in names:
         comments = _comments(folder / f"{name}.hea")
         fields = dict(re.findall(r"<(age|sex|source)>: *([^\s<]+)", " ".join(comments)))  # As BIDMC's headers have.
-        in_source = next(filter(None, map(mimic.patient_in, reversed(fields.get("source", "").split("/")))), "")
+        in_source = next(filter(None, map(_patient_in, reversed(fields.get("source", "").split("/")))), "")
         row = _row_of(name, series.get(name, ""), rows)
         subjects = (
             row.subject if row else "",
@@ -147,10 +150,10 @@ def _labels(fields: dict[str, str]) -> Labels:
 def _patients_in_paths(names: Sequence[str], folder: Path) -> dict[str, str]:
     """The MIMIC patient in each record's path, or "". A folder that holds all the records needs more than its name."""
     shared = Path(os.path.commonpath([(folder / name).parent for name in names]))
-    above, patients = mimic.patient_above(shared), {}
+    above, patients = _patient_above(shared), {}
     for name in names:
         own_parts = (folder / name).relative_to(shared).parts
-        patients[name] = next(filter(None, map(mimic.patient_in, reversed(own_parts))), above)
+        patients[name] = next(filter(None, map(_patient_in, reversed(own_parts))), above)
     return patients
 
 
@@ -161,7 +164,7 @@ def _series(names: Sequence[str]) -> dict[str, str]:
     prefixes = {name: found[0] for name, record in records.items() if (found := _PERSON_PREFIX.match(record))}
     if len(set(prefixes.values())) >= FEWEST_PEOPLE:
         series |= prefixes
-    return series | {name: stay for name, record in records.items() if (stay := mimic.stay_of(record))}
+    return series | {name: stay for name, record in records.items() if (stay := _stay_of(record))}
 
 
 def _numbered_series(records: dict[str, str]) -> dict[str, str]:
@@ -191,7 +194,7 @@ def _possible_people(name: str) -> list[str]:
     for depth, folder in enumerate(parts[:-1]):
         holds_folders = depth < len(parts) - 2
         is_occasion = _OCCASION.fullmatch(folder) or (holds_folders and _SITTING.fullmatch(folder))
-        if not (is_occasion or _SUBSET.fullmatch(folder) or mimic.is_bin(folder, parts[depth + 1])):
+        if not (is_occasion or _SUBSET.fullmatch(folder) or _is_bin(folder, parts[depth + 1])):
             people.append(subject_id(folder))
     return people
 
@@ -204,7 +207,7 @@ def _own_name(name: str) -> str:
 
 def _one_for_each_stay(findings: dict[str, _Finding]) -> dict[str, _Finding]:
     """The segments of a MIMIC stay share the best finding among them, wherever they lie. A table is never overruled."""
-    stays = {name: mimic.stay_of(PurePosixPath(name).name) or name for name in findings}
+    stays = {name: _stay_of(PurePosixPath(name).name) or name for name in findings}
     best: dict[str, _Finding] = {}
     for name, finding in findings.items():
         best[stays[name]] = min(finding, best.get(stays[name], finding))
@@ -217,8 +220,50 @@ def _one_mimic_name(findings: dict[str, _Finding]) -> dict[str, _Finding]:
     spellings = {int(patient[1:]): patient for patient in named}
 
     def respelt(finding: _Finding) -> _Finding:
-        digits = finding.subject[1:] if mimic.patient_in(finding.subject) == finding.subject else finding.subject
+        digits = finding.subject[1:] if _patient_in(finding.subject) == finding.subject else finding.subject
         is_id = CLUES[finding.clue] in CLUES[:3] and digits.isdecimal()
         return _Finding(finding.clue, spellings.get(int(digits), finding.subject)) if is_id else finding
 
     return {name: respelt(finding) for name, finding in findings.items()}
+
+
+def _patient_in(name: str) -> str:
+    """Find a MIMIC patient at the start of a name.
+
+    >>> _patient_in("p000020-2183-04-28-17-47"), _patient_in("p00")
+    ('p000020', '')
+    """
+    return found[1].lower() if (found := _MIMIC_PATIENT.match(name)) else ""
+
+
+def _stay_of(record: str) -> str:
+    """Find the MIMIC stay that a record is, or is a segment of.
+
+    >>> _stay_of("3000003_0002"), _stay_of("case_0002")
+    ('3000003', '')
+    """
+    return found[1] if (found := _MIMIC_STAY.fullmatch(record)) else ""
+
+
+def _is_bin(folder: str, entry: str) -> bool:
+    """Recognise a folder that only gathers MIMIC stays or patients by their first digits.
+
+    >>> _is_bin("30", "3000003"), _is_bin("p100", "p10014354"), _is_bin("30", "30_rest")
+    (True, True, False)
+    """
+    number = _stay_of(entry) or _patient_in(entry)
+    return number.startswith(folder) and 2 <= len(folder) < len(number)
+
+
+def _patient_above(folder: Path) -> str:
+    """Find the MIMIC patient whose folder this is, or lies in.
+
+    A login or a project can be called s12345 too, so MIMIC's layout must bear the name out: the patient's folder lies
+    in a bin or in "matched", or holds a record that is named after the patient.
+    """
+    for each in (folder, *folder.parents):
+        if patient := _patient_in(each.name):
+            is_placed = _is_bin(each.parent.name, each.name) or each.parent.name == "matched"
+            if is_placed or any(each.glob(f"{patient}-*.hea")):
+                return patient
+    return ""

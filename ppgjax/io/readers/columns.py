@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells, days, layout, limits, names, nibp, plain, text, workbooks
+from ppgjax.io.readers import cells, days, layout, limits, names, nibp, plain, text
 from ppgjax.io.readers.contents import Channel, Notes
 from ppgjax.io.readers.headers import Header, Row, padded
 
@@ -27,7 +27,7 @@ def read_text(path: Path, notes: Notes, header: Header | None = None) -> list[Ch
 def read_workbook(path: Path, notes: Notes) -> list[Channel]:
     """List the channels of an xlsx workbook. They are named sheet/column if several sheets hold samples."""
     found = {}
-    with workbooks.sheets(path) as sheets:
+    with text.sheets(path) as sheets:
         for title, rows in sheets.items():
             try:
                 found[title] = _channels(iter([text.Block(rows)]), notes)

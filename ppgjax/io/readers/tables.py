@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ppgjax.errors import InputError
-from ppgjax.io.readers import cells, files, limits, text, workbooks
+from ppgjax.io.readers import cells, files, limits, text
 from ppgjax.io.readers.headers import padded, trimmed
 
 
@@ -30,7 +30,7 @@ def filled_rows(path: str | os.PathLike[str]) -> list[dict[int, list[str]]]:
         return [_filled(text.label_rows(file))]
     if found != "xlsx":
         raise InputError("this is not a table; save it as CSV or xlsx")
-    with workbooks.sheets(file) as sheets:
+    with text.sheets(file) as sheets:
         return [_filled(rows) for rows in sheets.values()] or [{}]
 
 

@@ -1,13 +1,16 @@
-"""From the bytes of a text file to rows of cells."""
+"""From the bytes of a text file, or the sheets of a workbook, to rows of cells as text."""
 
+import contextlib
 import csv
 import io
 import itertools
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +21,7 @@ from ppgjax.io.readers.headers import Row
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _FIRST_BLOCK_LINES = 2100  # A little more than it takes to find the layout.
+_MOST_SHEET_ROWS = 2**20  # Excel's own limit.
 _ONE_COLUMN = "\x1f"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _SPACED_CELL = re.compile(r'"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+ )?\d+:\S+(?: [AP]M\b)?|\S+(?: [\[(][^\])]{1,12}[\])])?')
@@ -242,3 +246,30 @@ def _labelled_rows(lines: Iterable[str], labels: list[str], stamped: bool) -> It
             row.setdefault("arrival time", stamp[1])
         row |= pairs
     yield [row.get(name, "") for name in header]
+
+
+@contextlib.contextmanager
+def sheets(path: Path) -> Iterator[dict[str, Iterator[Row]]]:
+    """For a `with` block, the rows of each visible sheet by its title. Formulas give their last computed values."""
+    import openpyxl
+
+    with path.open("rb") as stream, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions, which are not needed.
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        yield {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"}
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs state them wrongly.
+    size = 0
+    for count, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        size += len(row)
+        limits.check(count, _MOST_SHEET_ROWS, "rows in a sheet")
+        limits.check(size, limits.MAX_SAMPLES, "cells in a sheet")
+        yield [_cell_as_text(value) for value in row] or [""]
+
+
+def _cell_as_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # Subject 7 must not become "7.0".
+    return "" if value is None else str(value)
