@@ -20,7 +20,7 @@ def fields_of(experiment):
 
 def is_numeric(name, value):
     items = value if isinstance(value, tuple) else (value,)
-    return name == "model.head" or (name != "age.borders" and any(type(item) in (int, float) for item in items))
+    return name == "model.head" or any(type(item) in (int, float) for item in items)
 
 
 def bad_numbers(value):

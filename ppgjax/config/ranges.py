@@ -57,9 +57,10 @@ class Range:
         number = "whole number" if self.kind is int else "number"
         if self.length is None:
             return f"a {number} {bounds}"
-        if self.rising:
+        if self.length == (2, 2):
             return f"a lower and an upper limit, each a {number} {bounds}"
-        return f"{'one or more' if self.length[0] else 'a list of'} {number}s {bounds}"
+        order = ", in rising order" if self.rising else ""
+        return f"{'one or more' if self.length[0] else 'a list of'} {number}s {bounds}{order}"
 
 
 class NameList:

@@ -1,29 +1,25 @@
 """A network trained for calibration: it sees two windows of one recording, and estimates how the pressure moved."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from flax import nnx
-from jaxtyping import Array
 from ml_collections import ConfigDict
 
 from ppgjax.data.batches import Fetch
-from ppgjax.data.windows import Labels, Window
+from ppgjax.data.windows import Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
+from ppgjax.methods.resnet_bp import FIELDS, ResnetBp
 from ppgjax.models.heads import Siamese
 from ppgjax.runs.method import Method
-from ppgjax.tasks import encodings, fields, labels, networks, pairs
+from ppgjax.tasks import labels, pairs
 from ppgjax.tasks.targets import Target, fit_targets
-from ppgjax.tasks.windows import WindowTask
-
-FIELDS = (*fields.WINDOWS, *fields.RESNET, fields.MEMBERS)
 
 
-class ChangeBp(WindowTask):
+class ChangeBp(ResnetBp):
     """Estimates the change of pressure, in mmHg, between two windows of one recording."""
 
     demographics = ()
@@ -31,7 +27,6 @@ class ChangeBp(WindowTask):
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
-        networks.check_own_network(config)
         if self.settings.classes or not {name.lower() for name in self.settings.targets} <= set(labels.FROM_ABP):
             raise InputError("change_bp learns from arterial pressure, so task.targets takes only sbp and dbp")
 
@@ -42,14 +37,11 @@ class ChangeBp(WindowTask):
     def examples(self, recording: Recording, most: int | None = None) -> Iterator[pairs.Example]:
         """Pair each window with another at random. Both are labelled from the arterial line, whatever else is given."""
         single = super().examples(replace(recording, pressures_given=False), most and max(most, 2))
-        return pairs.pair_at_random(single, recording, self._with_changes)
-
-    def _with_changes(self, own: Any, partner: Any) -> Labels:
-        return own | {name + labels.CHANGE: own[name] - partner[name] for name in self.settings.targets}
+        return pairs.pair_at_random(single, recording, self.settings.targets)
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Store each window's three signals, and where its partner lies."""
-        return encodings.prepare_waveforms(self.signals(windows)) | pairs.prepare_partners(windows)
+        return super().prepare(windows) | pairs.prepare_partners(windows)
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Read each window's channels, followed by its partner's."""
@@ -59,13 +51,9 @@ class ChangeBp(WindowTask):
         """Estimate the change of each of `task.targets`."""
         return fit_targets(training, [name + labels.CHANGE for name in self.settings.targets], self.config.train.loss)
 
-    def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
-        """Scale and augment the signals, as (batch, samples, channels)."""
-        return encodings.encode_waveforms(inputs, self.config, key)
-
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Siamese:
         """Build the ResNets of `resnet_bp`, to read both windows."""
-        return Siamese(networks.resnet_ensemble(self, targets, rngs))
+        return Siamese(super().network(targets, rngs))
 
 
 METHOD = Method(ChangeBp, FIELDS)

@@ -99,7 +99,7 @@ class HhtHypertension(Task):
     @staticmethod
     def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
         """Shorten the windows for a data set of shorter recordings, such as PPG-BP."""
-        seconds = _typical_seconds(source)
+        seconds = float(np.median(source.probe(lambda recording: recording.seconds) or 0.0))
         samples = math.floor(seconds * config.task.fs)
         if seconds >= SHORTEST_SECONDS and samples < config.task.samples:
             log.warning("these recordings last only %.1f s, so task.samples is cut to %d", seconds, samples)
@@ -184,11 +184,6 @@ def _groups(classes: Sequence[str]) -> dict[str, str]:
     if len(classes) < 2 or len(groups) < len(members) or not set(groups) <= set(JNC7):
         raise InputError(f"classes takes two or three groups of {', '.join(JNC7)}, each used once, such as NT+PHT,HT")
     return groups
-
-
-def _typical_seconds(source: Source) -> float:
-    seconds = source.probe(lambda recording: recording.seconds)
-    return float(np.median(seconds)) if seconds else 0.0
 
 
 def _in_band(amplitude: np.ndarray, frequency_hz: np.ndarray, low_hz: float, high_hz: float) -> np.ndarray:

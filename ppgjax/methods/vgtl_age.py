@@ -26,7 +26,8 @@ class VgtlAge(pulses.PulseTask):
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
         networks.check_backbone(config.model.name)
-        encodings.image_shape(self.settings.encoding, self.settings, names_code(config.model.name))
+        encoding, own_network = self.settings.encoding, names_code(config.model.name)
+        self.shapes = {(encoding, own_network): encodings.image_shape(encoding, self.settings, own_network)}
 
     def cut(self, stretch: Window) -> list[Window]:
         """Low-pass the stretch at `task.lowpass_hz`, and cut it into pulses."""

@@ -22,7 +22,8 @@ class VgtlBp(WindowTask):
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
         networks.check_backbone(config.model.name)
-        encodings.image_shape(self.settings.encoding, self.settings, names_code(config.model.name))
+        encoding, own_network = self.settings.encoding, names_code(config.model.name)
+        self.shapes = {(encoding, own_network): encodings.image_shape(encoding, self.settings, own_network)}
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Store the three signals in the form that the encoding needs."""

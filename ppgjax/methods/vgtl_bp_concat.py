@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +21,6 @@ from ppgjax.registry import names_code
 from ppgjax.runs.method import Method
 from ppgjax.runs.store import run_folder
 from ppgjax.tasks import encodings, fields, networks
-from ppgjax.tasks.base import Task
 from ppgjax.tasks.explainers import ImageExplainer
 from ppgjax.tasks.targets import Target
 from ppgjax.tasks.windows import WindowTask
@@ -134,14 +133,6 @@ class VgtlBpConcat(WindowTask):
         return Concatenated(parts, top, [boxes[kind] for kind in self.kinds])
 
 
-class ConcatExplainer(ImageExplainer):
-    """The kinds of image lie one behind the other."""
-
-    def kinds(self, task: Task, x: np.ndarray) -> Mapping[tuple[str, bool], tuple[int, ...]]:
-        """Give the shape of each."""
-        return cast(VgtlBpConcat, task).shapes
-
-
 class Concatenation(Method):
     """It can build on finished runs."""
 
@@ -177,4 +168,4 @@ class Concatenation(Method):
         return config
 
 
-METHOD = Concatenation(VgtlBpConcat, FIELDS, explainer=ConcatExplainer())
+METHOD = Concatenation(VgtlBpConcat, FIELDS, explainer=ImageExplainer())

@@ -1,4 +1,4 @@
-"""From signals to a network's input: an image of each window, or the waveforms themselves.
+"""From signals to a network's input: an image of each window.
 
 An encoding has two halves. `prepare` runs once on the host, in float64, and what it gives is cached. `draw` runs on
 the device inside every step, so that images, which are far larger than signals, are never stored.
@@ -59,18 +59,6 @@ def _as_levels(signals: Signals) -> Int32[np.ndarray, "batch channels samples"]:
     return np.rint(heights * LEVELS).astype(np.int32)
 
 
-def _natural_graphs(counts: Array, settings: ConfigDict) -> Planes:
-    return vg.adjacency(counts)
-
-
-def _penetrable_graphs(counts: Array, settings: ConfigDict) -> Planes:
-    return vg.adjacency(counts, penetrable=settings.penetrable)
-
-
-def _horizontal_graphs(levels: Array, settings: ConfigDict) -> Planes:
-    return vg.adjacency(levels, horizontal=True)
-
-
 def _from_0_to_1(signals: Array) -> Array:
     heights = signals - signals.min(axis=2, keepdims=True)
     span = heights.max(axis=2, keepdims=True)
@@ -94,9 +82,11 @@ def _recurrence_plots(signals: Array, settings: ConfigDict) -> Planes:
 
 
 ENCODINGS = {
-    "graph": Encoding("counts", vg.quantise, _natural_graphs),
-    "horizontal": Encoding("levels", _as_levels, _horizontal_graphs),
-    "penetrable": Encoding("counts", vg.quantise, _penetrable_graphs),
+    "graph": Encoding("counts", vg.quantise, lambda counts, task: vg.adjacency(counts)),
+    "horizontal": Encoding("levels", _as_levels, lambda levels, task: vg.adjacency(levels, horizontal=True)),
+    "penetrable": Encoding(
+        "counts", vg.quantise, lambda counts, task: vg.adjacency(counts, penetrable=task.penetrable)
+    ),
     "gaf": Encoding("standardised", _as_float32, _angular_fields),
     "recurrence": Encoding("standardised", _as_float32, _recurrence_plots),
 }
@@ -174,31 +164,3 @@ def draw_images(
     if not any_channels and planes.shape[1] < 3:
         planes = jnp.tile(planes, (1, 3, 1, 1))[:, :3]
     return jnp.moveaxis(planes, 1, 3).astype(jnp.float32)
-
-
-def prepare_waveforms(signals: Signals) -> dict[str, np.ndarray]:
-    """Store signals for a network that reads them as they are.
-
-    Returns the `waves` less their mean, and that `level`. Kept together, a large offset would use up float32's digits.
-    """
-    level = signals.mean(axis=2, keepdims=True)
-    return {"waves": (signals - level).astype(np.float32), "level": level.astype(np.float32)}
-
-
-def encode_waveforms(
-    inputs: Mapping[str, Array], config: ConfigDict, key: Array | None = None
-) -> Float[Array, "batch samples channels"]:
-    """Scale and augment a batch's signals on the device."""
-    waves, augment = inputs["waves"], config.augment
-    if config.model.standardise:
-        deviation = waves.std(axis=2, keepdims=True)
-        waves = waves / jnp.where(deviation > 0, deviation, 1)
-    else:
-        waves = waves + inputs["level"]
-    if key is not None:
-        warp_key, noise_key = jax.random.split(key)
-        if augment.shift or augment.stretch:
-            waves = augmentation.warp(waves, warp_key, augment.shift, augment.stretch)
-        if augment.noise:
-            waves = augmentation.add_noise(waves, noise_key, augment.noise)
-    return waves.swapaxes(1, 2)

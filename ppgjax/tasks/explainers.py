@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 from jaxtyping import Array
@@ -11,9 +12,8 @@ from ppgjax.registry import names_code
 from ppgjax.tasks import encodings
 from ppgjax.tasks.base import Task
 
-Image = tuple[
-    str, np.ndarray, np.ndarray
-]  # Its kind, and its pixels and their attributions as (height, width, channels).
+# An image's kind, and its pixels and their attributions as (height, width, channels).
+Image = tuple[str, np.ndarray, np.ndarray]
 Traced = tuple[list[Image], np.ndarray]  # The images, and the samples' attributions as (channels, samples).
 
 
@@ -30,20 +30,19 @@ class Explainer:
 
 
 class ImageExplainer(Explainer):
-    """For a network that reads the images of `task.encoding`."""
+    """For a network that reads the images of `task.encoding`.
+
+    The task's `shapes` has the shape of each kind of image, by its encoding and whether a user's own network reads it.
+    """
 
     def blank(self, x: np.ndarray) -> np.ndarray:
         """A black image."""
         return np.zeros_like(x)
 
-    def kinds(self, task: Task, x: np.ndarray) -> Mapping[tuple[str, bool], tuple[int, ...]]:
-        """The shape of each kind of image in `x`, by its encoding and whether a user's own network reads it."""
-        return {(task.settings.encoding, names_code(task.config.model.name)): x.shape}
-
     def to_samples(self, task: Task, prepared: Mapping[str, Array], x: np.ndarray, found: np.ndarray) -> Traced:
         """Share each pixel's attribution among the samples that it was drawn from."""
         images, by_channel, first = [], np.zeros((3, task.settings.samples)), 0
-        for (encoding, own_network), (height, width, channels) in self.kinds(task, x).items():
+        for (encoding, own_network), (height, width, channels) in cast(Any, task).shapes.items():
             image, its_own = (each[:height, :width, first : first + channels] for each in (x, found))
             first += channels
             images.append((encoding, image, its_own))

@@ -106,13 +106,14 @@ OWN_LOSS = When(
 OWN_LOSS_OR_AGE = When(
     f"age.borders is empty, or {OWN_LOSS.words}", lambda config: not config["age.borders"] or OWN_LOSS.holds(config)
 )
+RISING_YEARS = Range(int, 1, length=(0, 1000), rising=True)
 # Of a `PulseTask`.
 PULSES = (
     SAMPLES,
     COMMON["pooling.seconds"].only(when_unset("age.borders")),
     COMMON["train.shrink"].only(when_unset("age.borders")),
     COMMON["train.loss"].only(OWN_LOSS_OR_AGE),
-    Field("age.borders", "The first year of each group but the youngest; empty for regression", shared=True),
+    Field("age.borders", "The first year of each group but the youngest; empty for regression", RISING_YEARS),
 )
 RESNET = (
     SHIFT,
@@ -123,7 +124,6 @@ RESNET = (
     ),
     Field("model.standardise", "Standardise each window; without it a run is tied to one sensor"),
 )
-MEMBERS = Field("model.members", "How many networks are averaged", whole(1, 1000))
 
 
 # The common fields that a method has no use for if it reads no arterial line, has no backbone, or estimates no number.

@@ -7,22 +7,15 @@ from typing import Any
 import numpy as np
 from ml_collections import ConfigDict
 
-from ppgjax.data.windows import Labels, Window, stored_spans
-from ppgjax.errors import InputError, choose
+from ppgjax.data.windows import Window, stored_spans
+from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
-from ppgjax.registry import names_code
 from ppgjax.signal.arterial import screen
 
 LABEL_RULES = ("extremes", "beats")  # The values of `task.labels`.
 FROM_ABP = {"sbp": max, "dbp": min}
 CHANGE = "_change"  # Ends the name of a label that is the difference between two windows.
 RESERVED = ("subject", "record", "start", "end", "digest", "part", "quality", "file")
-
-
-def check_rule(settings: ConfigDict) -> None:
-    """Raise InputError if `task.labels` names no rule."""
-    if not names_code(settings.name):  # A user's task may have a field of this name for another purpose.
-        choose(dict.fromkeys(LABEL_RULES), settings.labels, "task.labels")
 
 
 def channels_for(recording: Recording, labels: Iterable[str]) -> tuple[str, ...]:
@@ -60,15 +53,6 @@ def read_arterial_line(
     # Even without the screen, a window that has no beat has no median.
     verdicts = found.verdict if settings.arterial_screen else np.where(np.isnan(found.sbp), found.verdict, "ok")
     return list(windows), verdicts.tolist()
-
-
-def read_targets(recording: Recording, window: Window, settings: ConfigDict) -> Labels | str:
-    """Read the labels of `task.targets`. Those of `task.classes` become text."""
-    pressures = {name: read_number(recording, window, name) for name in FROM_ABP if name in settings.targets}
-    if not plausible(pressures, settings):
-        return "pressure limits"
-    labels = {name: read_label(recording, window, name) for name in settings.targets}
-    return labels | {name: _as_class(labels[name]) for name in settings.classes}
 
 
 def read_label(recording: Recording, window: Window, name: str) -> float | str:
@@ -110,7 +94,3 @@ def cuff_pressures(names: Iterable[str]) -> dict[str, str]:
     """
     pressures = {name: name.removesuffix(CHANGE) for name in names}
     return {name: pressure for name, pressure in pressures.items() if pressure in ("sbp", "dbp", "map")}
-
-
-def _as_class(label: float | str) -> str:
-    return label if isinstance(label, str) else f"{label:.15g}"

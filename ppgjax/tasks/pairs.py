@@ -4,7 +4,7 @@ Each window is stored once. The cache keeps a recording's examples in order, so 
 rows further on that lies.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from ppgjax.data.batches import Fetch
 from ppgjax.data.digests import digest
 from ppgjax.data.windows import Labels, Window
 from ppgjax.io.recording import Recording
+from ppgjax.tasks.labels import CHANGE
 
 PARTNER = "partner"  # The array of distances in rows. A 0 means that there is no partner, as in a prediction.
 Example = tuple[Window, Labels | str]
@@ -26,11 +27,9 @@ class Paired(Window):
     partner: int
 
 
-def pair_at_random(
-    examples: Iterable[Example], recording: Recording, label_pair: Callable[[Any, Any], Labels]
-) -> Iterator[Example]:
-    """Give each usable window of a recording another one as its partner. Each is a partner once."""
-    usable: list[tuple[Window, Labels]] = []
+def pair_at_random(examples: Iterable[Example], recording: Recording, changes: Sequence[str] = ()) -> Iterator[Example]:
+    """Make each usable window the partner of one other. For each label in `changes`, add the pair's difference."""
+    usable: list[tuple[Window, Any]] = []
     for window, labels in examples:
         if isinstance(labels, str):
             yield window, labels
@@ -44,7 +43,8 @@ def pair_at_random(
     for position, (window, labels) in enumerate(usable):
         other = partners[position]
         paired = window if isinstance(window, Paired) else Paired(window.signals, window.fs, window.start, 0)
-        yield replace(paired, partner=other - position), label_pair(labels, usable[other][1])
+        differences = {name + CHANGE: labels[name] - usable[other][1][name] for name in changes}
+        yield replace(paired, partner=other - position), labels | differences
 
 
 def prepare_partners(windows: Sequence[Window]) -> dict[str, np.ndarray]:

@@ -10,12 +10,13 @@ import numpy as np
 from ml_collections import ConfigDict, FrozenConfigDict
 
 from ppgjax.config import frozen
-from ppgjax.data.windows import Labels, Window, spread, stretches
-from ppgjax.errors import InputError
+from ppgjax.data.windows import Labels, Window, quality_flags, spread, stretches
+from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
 from ppgjax.models.allocator import reuse_freed_memory
+from ppgjax.registry import names_code
 from ppgjax.tasks import screening
-from ppgjax.tasks.labels import check_rule, read_arterial_line
+from ppgjax.tasks.labels import LABEL_RULES, read_arterial_line
 
 CAMERA = "from_camera"  # A label that only the examples from a video have.
 
@@ -43,7 +44,8 @@ class Preprocessing(ABC):
     def __init__(self, config: ConfigDict) -> None:
         self.config = config
         self.settings = config.task
-        check_rule(self.settings)
+        if not names_code(self.settings.name):  # A user's task may have a field of this name for another purpose.
+            choose(dict.fromkeys(LABEL_RULES), self.settings.labels, "task.labels")
 
     @abstractmethod
     def cut(self, stretch: Window) -> list[Window]:
@@ -97,7 +99,7 @@ class Preprocessing(ABC):
 
     def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
         """Judge which of a recording's windows deserve an estimate: "ok" for each, or what is wrong with its signal."""
-        return screening.quality_flags(recording, windows)
+        return quality_flags(recording, windows)
 
     def screen(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
         """Judge which windows may be trained and scored on: "ok" for each, or why it is dropped.

@@ -5,14 +5,11 @@ The groups are set in the config's `age` section, outside `task`, so that all ch
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from ml_collections import ConfigDict
 
-from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
@@ -33,15 +30,6 @@ def to_length(pulse: Float[np.ndarray, " n"], samples: int) -> Float[np.ndarray,
     return np.pad(pulse[:samples], (0, max(samples - len(pulse), 0)))
 
 
-def borders(config: ConfigDict) -> tuple[int, ...]:
-    """Read and check `age.borders`. The command line gives text for a list that was empty."""
-    given = config.age.borders
-    years = tuple(int(text) for text in map(str, given) if text.isdecimal())
-    if len(years) != len(given) or any(low >= high for low, high in pairwise([0, *years])):
-        raise InputError(f"age.borders takes whole years above 0 in rising order, such as 20,30,40, not {given}")
-    return years
-
-
 def group_names(years: Sequence[int]) -> list[str]:
     """Name the age groups. An age on a border belongs to the older group.
 
@@ -57,15 +45,6 @@ class PulseTask(Task):
     demographics = ("sex", "height", "weight")  # Not age: a baseline would read the answer off it.
     no_windows = "no whole pulse was found; check the sampling rate and the channel"
 
-    def __init__(self, config: ConfigDict) -> None:
-        super().__init__(config)
-        self.borders = borders(config)
-
-    @staticmethod
-    def resolve(config: ConfigDict, source: Source) -> dict[str, Any]:
-        """Store the borders as numbers."""
-        return {"age.borders": borders(config)}
-
     def cut(self, stretch: Window) -> list[Window]:
         """Cut a stretch into pulses."""
         return [stretch.part(onset, end) for onset, _, end in find_beats(stretch.signals["ppg"], stretch.fs).tolist()]
@@ -78,15 +57,15 @@ class PulseTask(Task):
 
     def select(self, table: pd.DataFrame) -> pd.DataFrame:
         """Put the examples into age groups."""
-        if not self.borders:
+        if not (borders := self.config.age.borders):
             return table
-        return table.assign(age_group=np.take(group_names(self.borders), np.digitize(table.age, self.borders)))
+        return table.assign(age_group=np.take(group_names(borders), np.digitize(table.age, borders)))
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
         """Estimate the age group, or the age if `age.borders` is empty."""
-        if not self.borders:
+        if not self.config.age.borders:
             return [Number.fit(training.age, self.config.train.loss)]
         if training.age_group.nunique() < 2:
             ages = f"{training.age.min():g} to {training.age.max():g}"
             raise InputError(f"the training ages, {ages}, all fall in one group; set age.borders between them")
-        return [Category.fit(training.age_group, group_names(self.borders))]
+        return [Category.fit(training.age_group, group_names(self.config.age.borders))]

@@ -1,4 +1,4 @@
-"""Judging windows: by the quality of the pulse, or by the cleaning rules of the VGTL-net paper.
+"""Judging windows by the cleaning rules of the VGTL-net paper.
 
 Each function gives "ok" or a few words of reason for each window.
 """
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from ml_collections import ConfigDict
 
-from ppgjax.data.windows import Window, quality_flags, stored_spans
+from ppgjax.data.windows import Window, stored_spans
 from ppgjax.io.recording import Recording
 from ppgjax.signal.faults import longest_plateau, sample_entropy
 from ppgjax.signal.filters import resample
@@ -18,28 +18,6 @@ from ppgjax.signal.filters import resample
 # quality flags choose what gets a prediction.
 SCREENS = ("paper", "quality", "paper_in_training")
 PAPER_RULES = ("sample entropy", "plateau", "pressure limits")
-
-
-def for_prediction(recording: Recording, windows: Sequence[Window], settings: ConfigDict) -> list[str]:
-    """Judge the input signals of some windows as `task.screen` says."""
-    if settings.screen == "paper":
-        ppg = _paper_rules(recording, windows, ["ppg"], settings)
-    else:
-        ppg = quality_flags(recording, windows)
-    return first_fault(ppg, _flat_ecg(recording, windows))
-
-
-def for_training(recording: Recording, windows: Sequence[Window], settings: ConfigDict) -> list[str]:
-    """Judge the input signals of some windows, and their arterial pressure by the paper's rules.
-
-    With the quality flags, `task.arterial_screen` replaces those rules, which take a level diastole for a fault.
-    """
-    if settings.screen == "quality":
-        inputs = for_prediction(recording, windows, settings)
-        if settings.arterial_screen:
-            return inputs
-        return first_fault(inputs, _paper_rules(recording, windows, ["abp"], settings))
-    return first_fault(_paper_rules(recording, windows, ["ppg", "abp"], settings), _flat_ecg(recording, windows))
 
 
 def first_fault(first: Sequence[str], second: Sequence[str]) -> list[str]:
@@ -51,7 +29,7 @@ def first_fault(first: Sequence[str], second: Sequence[str]) -> list[str]:
     return [other if one == "ok" else one for one, other in zip(first, second, strict=True)]
 
 
-def _paper_rules(
+def paper_rules(
     recording: Recording, windows: Sequence[Window], channels: Sequence[str], settings: ConfigDict
 ) -> list[str]:
     """The sample entropy of the segment that a window starts in must lie within limits, and plateaus must be short."""
@@ -78,7 +56,7 @@ def _segment_entropy(recording: Recording, settings: ConfigDict, channel: str, s
     return sample_entropy(resample(x, recording.fs, settings.entropy_hz)) if len(x) else np.inf
 
 
-def _flat_ecg(recording: Recording, windows: Sequence[Window]) -> list[str]:
+def flat_ecg(recording: Recording, windows: Sequence[Window]) -> list[str]:
     if not windows or "ecg" not in windows[0].signals:
         return ["ok"] * len(windows)
     ecg, spans = recording.stored.signals["ecg"], stored_spans(recording, windows).tolist()

@@ -13,8 +13,9 @@ from ppgjax.data.sources.base import Source
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError, choose
 from ppgjax.io.recording import Recording
-from ppgjax.tasks import labels, screening
+from ppgjax.tasks import labels
 from ppgjax.tasks.base import Task
+from ppgjax.tasks.screening import PAPER_RULES, SCREENS, first_fault, flat_ecg, paper_rules
 from ppgjax.tasks.targets import Target, fit_targets
 
 log = logging.getLogger(__name__)
@@ -32,11 +33,11 @@ WITH_ECG, WITHOUT_ECG = ("ppg", "ecg", "dppg"), ("ppg", "inverted", "dppg")
 class WindowTask(Task):
     """Estimates `task.targets` from consecutive windows of `task.samples`. A subclass writes `prepare` and `encode`."""
 
-    rules = screening.PAPER_RULES
+    rules = PAPER_RULES
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
-        choose(dict.fromkeys(screening.SCREENS), self.settings.screen, "task.screen")
+        choose(dict.fromkeys(SCREENS), self.settings.screen, "task.screen")
         for name in self.settings.channels:
             choose(CHANNELS, name, "channel in task.channels")
         if len(self.settings.channels) not in (0, 3):
@@ -76,15 +77,33 @@ class WindowTask(Task):
 
     def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
         """Judge the input signals as `task.screen` says."""
-        return screening.for_prediction(recording, windows, self.settings)
+        if self.settings.screen == "paper":
+            ppg = paper_rules(recording, windows, ["ppg"], self.settings)
+        else:
+            ppg = super().flags(recording, windows)
+        return first_fault(ppg, flat_ecg(recording, windows))
 
     def screen(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the arterial pressure as well."""
-        return screening.for_training(recording, windows, self.settings)
+        """Judge the arterial pressure as well, by the paper's rules.
+
+        With the quality flags, `task.arterial_screen` replaces those rules, which take a level diastole for a fault.
+        """
+        if self.settings.screen == "quality":
+            inputs = self.flags(recording, windows)
+            if self.settings.arterial_screen:
+                return inputs
+            return first_fault(inputs, paper_rules(recording, windows, ["abp"], self.settings))
+        return first_fault(paper_rules(recording, windows, ["ppg", "abp"], self.settings), flat_ecg(recording, windows))
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read the labels of `task.targets`."""
-        return labels.read_targets(recording, window, self.settings)
+        """Read the labels of `task.targets`. Those of `task.classes` become text."""
+        targets = self.settings.targets
+        pressures = {name: labels.read_number(recording, window, name) for name in labels.FROM_ABP if name in targets}
+        if not labels.plausible(pressures, self.settings):
+            return "pressure limits"
+        found = {name: labels.read_label(recording, window, name) for name in targets}
+        codes = [name for name in self.settings.classes if not isinstance(found[name], str)]
+        return found | {name: f"{found[name]:.15g}" for name in codes}
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
         """Estimate each of `task.targets`, as a number or a class."""

@@ -8,6 +8,7 @@ from flax import nnx
 import ppgjax
 from experiments import configs
 from ppgjax.config import frozen
+from ppgjax.config.declarations import check
 from ppgjax.data.simulator import simulate
 from ppgjax.data.sources import open_source
 from ppgjax.data.windows import Window
@@ -115,8 +116,8 @@ def test_people_of_one_group_are_refused():
 
 @pytest.mark.parametrize("borders", [(40, 30), (30, 30), (0, 30), (-5,), ("old",), (29.5,)])
 def test_bad_borders_are_refused(borders):
-    with pytest.raises(InputError, match=r"age\.borders takes whole years"):
-        task_of("vgtl_age", **{"age.borders": borders})
+    with pytest.raises(InputError, match=r"age\.borders takes a list of whole numbers .* in rising order"):
+        check(frozen(configs.get("vgtl_age"), {"age.borders": borders}))
 
 
 @pytest.mark.parametrize(("variant", "outputs"), [("four_groups", 4), ("two_groups", 2), ("regression", 1)])

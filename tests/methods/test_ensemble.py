@@ -5,15 +5,17 @@ from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 from sklearn.linear_model import Ridge
+from sklearn.multioutput import MultiOutputRegressor
 from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
 from experiments import configs
-from ppgjax.methods.features_bp.ensemble import blending, exports
+from ppgjax.methods.features_bp.ensemble import blending
 from ppgjax.methods.features_bp.ensemble.arrays import nest, under
 from ppgjax.methods.features_bp.ensemble.beat_network import BEAT_POINTS, fit_resnet, resnet_estimates
 from ppgjax.methods.features_bp.ensemble.columns import apply_columns, fit_columns
 from ppgjax.methods.features_bp.ensemble.fitting import Evidence, ensemble_estimates, fit_ensemble
+from ppgjax.methods.features_bp.ensemble.learners import LEARNERS
 from ppgjax.methods.features_bp.ensemble.members import Rows, choose_settings, subject_folds
 
 
@@ -22,48 +24,38 @@ def rng():
     return np.random.default_rng(0)
 
 
-def together(model, export):
-    def fit(x, y):
-        model.fit(x, y.squeeze())
-        return export(model), model.predict
-
-    return fit
-
-
-def apart(make, export):
-    def fit(x, y):
-        models = [make().fit(x, target) for target in y.T]
-        return export(models, x), lambda x: np.column_stack([model.predict(x) for model in models])
-
-    return fit
-
-
-EXPORTS = {
-    "ridge": (together(Ridge(), exports.from_ridge), exports.dense_layers),
-    "mlp": (together(MLPRegressor(hidden_layer_sizes=(8, 4), max_iter=5), exports.from_mlp), exports.dense_layers),
-    "forest": (together(RandomForestRegressor(7, random_state=0), exports.from_forest), exports.sum_of_trees),
-    "boosting": (
-        apart(lambda: GradientBoostingRegressor(n_estimators=9), lambda models, x: exports.from_boosting(models)),
-        exports.sum_of_trees,
+# Each learner's settings, and the model of scikit-learn that they stand for with five features.
+TREES = {"min_samples_leaf": 2, "max_features": 1 / 3, "random_state": 0}
+MODELS = {
+    "ridge": ({"penalty": 2.0}, Ridge(2.0)),
+    "mlp": (
+        {"width": 8, "penalty": 0.1, "steps": 5},
+        MLPRegressor(hidden_layer_sizes=(8,), solver="lbfgs", alpha=0.1, max_iter=5, random_state=0),
     ),
-    "svr": (apart(lambda: SVR(gamma=0.2, epsilon=0.5), exports.from_svr), exports.sum_of_kernels),
+    "forest": ({"trees": 7, "leaf": 2}, RandomForestRegressor(7, **TREES)),
+    "boosting": (
+        {"trees": 9, "depth": 3, "leaf": 2, "rate": 0.1},
+        MultiOutputRegressor(GradientBoostingRegressor(n_estimators=9, subsample=0.5, **TREES)),
+    ),
+    "svr": ({"cost": 1.0, "reach": 1.0, "margin": 0.5, "rows": 80}, MultiOutputRegressor(SVR(gamma=0.1, epsilon=0.5))),
     "gaussian_process": (
-        together(GaussianProcessRegressor(RBF(1.7), alpha=0.3, optimizer=None), exports.from_gaussian_process),
-        exports.sum_of_kernels,
+        {"noise": 0.3, "reach": 1.0, "rows": 80},
+        GaussianProcessRegressor(RBF(5**0.5), alpha=0.3, optimizer=None),
     ),
 }
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("targets", [1, 2])
-@pytest.mark.parametrize("name", EXPORTS)
+@pytest.mark.parametrize("name", MODELS)
 def test_stored_arrays_estimate_as_scikit_learn_does(rng, name, targets):
     # Training on even tenths puts the trees' thresholds on odd ones, where the new rows tie with them.
     x, new = rng.integers(-10, 10, (80, 5)) / 5, rng.integers(-20, 20, (200, 5)) / 10
-    fit, estimate = EXPORTS[name]
-    arrays, predict = fit(x, 3 + np.sin(x[:, :targets]) + rng.normal(size=(80, targets)))
+    y, (settings, model) = 3 + np.sin(x[:, :targets]) + rng.normal(size=(80, targets)), MODELS[name]
+    arrays = LEARNERS[name].fit(x, y, 0, **settings)
+    expected = model.fit(x, y if isinstance(model, MultiOutputRegressor) else y.squeeze()).predict(new)
     stored = under(name, safetensors.numpy.load(safetensors.numpy.save(nest(name, arrays))))
-    np.testing.assert_allclose(estimate(stored, new), predict(new).reshape(200, targets), atol=1e-9)
+    np.testing.assert_allclose(LEARNERS[name].estimate(stored, new), expected.reshape(200, targets), atol=1e-9)
 
 
 def test_the_resnet_learns_where_a_wave_lies_in_the_beat(rng):

@@ -1,4 +1,4 @@
-"""Blood pressure from the features of the facial-PPG paper, by an ensemble."""
+"""The examples of `features_bp`: each window's features and median beat. estimator.py fits the ensemble on them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,10 +16,7 @@ from ppgjax.io.recording import Recording
 from ppgjax.methods.features_bp import graph_features
 from ppgjax.methods.features_bp.ensemble.beat_network import BEAT_POINTS
 from ppgjax.methods.features_bp.ensemble.blending import BLENDS
-from ppgjax.methods.features_bp.ensemble.fitting import Evidence, ensemble_estimates, fit_ensemble
 from ppgjax.methods.features_bp.ensemble.learners import LEARNERS
-from ppgjax.methods.features_bp.ensemble.members import Rows
-from ppgjax.methods.features_bp.ensemble.summary import summarise
 from ppgjax.runs.stacking import BaseModels
 from ppgjax.signal.beats.detector import BAND_HZ
 from ppgjax.signal.features import FEATURES, measure, personal_quantities
@@ -139,32 +136,6 @@ class FeaturesBp(Task):
         """Pass every measured feature on. The ensemble reads them on the host, through `features`."""
         return inputs["features"]
 
-    def fit(
-        self, inputs: Arrays, training: pd.DataFrame, targets: Sequence[Target], related: bool
-    ) -> tuple[dict[str, np.ndarray], dict[str, Any], pd.DataFrame]:
-        """Choose the learners' settings on inner folds, fit them, and blend them.
-
-        Returns the model's arrays; what metrics.json says of the fit; and each training example's errors, in physical
-        units, when its subject is left out.
-        """
-        if empty := [name for name in self.settings.extra if self.features(inputs)[name].isna().all()]:
-            raise InputError(f"no training example has a label {empty[0]!r}; correct task.extra")
-        (mean, scale), model = _scaling(targets), self.config.model
-        y = (training[list(self.settings.targets)].to_numpy(float) - mean) / scale
-        subjects = training.subject.to_numpy(str)
-        fit = fit_ensemble(self._evidence(inputs, targets), y, subjects, model, self.config.seed, related)
-        members = [*model.learners, *self.settings.runs]
-        scales = dict(zip(self.settings.targets, scale.tolist(), strict=True))
-        errors = pd.DataFrame(fit.residuals * scale, columns=list(scales))
-        return dict(fit.model), summarise(fit, model, members, self.fitted.columns, scales), errors
-
-    def estimate(self, weights: Arrays, inputs: Arrays, targets: Sequence[Target]) -> pd.DataFrame:
-        """Apply the ensemble. The column `missing` names what a row lacked."""
-        mean, scale = _scaling(targets)
-        estimates = ensemble_estimates(weights, self.config.model.learners, self._evidence(inputs, targets))
-        table = pd.DataFrame(mean + scale * estimates, columns=list(self.settings.targets))
-        return table.assign(missing=self._missing(weights, inputs))
-
     def describe(self, estimates: pd.DataFrame) -> list[str]:
         """Say what was missing."""
         missing = dict.fromkeys(" ".join(estimates.missing).split())
@@ -175,33 +146,9 @@ class FeaturesBp(Task):
         table = pd.DataFrame(inputs["features"].astype(float), columns=[*self.names, *self.settings.extra])
         return table[list(self.fitted.columns)]
 
-    def _evidence(self, inputs: Arrays, targets: Sequence[Target]) -> Evidence:
-        table, (mean, scale) = self.features(inputs), _scaling(targets)
-        base_estimates = np.empty((len(table), 0, len(targets)))
-        if self.settings.runs:
-            base_estimates = (self.base_models.average(inputs["base_estimates"], inputs["leaked"]) - mean) / scale
-        people = table.reindex(columns=["age", "sex"]).to_numpy(float)
-        return Evidence(Rows(table.to_numpy(), inputs["beat"].astype(float)), people, base_estimates)
-
-    def _missing(self, weights: Arrays, inputs: Arrays) -> list[str]:
-        """For each row, what training knew and the row does not, apart from single landmarks."""
-        table = self.features(inputs)
-        asked = [name for name in table.columns[weights["known"]] if name in (*self.demographics, *self.settings.extra)]
-        absent = table[asked].isna().assign(beat=np.isnan(inputs["beat"]).any(axis=1))
-        if self.settings.runs:
-            absent["runs"] = np.isnan(self.base_models.average(inputs["base_estimates"], inputs["leaked"])).any(
-                axis=(1, 2)
-            )
-        return [" ".join(absent.columns[row]) for row in absent.to_numpy()]
-
 
 def _lower(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name.lower() for name in names))
-
-
-def _scaling(targets: Sequence[Target]) -> tuple[np.ndarray, np.ndarray]:
-    numbers = cast(Sequence[Number], targets)
-    return np.array([number.mean for number in numbers]), np.array([number.scale for number in numbers])
 
 
 def _usual_seconds(source: Source) -> float:

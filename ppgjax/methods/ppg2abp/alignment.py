@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from ppgjax.data.windows import Window, spread
 from ppgjax.io.gaps import Stored
@@ -32,12 +31,3 @@ def with_delayed_pressure(recording: Recording, seconds: float) -> Recording:
         for start, stop in pairwise([first, *joins[(joins > first) & (joins < last)].tolist(), last]):
             abp[start:stop] = delay.delayed(abp[start:stop], recording.fs, samples)
     return replace(recording, signals=Stored({**signals, "abp": abp}, skips).for_recording())
-
-
-def delays_in_words(table: pd.DataFrame) -> str:
-    """Sum up the recordings' delays, from each segment's `record` and its `lag` in seconds."""
-    delays = table.groupby("record").lag.agg(lambda lags: delay.consensus(lags.to_numpy()))
-    return (
-        f"In these {len(delays):,} records the PPG trails the pressure by {delays.min():.2f} to {delays.max():.2f} s "
-        f"(median {delays.median():.2f} s)."
-    )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from ml_collections import ConfigDict
 
-from ppgjax.data.examples import Examples, prepare
+from ppgjax.data.examples import prepare
 from ppgjax.data.splits import undersampled
 from ppgjax.errors import InputError
 from ppgjax.methods.ppg2abp.task import Ppg2Abp
@@ -33,12 +33,16 @@ def export(config: ConfigDict, out: Path, run: run_folder.Manifest | None = None
     splits = split(prepare(source, task.sealed(), config.data), source, task)
     examples, table, training = splits.examples, splits.table, splits.train
     fitted = task.fit_statistics(training)
-    task = task.with_fitted(fitted)
+    task = cast(Ppg2Abp, task.with_fitted(fitted))
     learnt = undersampled(training, config.thinning, config.seed)
     table = table.assign(thinned=table.index.isin(training.index.difference(learnt.index)))[COLUMNS]
     partial = out.with_name(f".{out.name}.part")
     with h5py.File(partial, "w") as file:
-        _write_signals(file, cast(Ppg2Abp, task), examples, table.index.to_numpy())
+        ppg, abp = (file.create_dataset(name, (len(table), task.samples), np.float32) for name in ("ppg", "abp"))
+        for first in range(0, len(table), SEGMENTS_AT_ONCE):
+            chunk = slice(first, first + SEGMENTS_AT_ONCE)
+            inputs = examples.inputs(table.index[chunk].to_numpy())
+            ppg[chunk], abp[chunk] = task.aligned(inputs["ppg"]), inputs["abp"]
         for name, column in table.items():
             file[name] = column.to_numpy() if column.dtype.kind in "bf" else column.to_numpy(h5py.string_dtype())
         file.attrs.update(fitted, fs=config.task.fs, split=config.data.split)
@@ -46,11 +50,3 @@ def export(config: ConfigDict, out: Path, run: run_folder.Manifest | None = None
     partial.replace(out)
     log.info("Wrote %d segments of %g s to %s", len(table), config.task.seconds, out)
     return table
-
-
-def _write_signals(file: h5py.File, task: Ppg2Abp, examples: Examples, rows: np.ndarray) -> None:
-    ppg, abp = (file.create_dataset(name, (len(rows), task.samples), np.float32) for name in ("ppg", "abp"))
-    for first in range(0, len(rows), SEGMENTS_AT_ONCE):
-        chunk = slice(first, first + SEGMENTS_AT_ONCE)
-        inputs = examples.inputs(rows[chunk])
-        ppg[chunk], abp[chunk] = task.aligned(inputs["ppg"]), inputs["abp"]

@@ -163,7 +163,9 @@ class Ppg2Abp(Task):
         if not self.settings.longest_delay:
             return []
         remedy = "Each record's pressure is aligned with its own PPG." if self.by_record else "One delay serves all."
-        return [f"{alignment.delays_in_words(table)} {remedy}"]
+        delays = table.groupby("record").lag.agg(lambda lags: delay.consensus(lags.to_numpy()))
+        span = f"{delays.min():.2f} to {delays.max():.2f} s (median {delays.median():.2f} s)"
+        return [f"In these {len(delays):,} records the PPG trails the pressure by {span}. {remedy}"]
 
     def fit_statistics(self, training: pd.DataFrame) -> dict[str, Any]:
         """Find the shared delay in seconds, the PPG's range and amplitudes, and the mean DBP and SBP."""

@@ -107,7 +107,7 @@ class TrackBp(Task):
             if not isinstance(found, str):
                 found = known | found | dict(zip(CUFF, reading.tolist(), strict=True))
             single.append((windows[row], found))
-        return pairs.pair_at_random(single, recording, _with_changes)
+        return pairs.pair_at_random(single, recording, changes=["sbp", "dbp"])
 
     def prepare(self, windows: Sequence[Any]) -> dict[str, np.ndarray]:
         """Store each window's features, median beat and partner. All variants share this cache."""
@@ -138,7 +138,7 @@ class TrackBp(Task):
 
     def stages(self) -> dict[str, ConfigDict]:
         """Train the network first, if there is one. The section `pairs` takes the place of `train` there."""
-        if not self.config.tracking.network:
+        if not self.config.tracking.network or self.config.tracking.network_only:
             return {}
         own = {f"train.{name}": value for name, value in self.config.pairs.items()}
         own |= {"name": f"{self.config.name} (network)", "tracking.network_only": True, "train.average": 0.0}
@@ -200,10 +200,6 @@ class TrackBp(Task):
 class BeatPairs(TrackBp):
     """The graph variant's first stage: a network estimates the change of pressure between two windows' images."""
 
-    def stages(self) -> dict[str, ConfigDict]:
-        """It has none of its own."""
-        return {}
-
     def targets(self, training: pd.DataFrame) -> list[Target]:
         """Estimate the changes of SBP and DBP."""
         return fit_targets(training, ["sbp" + labels.CHANGE, "dbp" + labels.CHANGE], self.config.train.loss)
@@ -241,7 +237,3 @@ def _check(config: ConfigDict) -> None:
         raise InputError("tracking.score_minutes must hold two windows or more; raise it")
     if tracking.image_step > task.samples // 8:
         raise InputError("tracking.image_step must leave eight or more of task.samples; lower it")
-
-
-def _with_changes(own: Any, partner: Any) -> Labels:
-    return own | {name + labels.CHANGE: own[name] - partner[name] for name in ("sbp", "dbp")}

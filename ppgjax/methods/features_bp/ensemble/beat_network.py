@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from flax import nnx, traverse_util
+from flax import nnx
 
 from ppgjax.methods.features_bp.ensemble.arrays import Arrays, Estimates, Table, nest, under
 from ppgjax.models.waveform.resnet import BeatResNet
+from ppgjax.training.model import weights_of
 
 BEAT_POINTS = 32
 BATCH = 32
@@ -58,32 +59,28 @@ def _inputs(scaling: Arrays, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def _network(sizes: tuple[int, ...]) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Two functions: one makes named parameters from a seed, and the other predicts from parameters and inputs."""
+    """Two functions: one builds the network from a seed, and the other predicts from named parameters and inputs."""
     width, features, targets = sizes
 
     def build(seed: Any) -> BeatResNet:
         return BeatResNet((3, width, width, width), BEAT_POINTS, features, targets, rngs=nnx.Rngs(jax.random.key(seed)))
-
-    def initial(seed: Any) -> dict[str, Any]:
-        paths = traverse_util.flatten_dict(nnx.to_pure_dict(nnx.state(build(seed))))
-        return {".".join(map(str, path)): value for path, value in paths.items()}
 
     def forward(params: dict[str, Any], beats: Any, features: Any) -> Any:
         filled = nnx.map_state(lambda path, variable: variable.replace(params[".".join(map(str, path))]), state)
         return nnx.merge(graph, filled)(beats, features)
 
     graph, state = nnx.split(nnx.eval_shape(lambda: build(0)))
-    return initial, jax.jit(forward)
+    return build, jax.jit(forward)
 
 
 @functools.cache
 def _training(sizes: tuple[int, ...], steps: int, rate: float, decay: float) -> tuple[Any, Any]:
     """Two functions, compiled once for all folds: one makes the first state from a seed, and the other takes a step."""
-    initial, forward = _network(sizes)
+    build, forward = _network(sizes)
     optimizer = optax.adamw(optax.cosine_decay_schedule(rate, steps), weight_decay=decay)
 
     def start(seed: Any) -> tuple[Any, Any]:
-        params = initial(seed)
+        params = weights_of(build(seed))["params"]
         return params, optimizer.init(params)
 
     def step(state: tuple[Any, Any], beats: Any, features: Any, y: Any) -> tuple[Any, Any]:

@@ -129,13 +129,10 @@ def choose_settings(
             estimates[held] = member_estimates(name, models[-1], rows.take(held))
         return Choice(setting, estimates, models)
 
-    def error(choice: Choice) -> float:
-        return np.abs(choice.estimates - y).mean()
-
     best = {}
     for name in names:
         trials = (trial(name, setting) for setting in _grid(config[name]))
-        best[name] = min(trials, key=error)
+        best[name] = min(trials, key=lambda choice: np.abs(choice.estimates - y).mean())
     return best
 
 
