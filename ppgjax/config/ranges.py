@@ -10,12 +10,9 @@ ANY_LENGTH = 1000
 
 @dataclass(frozen=True)
 class Range:
-    """The finite numbers that a field takes.
+    """The finite numbers that a field takes: those of a `kind`, `int` or `float`, from `low` to `high`.
 
     Attributes:
-        kind: `int` for whole numbers, or `float`.
-        low: The least value.
-        high: The greatest value.
         above: Whether `low` itself is refused.
         below: Whether `high` itself is refused.
         length: For a list, its fewest and most numbers. None for a single number.

@@ -55,16 +55,12 @@ def calibrate(run: Estimator, readings: Sequence[Reading], method: str) -> Profi
     weights = np.repeat(1 / (len(counts) * np.array(counts)), counts)
     estimates, hidden = run.predict_windows(windows), run.hidden(windows) if adapts_head else {}
     cuff = pd.DataFrame([(each.sbp, each.dbp) for each in readings], columns=["sbp", "dbp"], dtype=float)
+    by_cuff = cuff.assign(map=(cuff.sbp + 2 * cuff.dbp) / 3)  # The mean lies a third of the way from DBP to SBP.
     adjustments = {}
     for name, pressure in pressures.items():
-        shortfall = np.repeat(_by_cuff(cuff, pressure), counts) - estimates[name].to_numpy(float)
+        shortfall = np.repeat(by_cuff[pressure].to_numpy(), counts) - estimates[name].to_numpy(float)
         adjustments[name] = Adjustment.fit(shortfall, weights, hidden.get(name), run.config.calibration.head_penalty)
     return Profile(run.digest, method, cuff.assign(windows=counts).to_dict("records"), adjustments)
-
-
-def _by_cuff(cuff: pd.DataFrame, pressure: str) -> np.ndarray:
-    """A cuff's mean pressure is taken to lie a third of the way from DBP to SBP."""
-    return ((cuff.sbp + 2 * cuff.dbp) / 3 if pressure == "map" else cuff[pressure]).to_numpy()
 
 
 def _usable_windows(run: Estimator, reading: Reading) -> list[Window]:

@@ -19,7 +19,7 @@ from ppgjax.data.shards import Shard
 from ppgjax.data.simulator import simulate
 from ppgjax.data.store import Store, write_arrays
 from ppgjax.io.paths import cache_folder
-from ppgjax.runs.estimators.base import fit_statistics
+from ppgjax.runs.dataset import fit_statistics
 from ppgjax.runs.method import estimator_class
 from ppgjax.runs.resolve import resolve
 from ppgjax.signal import eemd, oracles

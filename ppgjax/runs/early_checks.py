@@ -22,7 +22,7 @@ from ppgjax.training.step import PRECISIONS
 
 
 def check_names(config: ConfigDict) -> None:
-    """Raise InputError if a config names a split, or a part of the trainer that does not exist."""
+    """Raise InputError if a config names a split, a polarity or a part of the trainer that does not exist."""
     data, train = config.data, config.train
     if data.split != EVERYONE:
         choose(UNITS, data.split, "data.split")

@@ -3,7 +3,7 @@
 import contextlib
 import errno
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from ml_collections import ConfigDict
 
@@ -13,8 +13,8 @@ from ppgjax.data.splits import EVERYONE
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate
 from ppgjax.io.recording import Recording
+from ppgjax.runs.dataset import fit_statistics
 from ppgjax.runs.estimators import transfer
-from ppgjax.runs.estimators.base import Estimator, fit_statistics
 from ppgjax.runs.method import estimator_class
 from ppgjax.runs.reporting import write_report, write_validation
 from ppgjax.runs.resolve import resolve
@@ -24,7 +24,7 @@ from ppgjax.runs.splitting.leakage import split
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import outputs, resuming, run_folder
 from ppgjax.tasks.base import Task
-from ppgjax.training import devices
+from ppgjax.training import devices, mesh
 from ppgjax.training.lock import lock_folder
 
 
@@ -68,13 +68,15 @@ def train(
         stages = {} if earlier or config.data.split == EVERYONE else task.stages()
         for name, stage in stages.items():
             train(stage, folder / name, data, test=test)
-        estimator = _fit(task, splits, folder, transfer.frozen_runs(task, folder), chosen, check_lock)
+
+        estimator = estimator_class(task)(task, _manifest(task, splits, chosen), folder)
+        frozen_runs = [locate(run) for run in config.model.runs] or [folder / name for name in task.stages()]
+        estimator.fit(splits, frozen_runs, check_lock)
 
         if not test:
             write_validation(estimator)
-        elif not resuming.is_scored(folder):
-            results = score(estimator, splits)
-            write_report(results, folder)
+        elif mesh.anyone(not (folder / "metrics.json").exists()):
+            write_report(score(estimator, splits), folder)
     return Run(estimator)
 
 
@@ -91,22 +93,11 @@ def _naming_a_full_disk(folder: Location) -> Iterator[None]:
         ) from error
 
 
-def _fit(
-    task: Task,
-    splits: Splits,
-    folder: Location,
-    frozen: Sequence[Location],
-    chosen: Sequence[str],
-    check_lock: Callable[[], None],
-) -> Estimator:
-    """Fit the statistics, the weights and the post-processing, and store them. It resumes what the folder holds."""
+def _manifest(task: Task, splits: Splits, chosen: Sequence[str]) -> run_folder.Manifest:
     first_batch = task.read_batch(splits.examples.inputs, splits.train.index[:2].to_numpy())
     targets, fitted = fit_statistics(task, splits.train, first_batch)
     fingerprint, simulated = splits.examples.fingerprint, splits.source.simulated
     unchecked = bool(splits.pretraining and splits.pretraining.incomplete)
-    manifest = run_folder.Manifest(
+    return run_folder.Manifest(
         task.config, targets, fitted, fingerprint, simulated, chosen, overlap_unchecked=unchecked
     )
-    estimator = estimator_class(task)(task, manifest, folder)
-    estimator.fit(splits, frozen, check_lock)
-    return estimator

@@ -17,6 +17,7 @@ from ppgjax.io.recording import Recording
 from ppgjax.models import attribution
 from ppgjax.registry import method_names
 from ppgjax.runs.estimators.base import Estimator
+from ppgjax.runs.estimators.postprocessing import shrunk
 from ppgjax.runs.method import find_method
 from ppgjax.tasks.base import Task
 from ppgjax.tasks.explainers import Explainer, Image
@@ -27,10 +28,9 @@ Answer = Callable[[Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """The attributions of one estimate.
+    """The attributions of one window's estimate.
 
     Attributes:
-        window: The window that was estimated.
         what: What was attributed, such as "sbp" or "age_group 40+".
         unit: Its unit. For a class that is "log-odds".
         estimate: Its value for the window alone, before any averaging over windows.
@@ -83,14 +83,10 @@ def explain(estimator: Estimator, recording: Recording, target: str = "", start:
 
 
 def _usable_window(task: Task, recording: Recording, start: float) -> Window:
-    windows = task.windows(recording)
-    flags = task.flags(recording, windows)
-    usable = [window for window, flag in zip(windows, flags, strict=True) if flag == "ok"]
-    if not usable:
-        raise InputError(f"{recording.name}: no window is usable ({', '.join(sorted(set(flags)))}); record again")
-    if not 0 <= start < usable[-1].end:
-        raise InputError(f"--start must be from 0 to below {usable[-1].end:.1f} s, where the last usable window ends")
-    return next(window for window in usable if window.end > start + 1e-3)  # Printed times are rounded.
+    windows, usable = task.usable_windows(recording)
+    if not 0 <= start < (end := windows[usable[-1]].end):
+        raise InputError(f"--start must be from 0 to below {end:.1f} s, where the last usable window ends")
+    return next(windows[row] for row in usable if windows[row].end > start + 1e-3)  # Printed times are rounded.
 
 
 def _answer(estimator: Estimator, target: Target, window: Window) -> tuple[Answer, str, str]:
@@ -111,7 +107,7 @@ def _answer(estimator: Estimator, target: Target, window: Window) -> tuple[Answe
 
     def value(x: Array) -> Array:
         unshrunk = network(x, None)[place][:, 0] * number.scale + number.mean
-        return to["centre"] + to["slope"] * (unshrunk - to["centre"])
+        return shrunk(unshrunk, to["centre"], to["slope"])
 
     return value, number.name, number.unit
 

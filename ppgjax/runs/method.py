@@ -16,7 +16,6 @@ from ppgjax.io.paths import Location
 from ppgjax.registry import look_up, method_named, names_code
 from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.estimators.neural import NeuralEstimator
-from ppgjax.runs.store.run_folder import Manifest
 from ppgjax.tasks.base import Task
 from ppgjax.tasks.explainers import Explainer
 from ppgjax.tasks.targets import Target
@@ -27,9 +26,7 @@ class Method:
     """A method, as its file in `methods/` declares it. One with steps of its own overrides them in a subclass.
 
     Attributes:
-        task: How it makes examples, and what learns from them.
         fields: The config fields that it reads, beyond the common ones.
-        estimator: What fits its weights and applies them.
         ignores: The common fields that it never reads. Changing one is refused.
         explainer: How `ppgjax explain` traces an estimate back to the samples, if it can.
         unexplained: If it cannot, where to look instead.
@@ -99,11 +96,3 @@ def make_task(config: ConfigDict, trust_code: bool = False) -> Task:
 def estimator_class(task: Task) -> type[Estimator]:
     """Find the kind of estimator that fits a task."""
     return find_method(task.settings.name).estimator_for(task)
-
-
-def restore(folder: Location, manifest: Manifest, trust_code: bool) -> Estimator:
-    """Bring a run back into memory. This imports any code that its config names."""
-    task = make_task(manifest.config, trust_code)
-    estimator = estimator_class(task)(task, manifest, folder)
-    estimator.restore()
-    return estimator

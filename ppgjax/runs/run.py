@@ -20,7 +20,7 @@ from ppgjax.io.recording import Recording
 from ppgjax.runs import calibration
 from ppgjax.runs.calibration import Reading
 from ppgjax.runs.estimators.base import Cuff, Estimator, Live
-from ppgjax.runs.method import restore
+from ppgjax.runs.method import estimator_class, make_task
 from ppgjax.runs.profiles import Profile
 from ppgjax.runs.store import run_folder, shared_folder
 from ppgjax.runs.store.hub import locate_run
@@ -77,19 +77,12 @@ class Run:
         return self._rows(self._estimator.embed, recording)
 
     def _rows(self, compute: Callable[[Sequence[Window]], np.ndarray], recording: Recording) -> np.ndarray:
-        windows, flags = self._cut(recording)
-        usable = [row for row, flag in enumerate(flags) if flag == "ok"]
-        if not usable:
-            raise InputError(f"{recording.name}: no window is usable ({', '.join(sorted(set(flags)))}); record again")
+        _check_recording(recording)
+        windows, usable = self._estimator.task.usable_windows(recording)
         found = compute([windows[row] for row in usable])
         rows = np.full((len(windows), *found.shape[1:]), np.nan, np.result_type(found, np.float32))
         rows[usable] = found
         return rows
-
-    def _cut(self, recording: Recording) -> tuple[list[Window], list[str]]:
-        _check_recording(recording)
-        windows = self._estimator.task.windows(recording)
-        return windows, self._estimator.task.flags(recording, windows)
 
     def calibrate(self, readings: Sequence[Reading], method: str = "offset") -> Profile:
         """Fit the run to one person's cuff readings.
@@ -216,6 +209,9 @@ def load(run: str | os.PathLike[str], trust_code: bool = False) -> Run:
 
 
 def load_estimator(folder: Location, trust_code: bool = False) -> Estimator:
-    """Restore a run's estimator, with any base models that it depends on."""
+    """Restore a run's estimator, with any base models that it depends on. This imports the code that it names."""
     manifest = run_folder.Manifest.load(folder, bool(trust_code))
-    return restore(folder, manifest, trust_code)
+    task = make_task(manifest.config, trust_code)
+    estimator = estimator_class(task)(task, manifest, folder)
+    estimator.restore()
+    return estimator

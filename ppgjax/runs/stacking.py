@@ -16,7 +16,7 @@ from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, files_under, locate
 from ppgjax.io.recording import Recording
 from ppgjax.runs.estimators.base import Estimator
-from ppgjax.runs.method import restore
+from ppgjax.runs.run import load_estimator
 from ppgjax.runs.splitting.people import People, known_to
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import run_folder, shared_folder
@@ -131,7 +131,7 @@ def _restore_base_model(folder: Location, targets: Sequence[str], trust_code: bo
         raise InputError(
             f"{folder} depends on other runs, which may have learnt from anyone; leave it out of task.runs"
         )
-    return restore(folder, manifest, trust_code)
+    return load_estimator(folder, trust_code)
 
 
 def _ask(

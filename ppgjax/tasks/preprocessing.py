@@ -116,6 +116,14 @@ class Preprocessing(ABC):
             raise InputError(f"{recording.name}: {self.no_windows}")
         return windows
 
+    def usable_windows(self, recording: Recording) -> tuple[list[Window], list[int]]:
+        """Give a recording's windows and the positions of the usable ones. Raises InputError if there are none."""
+        windows = self.windows(recording)
+        flags = self.flags(recording, windows)
+        if "ok" not in flags:
+            raise InputError(f"{recording.name}: no window is usable ({', '.join(sorted(set(flags)))}); record again")
+        return windows, [row for row, flag in enumerate(flags) if flag == "ok"]
+
     def examples(self, recording: Recording, most: int | None = None) -> Iterator[tuple[Window, Labels | str]]:
         """Yield each window with its labels and demographics, or with the reason for dropping it.
 

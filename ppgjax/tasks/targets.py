@@ -177,9 +177,6 @@ class Waveform:
     """A signal, whose reference is the array of this name that the task prepares. In a table each cell holds an array.
 
     Attributes:
-        name: The array's name.
-        unit: Its physical unit.
-        samples: Its length.
         fs: Its sampling rate in Hz.
         penalty: The loss on each sample.
         lag: Seconds from the window's start to the waveform's.

@@ -8,12 +8,10 @@ Orbax only writes. TensorStore, which it writes with, reads the arrays: Orbax ta
 traceback for each array of a damaged checkpoint.
 """
 
-import contextlib
 import json
 import logging
 import tempfile
 import zlib
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -62,10 +60,7 @@ def restore_latest(folder: Location, shapes: State) -> tuple[State, Progress] | 
 
 
 def restore_best(folder: Location, shapes: Weights | None = None) -> Weights:
-    """Load the weights that the run predicts with.
-
-    `shapes` holds the network's shapes, which the arrays must fit. With None, any arrays will do.
-    """
+    """Load the weights that the run predicts with. They must fit the `shapes`, if those are given."""
     if any((folder.parent / name).exists() for name in ("metrics.json", "validation.json")):
         check_best(folder)
     if not (steps := _steps(folder / "best")):
@@ -118,8 +113,16 @@ def _write(path: Location, arrays: Any, facts: dict[str, Any]) -> None:
             (path / UPLOADING).unlink()
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    with _without_tracebacks():
+    logging.getLogger("absl").addFilter(_has_no_traceback)
+    try:
         _write_with_orbax(path, arrays, facts)
+    finally:
+        logging.getLogger("absl").removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Orbax's threads log the traceback of an error that they go on to raise."""
+    return not record.exc_info
 
 
 def _write_with_orbax(path: Location, arrays: Any, facts: dict[str, Any]) -> None:
@@ -137,20 +140,6 @@ def _write_with_orbax(path: Location, arrays: Any, facts: dict[str, Any]) -> Non
     items = ocp.args.Composite(arrays=ocp.args.PyTreeSave(arrays), facts=ocp.args.JsonSave(facts))
     with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
         checkpointer.save(path.resolve(), args=items)
-
-
-@contextlib.contextmanager
-def _without_tracebacks() -> Iterator[None]:
-    """Orbax's threads log the traceback of an error that they go on to raise."""
-
-    def plain(record: logging.LogRecord) -> bool:
-        return not record.exc_info
-
-    logging.getLogger("absl").addFilter(plain)
-    try:
-        yield
-    finally:
-        logging.getLogger("absl").removeFilter(plain)
 
 
 def _restore(path: Location, shapes: Any) -> tuple[Any, dict[str, Any]]:

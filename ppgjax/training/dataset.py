@@ -3,7 +3,7 @@
 import functools
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,7 @@ from ppgjax.data.batches import Fetch
 from ppgjax.data.splits import SUBSETS
 from ppgjax.errors import InputError
 from ppgjax.tasks.targets import Category, Number, Target
-from ppgjax.training.subset import Batches, Subset
-
-
-class HasSubsets(Protocol):
-    """All that the trainer asks of a `Dataset`. A method with examples of another kind can give its own."""
-
-    def subset(self, part: str, shuffled: bool = False, most: int | None = None) -> Batches:
-        """As `Dataset.subset`."""
+from ppgjax.training.subset import Subset
 
 
 class Dataset:

@@ -40,13 +40,13 @@ def in_words() -> str:
 
 
 def announce(experiment: str, uses_them: bool) -> None:
-    """Log the devices. If the method `uses_them`, warn of an unused accelerator or a config too large for a CPU."""
+    """Log the devices. If the method `uses_them`, warn of an unused accelerator or a full-size config on a CPU."""
     log.info("Running on %s", in_words())
     if uses_them and (unused := unused_accelerator()):
         log.warning("%s", unused)
     elif uses_them and jax.default_backend() == "cpu" and experiment and not FOR_A_CPU.search(experiment):
-        remedy = f"use one, or --config={experiment.partition(':')[0]}:cpu"
-        log.warning("%s is sized for a GPU or TPU, and may take weeks on this CPU; %s", experiment, remedy)
+        remedy = f"if an epoch takes too long, use a GPU or TPU, or --config={experiment.partition(':')[0]}:cpu"
+        log.warning("%s trains at full size, which can be slow on a CPU; %s", experiment, remedy)
 
 
 def unused_accelerator() -> str:

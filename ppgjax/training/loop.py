@@ -19,13 +19,12 @@ from ppgjax.errors import InputError
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
 from ppgjax.training import checkpoints, health, mesh, tensorboard
-from ppgjax.training.dataset import HasSubsets
 from ppgjax.training.interrupts import Interrupts
 from ppgjax.training.model import Model, Weights
 from ppgjax.training.optimizers import backbone_shares, learning_rates
 from ppgjax.training.progress import Progress
 from ppgjax.training.step import averaged, first_state, make_step, placed_state
-from ppgjax.training.subset import Subset
+from ppgjax.training.subset import Batches, Subset
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +40,8 @@ MONITORED_EXAMPLES = 2048  # With nobody held out, so many training examples sho
 class Trainer:
     """Trains a model in a run folder. Call `resume`, or failing that `start`, and then `fit`.
 
-    The validation examples choose the best epoch; if there are none, the last epoch's weights are kept. `check_lock` is
-    called before each checkpoint, to stop a run that has lost its folder to another.
+    `validation` chooses the best epoch if it is `held_out`. Otherwise it is a sample of training, and the last epoch's
+    weights are kept. `check_lock` is called before each checkpoint, to stop a run that has lost its folder to another.
     """
 
     def __init__(
@@ -50,16 +49,14 @@ class Trainer:
         model: Model,
         train: ConfigDict,
         seed: int,
-        dataset: HasSubsets,
+        training: Batches,
+        validation: Batches,
+        held_out: bool,
         workdir: Location,
         check_lock: Callable[[], None],
     ) -> None:
         self.model, self.train, self.seed = model, train, seed
-        # A contrastive loss compares the examples of a batch, so those of validation must mix as in training.
-        self.training, self.validation = dataset.subset("train"), dataset.subset("validation", shuffled=True)
-        self.held_out = len(self.validation.positions) > 0
-        if not self.held_out:
-            self.validation = dataset.subset("train", shuffled=True, most=MONITORED_EXAMPLES)
+        self.training, self.validation, self.held_out = training, validation, held_out
         self.workdir, self.checkpoints, self.check_lock = workdir, workdir / "checkpoints", check_lock
         if self.train.batch_size % jax.device_count():
             raise InputError(f"train.batch_size must be a multiple of the {jax.device_count()} devices")

@@ -18,6 +18,7 @@ from ppgjax.registry import look_up
 
 SMALLEST_MATRIX = 8
 MUON_STEP = 0.2  # The RMS of Adam's usual update, so that one learning rate suits both.
+SOME_WEIGHTS = {"kernel": np.ones((2, 2), np.float32), "bias": np.ones(2, np.float32)}  # To try an optimiser on.
 
 
 def _muon(rate: Any, weight_decay: float, mask: Any) -> Any:
@@ -67,18 +68,18 @@ def make_optimizer(train: ConfigDict, rate: Any) -> Any:
 
     It takes the step that Optax's takes at this rate. Its state has the same form at any rate.
     """
-    if _takes_any_rate(train):
-        optimizer = _with_decay(train, rate)
-    else:
-        optimizer = _scaled(_with_decay(train, train.learning_rate), rate / train.learning_rate)
     clipping = optax.clip_by_global_norm(train.clip_norm) if train.clip_norm else optax.identity()
-    optimizer = optax.chain(clipping, optimizer)
+    if _takes_any_rate(train):
+        optimizer = optax.chain(clipping, _with_decay(train, rate))
+    else:  # It is built at the peak rate, and follows the schedule by taking a share of its step.
+        peak = train.learning_rate
+        optimizer = optax.chain(clipping, _with_decay(train, peak), optax.scale(rate / peak))
     return optax.MultiSteps(optimizer, train.accumulate) if train.accumulate > 1 else optimizer
 
 
 def check_optimizer(train: ConfigDict) -> None:
     """Raise InputError, naming the optimiser, if it cannot be built or needs more than gradients and weights."""
-    optimizer, weights = make_optimizer(train, train.learning_rate), _some_weights()
+    optimizer, weights = make_optimizer(train, train.learning_rate), SOME_WEIGHTS
     try:
         jax.eval_shape(lambda: optimizer.update(weights, optimizer.init(weights), weights))
     except TypeError as error:
@@ -111,29 +112,15 @@ def _kernels(params: Any) -> Any:
     return jax.tree.map(lambda x: x.ndim > 1, params)
 
 
-def _some_weights() -> dict[str, np.ndarray]:
-    return {"kernel": np.ones((2, 2), np.float32), "bias": np.ones(2, np.float32)}
-
-
 def _takes_any_rate(train: ConfigDict) -> bool:
     """Whether the optimiser can be built anew in each step, with that step's rate.
 
     It cannot if it needs a plain number, or if it keeps its first rate in its state, as `rprop` does.
     """
     try:
-        jax.eval_shape(lambda rate: _with_decay(train, rate).init(_some_weights()), 1.0)
+        jax.eval_shape(lambda rate: _with_decay(train, rate).init(SOME_WEIGHTS), 1.0)
     except InputError:
         return False
     with jax.ensure_compile_time_eval():
-        one, other = (jax.tree.leaves(_with_decay(train, rate).init(_some_weights())) for rate in (0.5, 0.25))
+        one, other = (jax.tree.leaves(_with_decay(train, rate).init(SOME_WEIGHTS)) for rate in (0.5, 0.25))
         return all(bool((jnp.asarray(x) == y).all()) for x, y in zip(one, other, strict=True))
-
-
-def _scaled(optimizer: Any, share: Any) -> Any:
-    """An optimiser that was built at the peak rate follows the schedule by taking this share of its step."""
-
-    def update(gradients: Any, state: Any, params: Any = None) -> tuple[Any, Any]:
-        updates, state = optimizer.update(gradients, state, params)
-        return jax.tree.map(lambda x: share * x, updates), state
-
-    return optax.GradientTransformation(optimizer.init, update)

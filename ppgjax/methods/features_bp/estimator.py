@@ -68,10 +68,6 @@ class EnsembleEstimator(Estimator):
         """Give the features that the model reads."""
         return self.task.features(self.task.prepare(windows)).to_numpy()
 
-    def inputs(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give the features, as `embed` does."""
-        return self.embed(windows)
-
     def personal_data(self) -> list[str]:
         """Name the kernel models, whose `centres` are the features of their training examples."""
         learners = sorted({name.partition(".")[0] for name in self.weights if name.endswith(".centres")})

@@ -53,7 +53,6 @@ class TrackerEstimator(Estimator):
     """Trains `network.Tracker`, and stores it with all that is fitted after it in one file."""
 
     task: TrackBp
-    uses_devices = needs_validation = True
 
     def fit(self, splits: Splits, frozen: Sequence[Location], check_lock: Callable[[], None]) -> None:
         """Train, and then fit the intervals' widening and the alarms' thresholds."""
@@ -73,16 +72,15 @@ class TrackerEstimator(Estimator):
 
         table, features = self._examples(splits, splits.train)
         rng, held_out = np.random.default_rng(config.seed), None
+        count = min(settings.episodes, training.VALIDATION_SCHEDULES)
         if len(splits.validation):
-            count = min(settings.episodes, training.VALIDATION_SCHEDULES)
             held_out = Schedules(*self._examples(splits, splits.validation), settings, count, rng)
         epoch = max(settings.episodes, settings.epoch_steps * config.train.batch_size)
-        subsets = training.Subsets(
-            Schedules(table, features, settings, settings.episodes, rng).resized(epoch), held_out
-        )
+        drawn = Schedules(table, features, settings, settings.episodes, rng)
+        subsets = drawn.resized(epoch), held_out or drawn.resized(min(settings.episodes, loop.MONITORED_EXAMPLES))
         model = Model(training.Learning(config, features.shape[2], training.penalty_of(table, settings)), [])
         train = frozen_config(config.train, training.PLAIN_STEPS)
-        trainer = loop.Trainer(model, train, config.seed, subsets, self.folder, check_lock)
+        trainer = loop.Trainer(model, train, config.seed, *subsets, bool(held_out), self.folder, check_lock)
         if not trainer.resume():
             if is_fitted:
                 resuming.check_same_epochs(config, self.folder)
@@ -95,18 +93,17 @@ class TrackerEstimator(Estimator):
             return
         self.weights |= jax.device_get(checkpoints.restore_best(self.folder / "checkpoints", model.shapes))
         self.summary = {"training": progress.summary(config.train.batch_size) | {"devices": devices.describe()}}
-        self._finish(model, table, features, subsets)
+        self._finish(model, table, features, held_out or drawn.resized(count))
 
-    def _finish(self, model: Model, table: pd.DataFrame, features: np.ndarray, subsets: training.Subsets) -> None:
-        """Fit what needs the trained weights, and store them with it."""
-        settings, held_out = self.config.tracking, set(subsets.validation.subjects if subsets.validation else ())
+    def _finish(self, model: Model, table: pd.DataFrame, features: np.ndarray, judged: Schedules) -> None:
+        """Fit and store what needs the trained weights. `judged` is of training people only if nobody is held out."""
+        settings, held_out = self.config.tracking, set(judged.subjects) - set(table.subject)
         subjects = len({*table.subject, *held_out})
         fitted = dict(self.manifest.fitted) | {
             "subjects": subjects,
             "longest_minutes": training.longest_minutes(table, settings),
             "usual_distance": training.usual_distance(table.subject, features, settings.folds),
         }
-        judged = subsets.validation or subsets.subset("train", most=training.VALIDATION_SCHEDULES)
         found = training.validate(model, mesh.replicate(self._trained), judged)
         facts = {"level": LEVEL, "subjects": subjects, "held_out": len(held_out)}
         self.summary["intervals"] = {

@@ -1,7 +1,6 @@
 """Training the tracker with the one trainer, and what is fitted before and after that."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -61,20 +60,6 @@ class Learning(TrackBp):
         weights = 1.25 * (1 + minutes / 10) ** -0.25  # Errors soon after a reading are small, but matter as much.
         loss = (each * weights[:, None, :, None]).mean(axis=(2, 3)).sum(axis=1)
         return loss if validating else loss + self.penalty * penalty
-
-
-@dataclass(frozen=True)
-class Subsets:
-    """The schedules of training and of validation. With nobody held out, the second is None."""
-
-    train: Schedules
-    validation: Schedules | None
-
-    def subset(self, part: str, shuffled: bool = False, most: int | None = None) -> Schedules:
-        """Give one of them to the trainer. They are in random order already."""
-        if part == "validation":
-            return self.validation or self.train.resized(0)
-        return self.train.resized(min(most, len(self.train.subjects))) if most else self.train
 
 
 def penalty_of(table: pd.DataFrame, settings: ConfigDict) -> float:

@@ -23,7 +23,6 @@ from ppgjax.io.cuff import CuffTable
 from ppgjax.io.cuff.timing import Start
 from ppgjax.io.paths import Location
 from ppgjax.io.recording import Recording
-from ppgjax.registry import names_code
 from ppgjax.runs.estimators import postprocessing
 from ppgjax.runs.profiles import Profile
 from ppgjax.runs.splitting.splits import Splits
@@ -33,7 +32,7 @@ from ppgjax.signal.pooling import pool_by_record
 from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.labels import cuff_pressures
 from ppgjax.tasks.preprocessing import CAMERA
-from ppgjax.tasks.targets import Category, Number, Target, Waveform
+from ppgjax.tasks.targets import Number, Target, Waveform
 from ppgjax.training import devices, mesh
 from ppgjax.training.dataset import Dataset
 
@@ -49,7 +48,7 @@ class Step(NamedTuple):
 
 
 class CardWords(NamedTuple):
-    """What a card adds to the arguments of `predict`, and says of the export's input."""
+    """For a shared model's card: further `arguments` for its call of `predict`, and a description of the export."""
 
     arguments: str = ""
     on_export: str = (
@@ -59,7 +58,7 @@ class CardWords(NamedTuple):
 
 
 class Cuff(NamedTuple):
-    """The arguments of `Run.predict` that only a tracker reads. None is not given."""
+    """The arguments of `Run.predict` that only a tracker reads. Each is None if it was not given."""
 
     table: CuffTable | None = None
     start: Start = None
@@ -78,15 +77,12 @@ class Live(Protocol):
 class Estimator(ABC):
     """A task with its weights. `fit` or `restore` gives it the weights, and then it can `predict` and `embed`.
 
-    Attributes:
-        summary: What metrics.json says of the fit: `training`, `validation`, and the intervals.
-        uses_devices: Whether it computes on JAX's devices.
-        needs_validation: Whether it needs validation subjects. If not, it trains on them too.
+    `summary` is what metrics.json says of the fit: `training`, `validation`, and the intervals.
     """
 
-    uses_devices: bool
+    uses_devices = True  # Whether it computes on JAX's devices.
     takes_steps = False  # Whether the trainer fits its own weights, and not only those of its stages.
-    needs_validation: bool
+    needs_validation = True  # If not, it trains on the validation subjects too.
 
     def __init__(self, task: Task, manifest: run_folder.Manifest, folder: Location) -> None:
         self.task = task.with_fitted(manifest.fitted)
@@ -100,12 +96,9 @@ class Estimator(ABC):
         """Learn the weights and the post-processing, and save them. It goes on from what the folder holds."""
 
     @staticmethod
-    @abstractmethod
-    def encode(task: Task, inputs: Arrays, key: Array | None) -> Any:
-        """Make the model's input, for `Dataset.encode`.
-
-        Returns a row an example.
-        """
+    def encode(task: Task, inputs: Any, key: Array | None) -> Any:
+        """Make the model's input, for `Dataset.encode`."""
+        return task.encode(inputs, key)
 
     @classmethod
     def dataset(cls, task: Task, splits: Splits, targets: Sequence[Target]) -> Dataset:
@@ -153,10 +146,7 @@ class Estimator(ABC):
         return splits.test.assign(**references), estimates, own_baselines
 
     def predict_windows(self, windows: Sequence[Window]) -> pd.DataFrame:
-        """Estimate windows that are not in a cache, each on its own.
-
-        Returns a row a window, in physical units.
-        """
+        """Estimate windows that are not in a cache, each on its own, in physical units."""
         batches = self.predict(self._preparing(windows), np.arange(len(windows)))
         return pd.concat((estimates for estimates, _ in batches), ignore_index=True)
 
@@ -236,9 +226,9 @@ class Estimator(ABC):
     def embed(self, windows: Sequence[Window]) -> np.ndarray:
         """Give the features of one or more windows, as (windows, features)."""
 
-    @abstractmethod
     def inputs(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give what the model reads of one or more windows, such as the images, a row a window."""
+        """Give what the model reads of one or more windows, such as the images. By default that is their features."""
+        return self.embed(windows)
 
     def hidden(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
         """Give what each target's last layer reads of some windows, or raise InputError if there are no such heads."""
@@ -301,24 +291,8 @@ class Estimator(ABC):
         return prepare
 
     def _begin(self, splits: Splits) -> None:
-        """Store all that is known before the weights are, and remove any earlier scores."""
+        """Store all that is known before training, and remove any earlier scores."""
         manifest, pretraining = replace(self.manifest, devices=devices.describe()), splits.pretraining
         inherited = [pretraining.examples, pretraining.fingerprints] if pretraining else []
         fingerprints = splits.examples.signal_fingerprints
         mesh.on_leader(lambda: run_folder.begin(self.folder, manifest, splits.table, fingerprints, inherited))
-
-
-def fit_statistics(task: Task, training: pd.DataFrame, batch: Arrays) -> tuple[list[Target], dict[str, Any]]:
-    """Fit what is needed before any weights are.
-
-    `batch` holds the arrays of a few of them, which show a user's own network the shape of its input.
-    """
-    config, targets, fitted = task.config, list(task.targets(training)), task.fit_statistics(training)
-    if CAMERA in training and training[CAMERA].notna().any():
-        fitted |= {CAMERA: True}
-    if any(map(names_code, [config.model.name, *config.model.parts])):
-        encoded = jax.eval_shape(task.with_fitted(fitted).encode, dict(batch))
-        fitted |= {"input_shape": encoded.shape[1:], "input_dtype": encoded.dtype.name}
-    if names_code(config.train.loss) and all(isinstance(target, Category) for target in targets):
-        targets = [replace(target, penalty=config.train.loss) for target in targets]
-    return targets, fitted

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,10 +21,10 @@ from ppgjax.runs.estimators.base import Batches, Estimator, Step
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import resuming, run_folder
 from ppgjax.tasks import pairs
-from ppgjax.tasks.base import Arrays, Task
+from ppgjax.tasks.base import Task
 from ppgjax.tasks.targets import Category, Number, Waveform
 from ppgjax.training import devices, mesh
-from ppgjax.training.loop import Trainer
+from ppgjax.training.loop import MONITORED_EXAMPLES, Trainer
 from ppgjax.training.model import Model, Pure, Weights
 
 EXAMPLE_SECONDS = 40.0
@@ -33,7 +33,7 @@ EXAMPLE_SECONDS = 40.0
 class NeuralEstimator(Estimator):
     """A network, trained in steps by the one trainer."""
 
-    uses_devices = takes_steps = needs_validation = True
+    takes_steps = True
 
     def __init__(self, task: Task, manifest: run_folder.Manifest, folder: Location) -> None:
         super().__init__(task, manifest, folder)
@@ -43,7 +43,12 @@ class NeuralEstimator(Estimator):
         """Train, restore the best epoch, and fit the post-processing on the validation examples."""
         config, dataset = self.config, self.dataset(self.task, splits, self.targets)
         train = dataset.table[dataset.table.part == "train"]
-        trainer = Trainer(self.model, config.train, config.seed, dataset, self.folder, check_lock)
+        held_out = len(splits.validation) > 0
+        part, most = ("validation", None) if held_out else ("train", MONITORED_EXAMPLES)
+        # A contrastive loss compares the examples of a batch, so those of validation must mix as in training.
+        validation = dataset.subset(part, shuffled=True, most=most)
+        subsets = dataset.subset("train"), validation
+        trainer = Trainer(self.model, config.train, config.seed, *subsets, held_out, self.folder, check_lock)
         if not trainer.resume():
             if resuming.is_fitted(self.folder):  # checkpoints/latest was deleted. Starting anew would lose the results.
                 resuming.check_same_epochs(config, self.folder)
@@ -56,12 +61,7 @@ class NeuralEstimator(Estimator):
         self.restore()
         if not resuming.is_fitted(self.folder):
             summary = progress.summary(config.train.batch_size) | {"devices": devices.describe()}
-            self.summary = {"training": summary} | (self._fit_postprocessing(splits, train) if trainer.held_out else {})
-
-    @staticmethod
-    def encode(task: Task, inputs: Arrays, key: Array | None) -> Array:
-        """Give the network's input."""
-        return task.encode(cast(Mapping[str, Array], inputs), key)
+            self.summary = {"training": summary} | (self._fit_postprocessing(splits, train) if held_out else {})
 
     def embed(self, windows: Sequence[Window]) -> np.ndarray:
         """Give the backbone's features."""
@@ -93,7 +93,7 @@ class NeuralEstimator(Estimator):
 
         Returns for each example its `loss`, and the `constant_loss` of a network that gives all examples one answer.
         """
-        rows, batches = _shuffled(table).index, []
+        rows, batches = table.sample(frac=1, random_state=0).index, []  # Mixed, as for validation in `fit`.
         for outputs, _ in self.model.in_batches(self.model.outputs, self.weights, self.reader(fetch), rows.to_numpy()):
             constant = [np.broadcast_to(x[:1], x.shape) for x in outputs]
             batches.append(np.column_stack([self.model.losses(x, [], validating=True) for x in (outputs, constant)]))
@@ -119,7 +119,7 @@ class NeuralEstimator(Estimator):
             else:
                 estimates[target.name] = output * target.scale + target.offset
         for name, to in self.manifest.fitted.get("shrinkage", {}).items():
-            estimates[name] = to["centre"] + to["slope"] * (estimates[name] - to["centre"])
+            estimates[name] = postprocessing.shrunk(estimates[name], to["centre"], to["slope"])
         return estimates
 
     def _over(self, method: Pure, windows: Sequence[Window]) -> list[Any]:
@@ -177,8 +177,3 @@ class NeuralEstimator(Estimator):
         waveforms = [target.name for target in self.targets if isinstance(target, Waveform)]
         batches = self.predict(fetch, table.index.to_numpy())
         return pd.concat((estimates.drop(columns=waveforms) for estimates, _ in batches), ignore_index=True)
-
-
-def _shuffled(table: pd.DataFrame) -> pd.DataFrame:
-    """In a fixed random order. A contrastive loss compares the examples of a batch, so they must mix as in training."""
-    return table.sample(frac=1, random_state=0)

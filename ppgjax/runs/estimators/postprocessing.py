@@ -29,7 +29,7 @@ def fit_shrinkage(
     return shrinkage, held_out
 
 
-def shrunk(estimates: pd.Series, centre: float, slope: float | pd.Series) -> pd.Series:
+def shrunk(estimates: Any, centre: float, slope: float | pd.Series) -> Any:
     """Draw estimates towards a centre."""
     return centre + slope * (estimates - centre)
 

@@ -13,7 +13,6 @@ from ppgjax.models.backbones import BACKBONES, check_pretrained, load_pretrained
 from ppgjax.runs.splitting.people import People, inherited_by, known_to
 from ppgjax.runs.store import run_folder, shared_folder
 from ppgjax.runs.store.hub import locate_run
-from ppgjax.tasks.base import Task
 from ppgjax.training import checkpoints, mesh
 from ppgjax.training.model import FROZEN, Model, Weights, in_backbone, weights_of
 
@@ -62,10 +61,7 @@ def first_weights(model: Model, key: jax.Array, settings: ConfigDict) -> Weights
 
 
 def best_weights(folder: Location, shapes: Weights | None = None) -> Weights:
-    """Load the weights that a network predicts with.
-
-    `shapes` holds the network's shapes, which the arrays must fit. With None, any arrays will do.
-    """
+    """Load the weights of a run or a shared model. They must fit the `shapes`, if those are given."""
     if not shared_folder.is_shared(folder):
         return checkpoints.restore_best(folder / "checkpoints", shapes)
     weights: Weights = {"params": {}, "stats": {}}
@@ -75,14 +71,6 @@ def best_weights(folder: Location, shapes: Weights | None = None) -> Weights:
     if shapes and jax.tree.map(lambda x: x.shape, weights) != jax.tree.map(lambda x: x.shape, shapes):
         raise InputError(f"the weights in {folder} do not fit the network of its config.json; copy the model again")
     return mesh.replicate(weights)
-
-
-def frozen_runs(task: Task, folder: Location) -> list[Location]:
-    """Name the runs whose networks a task builds on without changing them.
-
-    Returns the folders of `model.runs`, or else those of the task's stages. Most tasks have none.
-    """
-    return [locate(run) for run in task.config.model.runs] or [folder / name for name in task.stages()]
 
 
 def frozen_weights(runs: Sequence[Location], table: pd.DataFrame) -> Weights:

@@ -15,13 +15,10 @@ class Splits:
     """The examples that a run learns from and is scored on.
 
     Attributes:
-        source: The data set.
-        data: The `data` section that describes it.
+        data: The config's section that describes the `source`.
         examples: Its cached examples, with those of `data.also`. The index of each table below is a row number in
             these, except that `ppgjax evaluate` has only the stored labels of training and validation.
-        train: A row a training example: its `subject`, `record`, `start`, `digest` and labels.
-        validation: The same for validation.
-        test: The same for the test.
+        train, validation, test: A row an example: its `subject`, `record`, `start`, `digest` and labels.
         protocol: "subject" or "example" as in `data.split`, or "external" for another data set.
         leaky: Whether the model has learnt from any test subject.
         pretraining: The people whom the first weights have learnt from, if any.

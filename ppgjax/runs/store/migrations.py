@@ -14,7 +14,6 @@ import pandas as pd
 from ml_collections import ConfigDict, FrozenConfigDict
 
 from ppgjax.config import flatten, frozen
-from ppgjax.config.declarations import missing_fields
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +24,6 @@ RENAMED_BASELINES = {
     "readings without a PPG": "model without a PPG",
     "readings with the pulse rate": "model with the pulse rate alone",
 }
-
-
-def upgrade_config(stored: dict[str, Any]) -> tuple[FrozenConfigDict, tuple[str, ...]]:
-    """Give a stored config the fields that came after it, and name those."""
-    missing = missing_fields(stored)
-    return frozen(stored, missing), tuple(missing)
 
 
 def as_fingerprinted(data: ConfigDict, config: ConfigDict, added: Collection[str]) -> FrozenConfigDict:

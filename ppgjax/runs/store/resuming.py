@@ -40,11 +40,6 @@ def _has_results(folder: Location) -> bool:
     return any((folder / name).exists() for name in RESULTS)
 
 
-def is_scored(folder: Location) -> bool:
-    """Ask, in all processes at once, whether a run is finished."""
-    return not mesh.anyone(not (folder / "metrics.json").exists())
-
-
 def is_fitted(folder: Location) -> bool:
     """Ask, in all processes at once, whether a run has its weights and post-processing, even if it was not tested."""
     return not mesh.anyone(not _has_results(folder))

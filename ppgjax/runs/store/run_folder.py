@@ -12,17 +12,17 @@ import safetensors.numpy
 from ml_collections import ConfigDict
 
 from ppgjax import config as configs
-from ppgjax.config.declarations import declared
+from ppgjax.config.declarations import declared, missing_fields
 from ppgjax.data.splits import SUBSETS
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, children, write
 from ppgjax.registry import names_code
-from ppgjax.runs.store import migrations, shared_folder
+from ppgjax.runs.store import shared_folder
 from ppgjax.runs.store.files import INDEX, read_index, read_json, write_json
 from ppgjax.tasks import targets as kinds
 from ppgjax.tasks.targets import Target
 
-# A stored config is completed as it loads (migrations.py), so a new field needs no new format.
+# A stored config is completed as it loads, by each field's `if_missing`, so a new field needs no new format.
 FORMAT = 3
 FINGERPRINTS = "marks.parquet"
 INHERITED = ("inherited.parquet", "inherited_marks.parquet")
@@ -34,16 +34,12 @@ PACKAGES = ("ppgjax", "jax", "flax", "optax", "orbax-checkpoint", "grain", "tens
 
 @dataclass(frozen=True)
 class Manifest:
-    """The contents of config.json.
+    """The contents of config.json: the resolved config, the targets, and what the run was trained on.
 
     Attributes:
-        config: The resolved config.
-        targets: What is estimated, with its scaling.
         fitted: The task's statistics and the post-processing.
         fingerprint: A digest of the data's files and of the settings that they were read with.
-        simulated: Whether the run was trained on simulated people.
         chosen: The fields that the user set.
-        devices: What it was trained on.
         completed: The fields that the stored config lacked. They are never written back.
         overlap_unchecked: The weights have learnt from people who cannot be recognised: this is a shared model, or it
             started from one.
@@ -103,8 +99,8 @@ class Manifest:
             facts = {name: stored.pop(name) for name in cls.__annotations__ if name in stored}
             if is_shared and "runs_digest" in stored["task"]:  # Its base models lie inside it.
                 stored["task"]["runs"] = [str(folder / path) for path in stored["task"]["runs"]]
-            config, completed = migrations.upgrade_config(stored)
-            manifest = cls(config, targets, **facts, completed=completed)
+            missing = missing_fields(stored)
+            manifest = cls(configs.frozen(stored, missing), targets, **facts, completed=tuple(missing))
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{folder / 'config.json'} is not a ppgjax run's ({error!r}); check the folder") from None
         if trust_code is not None and not trust_code and (code := ", ".join(dict.fromkeys(manifest.code.values()))):
@@ -167,7 +163,7 @@ def stacked_runs(config: ConfigDict) -> tuple[str, ...]:
 
 
 def run_folders(path: Location) -> list[Location]:
-    """List the runs at a path."""
+    """List the runs at a path, which is one run or a folder of them."""
     folders = [each for each in [path, *children(path)] if (each / "config.json").is_file()]
     if (path / INDEX).is_file():  # Neither the final model nor a trial that lost is one of the folds.
         lost = [trial["folder"] for trial in read_index(path).get("trials", []) if not trial["chosen"]]
@@ -178,10 +174,7 @@ def run_folders(path: Location) -> list[Location]:
 
 
 def load_split(folder: Location) -> pd.DataFrame:
-    """Read examples.parquet.
-
-    Returns a row an example, with its labels and its subset in `part`.
-    """
+    """Read examples.parquet: a row an example, with its labels and its subset in `part`."""
     shared_folder.refuse(folder, "give the run folder that it was made from")
     return _read_table(folder / "examples.parquet")
 
@@ -192,7 +185,7 @@ def load_fingerprints(folder: Location) -> pd.DataFrame | None:
 
 
 def load_inherited(folder: Location) -> list[pd.DataFrame]:
-    """Read whom a run's first weights had learnt from."""
+    """Read the examples and fingerprints that a run's first weights had learnt from, if there are any."""
     return [_read_table(folder / name) for name in INHERITED] if (folder / INHERITED[0]).exists() else []
 
 

@@ -1,4 +1,4 @@
-"""The files of a shared model's folder, and the version of their format. sharing.py decides what goes into them."""
+"""The files of a shared model's folder, and the version of their format. sharing/ decides what goes into them."""
 
 import hashlib
 import json
@@ -10,6 +10,7 @@ import safetensors.numpy
 
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, write
+from ppgjax.runs.store.files import write_json
 
 FORMAT = 1
 INDEX = "shared.json"  # It marks a folder as a shared model.
@@ -37,14 +38,11 @@ def save(folder: Location, arrays: Mapping[str, Any], medians: Mapping[str, floa
     content = safetensors.numpy.save({name: np.array(x, order="C") for name, x in arrays.items()})
     index = {"format_version": FORMAT, "weights_sha256": hashlib.sha256(content).hexdigest(), "medians": dict(medians)}
     write(folder / WEIGHTS, content)
-    write(folder / INDEX, json.dumps(index, indent=2) + "\n")
+    write_json(folder / INDEX, index)
 
 
 def read_index(folder: Location) -> dict[str, Any]:
-    """Read shared.json, and raise InputError if it is damaged or of a later format.
-
-    Returns its `weights_sha256` and `medians`.
-    """
+    """Read shared.json, and raise InputError if it is damaged or of a later format."""
     try:
         index = json.loads((folder / INDEX).read_bytes())
         version = int(index["format_version"])

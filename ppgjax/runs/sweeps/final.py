@@ -88,10 +88,12 @@ def _finish(place: Location, runs: Sequence[Location], cross_validation: stored.
     training, examples = read_json(place / run_folder.VALIDATION)["training"], run_folder.load_split(place)
     everyone = {"examples": len(examples), "subjects": examples.subject.nunique()}
     final = {"folds": len(runs), "setting": setting, "epochs": training.get("best_epoch")}
+    test, estimates, _ = folds.taken_apart(cross_validation.scored, cross_validation.targets)
+    errors = pd.DataFrame({name: estimates[name] - test[name] for name in cross_validation.metrics["intervals"]})
     metrics: Metrics = cross_validation.metrics | {
         "final": final,
         "targets": [to_json(target) for target in manifest.targets],
-        "intervals": _out_of_fold_intervals(cross_validation),
+        "intervals": intervals.fit(errors, test.subject),
         "counts": {"train": everyone, **cross_validation.metrics["counts"]},
         "training": training,
     }
@@ -112,12 +114,6 @@ def _median(values: Sequence[Any]) -> Any:
     if isinstance(values[0], Mapping):
         return {name: _median([each[name] for each in values]) for name in values[0]}
     return statistics.median(values)
-
-
-def _out_of_fold_intervals(cross_validation: stored.Stored) -> intervals.Intervals:
-    test, estimates, _ = folds.taken_apart(cross_validation.scored, cross_validation.targets)
-    errors = pd.DataFrame({name: estimates[name] - test[name] for name in cross_validation.metrics["intervals"]})
-    return intervals.fit(errors, test.subject)
 
 
 def _calibrated_intervals(runs: Sequence[Location]) -> dict[str, intervals.Intervals]:

@@ -39,12 +39,9 @@ CHOOSE_ON_VALIDATION = (
 
 @dataclass(frozen=True)
 class Repeat:
-    """One run of a plan.
+    """One run of a plan, in the subfolder `folder`.
 
-    Attributes:
-        folder: The name of its subfolder.
-        group: Its swept settings, such as "train.epochs=5". Runs of one group differ only in seed and fold.
-        config: Its config.
+    `group` is its swept settings, such as "train.epochs=5". Runs of one group differ only in seed and fold.
     """
 
     folder: str
@@ -122,7 +119,11 @@ def train_all(
         repeats = [replace(repeat, group="") for repeat in repeats if repeat.folder in chosen]
     for number, repeat in enumerate(repeats, 1):
         log.info("Run %d of %d: %s", number, len(repeats), repeat.folder)
-        _train_and_test(repeat.config, folder / repeat.folder, trust_code)
+        run = train(repeat.config, folder / repeat.folder, trust_code=trust_code).folder
+        if mesh.anyone(not (run / paired.SCORED).exists()):  # Pooling needs it.
+            # `train` has checked that the folder names only the code of the user's own config.
+            trusted = trust_code or bool(run_folder.Manifest.load(run).code)
+            evaluate(run, path=repeat.config.data.path, out=run, trust_code=trusted)
     index["runs"] = {repeat.folder: repeat.group for repeat in repeats}
 
     def finish() -> None:
@@ -141,12 +142,6 @@ def _run_trials(repeats: Sequence[Repeat], folder: Location, trust_code: bool) -
         run = train(repeat.config, folder / repeat.folder, trust_code=trust_code, test=False)
         trials.append(selection.read_trial(run.folder, repeat.group, repeat.config))
     return selection.with_choices(trials)
-
-
-def _train_and_test(config: ConfigDict, run: Location, trust_code: bool) -> None:
-    train(config, run, trust_code=trust_code)
-    if mesh.anyone(not (run / paired.SCORED).exists()):  # Pooling needs it.
-        evaluate(run, path=config.data.path, out=run, trust_code=trust_code or bool(run_folder.Manifest.load(run).code))
 
 
 def _pool(repeats: Sequence[Repeat], folder: Location, notes: list[str]) -> dict[str, str]:
@@ -173,7 +168,7 @@ def _summarise(folder: Location) -> None:
     index, rows = read_index(folder), comparison.collect([folder])
     write(folder / "summary.csv", comparison.as_csv(rows))
     if "trials" in index:
-        write(folder / "trials.csv", spreadsheet.to_csv(selection.as_table(index["trials"])))
+        write(folder / "trials.csv", spreadsheet.to_csv(pd.json_normalize(index["trials"])))
     if rows.empty:
         return
     drawn = rows.assign(setting=rows.folder.map(index["runs"]))

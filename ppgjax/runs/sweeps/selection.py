@@ -74,16 +74,10 @@ def note(trials: Sequence[Trial]) -> str:
 
 
 def check_unseen(trials: Sequence[Trial], folder: Location) -> None:
-    """Raise InputError if test subjects of a chosen trial have had a say in the choice. `folder` holds the trials."""
-    if count := len(_tested_and_validated(trials, folder)):
-        raise InputError(
-            f"the settings keep different subjects, so {count} test subjects of a chosen run validated a trial that it "
-            "was compared with; fix the folds with data.fold_file, or sweep without --select"
-        )
+    """Raise InputError if a test subject of a chosen trial has validated another. `folder` holds the trials.
 
-
-def _tested_and_validated(trials: Sequence[Trial], folder: Location) -> set[str]:
-    """A setting that drops a subject's every window moves the borders between the subsets."""
+    That can happen because a setting that drops all of a subject's windows moves the borders between the subsets.
+    """
     splits = {trial["folder"]: read_json(folder / trial["folder"] / "splits.json") for trial in trials}
     both = set()
     for winner in (trial for trial in trials if trial["chosen"]):
@@ -92,7 +86,11 @@ def _tested_and_validated(trials: Sequence[Trial], folder: Location) -> set[str]
         for other in (trial for trial in trials if (trial["seed"], trial["fold"]) == (winner["seed"], winner["fold"])):
             theirs = splits[other["folder"]]
             both |= unseen & set(theirs["validation"] or theirs["train"])  # A classical model validates in inner folds.
-    return both
+    if count := len(both):
+        raise InputError(
+            f"the settings keep different subjects, so {count} test subjects of a chosen run validated a trial that it "
+            "was compared with; fix the folds with data.fold_file, or sweep without --select"
+        )
 
 
 def by_target(trials: Sequence[Trial]) -> pd.DataFrame:
@@ -106,14 +104,9 @@ def by_target(trials: Sequence[Trial]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def as_table(trials: Sequence[Trial]) -> pd.DataFrame:
-    """The table of trials.csv: a row a trial, with columns such as `validation.sbp.mae`."""
-    return pd.json_normalize(list(trials))
-
-
 def as_text(trials: Sequence[Trial]) -> str:
     """A table of the settings, the best first, with the mean ± SD of their validation scores."""
-    table, first = as_table(trials), trials[0]["validation"]
+    table, first = pd.json_normalize(list(trials)), trials[0]["validation"]
     rows = {}
     for setting in table.groupby("setting", sort=False).criterion.mean().sort_values(kind="stable").index:
         own = table[table.setting == setting]

@@ -26,13 +26,7 @@ IMPORTANCE_ROWS = 400  # The most rows of each fold on which feature importances
 
 
 class Evidence(NamedTuple):
-    """The ensemble's inputs, with a row for each example.
-
-    Attributes:
-        rows: The features and typical beats.
-        people: Age and sex, NaN where unknown.
-        base_models: The standardised estimates of base models, which are other runs. NaN where one has none.
-    """
+    """The ensemble's inputs: `people` has age and sex, and `base_models` other runs' estimates. NaN is unknown."""
 
     rows: Rows
     people: Float[np.ndarray, "rows 2"]

@@ -19,12 +19,7 @@ Setting = Mapping[str, Any]
 
 
 class Rows(NamedTuple):
-    """The learners' inputs, with a row for each example and NaN where a value is missing.
-
-    Attributes:
-        features: The features in their own units, before any preprocessing.
-        beat: The points of the example's typical beat.
-    """
+    """The learners' inputs: each example's raw `features`, and the points of its typical `beat`. NaN is missing."""
 
     features: Float[np.ndarray, "rows features"]
     beat: Float[np.ndarray, "rows points"]
@@ -36,13 +31,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The result of cross-validating a learner with one choice of hyperparameters.
-
-    Attributes:
-        setting: The hyperparameters.
-        estimates: Each row's estimate, by the model that did not train on its subject.
-        models: The fitted model of each fold.
-    """
+    """One `setting` of a learner, cross-validated: each row's held-out estimate, and each fold's model."""
 
     setting: Setting
     estimates: Estimates
@@ -50,12 +39,7 @@ class Choice:
 
 
 class Fold(NamedTuple):
-    """One fold of a cross-validation, as two masks over the rows.
-
-    Attributes:
-        inside: The rows that a model is fitted on.
-        held: The rows held out, which it then estimates.
-    """
+    """One fold of a cross-validation, as masks: a model is fitted on the rows `inside`, and estimates those `held`."""
 
     inside: Bool[np.ndarray, " rows"]
     held: Bool[np.ndarray, " rows"]
