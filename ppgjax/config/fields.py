@@ -15,7 +15,6 @@ class When(NamedTuple):
 
 
 def when(name: str, *values: object) -> When:
-    """The field of this name has one of these values."""
     listed = " or ".join(str(value).lower() or "empty" for value in values)
     return When(f"{name} is {listed}", lambda config: config[name] in values)
 

@@ -28,7 +28,6 @@ class Range:
     rising: bool = False
 
     def allows(self, value: Any) -> bool:
-        """Tell whether a field may hold this value."""
         if self.length is None:
             return self._allows_number(value)
         if not (isinstance(value, tuple) and self.length[0] <= len(value) <= self.length[1]):
@@ -64,7 +63,6 @@ class NameList:
     """A list of names in which a repeat is a mistake, whatever its case."""
 
     def allows(self, value: Any) -> bool:
-        """Tell whether a field may hold this value."""
         if not (isinstance(value, tuple) and all(isinstance(name, str) and name for name in value)):
             return False
         return len({name.lower() for name in value}) == len(value)
@@ -79,7 +77,6 @@ def whole(low: int, high: float = math.inf) -> Range:
 
 
 def list_of(each: Range, fewest: int = 1) -> Range:
-    """A list of such numbers."""
     return replace(each, length=(fewest, ANY_LENGTH))
 
 

@@ -154,11 +154,9 @@ class ApgLstm(Task):
         return [apg, replace(Category.fit(training.vascular_type, TYPES), watched=False)]
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Forecaster:
-        """Build the stacked LSTM with its two outputs."""
         return Forecaster(self.config.model, self.settings.samples, len(TYPES), self._residual, rngs=rngs)
 
     def baselines(self, inputs: Arrays) -> dict[str, dict[str, np.ndarray]]:
-        """Repeat the input's last beat."""
         return {"repeating_the_last_beat": {"apg": self._periodic(inputs)[:, self._lag :]}} if self._lag else {}
 
     def fit_thresholds(self, estimates: pd.DataFrame, validation: pd.DataFrame) -> dict[str, float]:
@@ -188,12 +186,10 @@ class ApgLstm(Task):
         return artefact.mse_percent or self.fitted.get("mse_percent", artefact.fallback_percent)
 
     def derive(self, estimates: pd.DataFrame, inputs: Arrays) -> dict[str, Any]:
-        """Compute each window's error, and whether that makes it an artefact."""
         error = mse_percent(np.stack(estimates.apg.tolist()), inputs["apg"])
         return {"mse_percent": error, "artefact": error > self.limit}
 
     def describe(self, estimates: pd.DataFrame) -> list[str]:
-        """Give the median error and the number of artefacts."""
         limit, rejected = self.limit, int(estimates.artefact.sum())
         return [
             f"median MSE {estimates.mse_percent.median():.1f}%",

@@ -40,19 +40,15 @@ class ChangeBp(ResnetBp):
         return pairs.pair_at_random(single, recording, self.settings.targets)
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        """Store each window's three signals, and where its partner lies."""
         return super().prepare(windows) | pairs.prepare_partners(windows)
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Read each window's channels, followed by its partner's."""
         return pairs.read_pairs(fetch, rows)
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate the change of each of `task.targets`."""
         return fit_targets(training, [name + labels.CHANGE for name in self.settings.targets], self.config.train.loss)
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Siamese:
-        """Build the ResNets of `resnet_bp`, to read both windows."""
         return Siamese(super().network(targets, rngs))
 
 

@@ -47,7 +47,6 @@ class DallolioAge(pulses.PulseTask):
         return super().cut(replace(stretch, signals={**stretch.signals, "demodulated": level}))
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        """Store each demodulated pulse, brought to `task.samples`."""
         padded = [pulses.to_length(window.signals["demodulated"], self.settings.samples) for window in windows]
         return {"pulse": np.array(padded, np.float32)}
 
@@ -56,7 +55,6 @@ class DallolioAge(pulses.PulseTask):
         return inputs["pulse"]
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
-        """Build the paper's network, or the user's own of `model.name`."""
         model = self.config.model
         body = model.name or DallolioNet(self.settings.samples, model.depth, model.width, rngs=rngs)
         return networks.with_heads(self, body, targets, rngs)

@@ -107,7 +107,6 @@ class HhtHypertension(Task):
         return {}
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
-        """Use the arterial pressure if there is one."""
         return channels_for(recording, ("sbp", "dbp"))
 
     def cut(self, stretch: Window) -> list[Window]:
@@ -122,7 +121,6 @@ class HhtHypertension(Task):
         return whole.part(len(whole) % samples // 2, len(whole)).tile(samples)
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Find the JNC7 class of the window's pressures."""
         sbp, dbp = (read_number(recording, window, name) for name in ("sbp", "dbp"))
         if not plausible({"sbp": sbp, "dbp": dbp, "pulse_pressure": sbp - dbp}, self.settings):
             return "pressure limits"
@@ -144,7 +142,7 @@ class HhtHypertension(Task):
         """Keep the examples of the config's `classes`, and merge those that it joins with a plus sign."""
         chosen = table.assign(**{TARGET: table[TARGET].map(self.groups)}).dropna(subset=TARGET)
         if chosen.empty:
-            raise InputError(f"every window is {table[TARGET].iloc[0]}, which this trial leaves out; use other data")
+            raise InputError(f"every window is {table[TARGET].iloc[0]}, which `classes` leaves out; use other data")
         return chosen
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
@@ -162,19 +160,18 @@ class HhtHypertension(Task):
         return jnp.broadcast_to(images, (len(images), size, size, 3))
 
     def spectra(self, inputs: Mapping[str, Array]) -> Float[Array, "batch rows columns channels"]:
-        """Draw whole spectra."""
+        """Draw the spectra before they are cropped."""
         amplitude, frequency_hz = (inputs[name][:, : self.wave_count] for name in ("amplitude", "frequency_hz"))
         images = spectrum(amplitude, frequency_hz, (self.image.size, self.image.size), self.image.max_hz)
         # The root lets the weak harmonics show beside the pulse.
         return jnp.sqrt(jnp.minimum(images / FULL_BRIGHTNESS, 1)).transpose(0, 2, 3, 1)[:, ::-1]
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate the class."""
         return [Category.fit(training[TARGET], self.config.classes)]
 
 
 def _groups(classes: Sequence[str]) -> dict[str, str]:
-    """The class of a trial that each JNC7 class falls in.
+    """For each JNC7 class, the one of `classes` that it falls in.
 
     >>> _groups(["NT+PHT", "HT"])
     {'NT': 'NT+PHT', 'PHT': 'NT+PHT', 'HT': 'HT'}
@@ -197,7 +194,6 @@ class SpectrumExplainer(ImageExplainer):
     """A column of a spectrum is a moment in time."""
 
     def to_samples(self, task: Task, prepared: Mapping[str, Array], x: np.ndarray, found: np.ndarray) -> Traced:
-        """Give each column's attributions to its samples."""
         # Outside training, `augmentation.centre_crop` cuts a quarter of `image.crop` from each side.
         by_sample = attribution.from_columns(found, task.settings.samples, task.config.image.crop / 4)
         return [("spectrum", x, found)], by_sample[None]

@@ -85,7 +85,6 @@ class Pretrain(ResnetBp):
             raise InputError("augment.crop is the samples that the network sees, from 1 to task.samples")
 
     def check_targets(self) -> None:
-        """Allow only a probe."""
         if not set(self.settings.targets) <= set(PROBES):
             raise InputError("pretrain uses no labels; leave task.targets empty, or give pulse_rate for a probe")
 
@@ -97,16 +96,13 @@ class Pretrain(ResnetBp):
         return {"pulse_rate": 60 * window.fs / np.mean(beats[:, 2] - beats[:, 0])} if len(beats) else "no whole beat"
 
     def examples(self, recording: Recording, most: int | None = None) -> Iterator[pairs.Example]:
-        """Pair each window with another of its recording at random."""
         single = super().examples(recording, most and max(most, 2))
         return pairs.pair_at_random(single, recording)
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        """Store each window's three signals, and where its partner lies."""
         return super().prepare(windows) | pairs.prepare_partners(windows)
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Read each window's channels, followed by its partner's."""
         return pairs.read_pairs(fetch, rows)
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
@@ -120,7 +116,6 @@ class Pretrain(ResnetBp):
         return super().encode(cropped, jax.random.fold_in(key, 1))
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Contrast:
-        """Build the ResNet of `resnet_bp`, with a projection."""
         return Contrast(self.resnet(targets, rngs), self.config.model.projection, rngs=rngs)
 
     def losses(

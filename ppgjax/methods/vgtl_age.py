@@ -30,7 +30,6 @@ class VgtlAge(pulses.PulseTask):
         self.shapes = {(encoding, own_network): encodings.image_shape(encoding, self.settings, own_network)}
 
     def cut(self, stretch: Window) -> list[Window]:
-        """Low-pass the stretch at `task.lowpass_hz`, and cut it into pulses."""
         return super().cut(stretch.smoothed(self.settings.lowpass_hz))
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:

@@ -26,7 +26,6 @@ class VgtlBp(WindowTask):
         self.shapes = {(encoding, own_network): encodings.image_shape(encoding, self.settings, own_network)}
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        """Store the three signals in the form that the encoding needs."""
         return encodings.prepare_images(self.signals(windows), self.settings.encoding)
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:

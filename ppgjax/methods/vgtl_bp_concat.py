@@ -64,11 +64,9 @@ class Concatenated(Stacked):
         return jnp.concatenate([part.embed(image) for part, image in zip(self.frozen, images, strict=True)], axis=1)
 
     def features(self, x: Array) -> Array:
-        """Give the heads the joined features."""
         return self.embed(x)
 
     def hidden(self, x: Array) -> list[Array]:
-        """Compute what each head's last layer reads."""
         return self.top.hidden(self.embed(x))
 
 
@@ -93,7 +91,6 @@ class VgtlBpConcat(WindowTask):
             self.shapes = {self.kinds[0]: self.shapes[self.kinds[0]]}
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        """Store the three signals in the form that each encoding needs."""
         signals = self.signals(windows)
         arrays: dict[str, np.ndarray] = {}
         for encoding in dict.fromkeys(self.part_encodings):
@@ -134,7 +131,7 @@ class VgtlBpConcat(WindowTask):
 
 
 class Concatenation(Method):
-    """It can build on finished runs."""
+    """The method that can build on finished runs."""
 
     def configure(self, config: FrozenConfigDict, chosen: Collection[str], trust_code: bool) -> FrozenConfigDict:
         """Take the networks and their encodings from `model.runs`. With no `data.name`, take the data and task too."""

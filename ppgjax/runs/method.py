@@ -89,10 +89,8 @@ def method_of(metrics: Metrics) -> Method:
 
 
 def make_task(config: ConfigDict, trust_code: bool = False) -> Task:
-    """Build the task that a config names."""
     return find_method(config.task.name).make_task(complete(config), trust_code)
 
 
 def estimator_class(task: Task) -> type[Estimator]:
-    """Find the kind of estimator that fits a task."""
     return find_method(task.settings.name).estimator_for(task)

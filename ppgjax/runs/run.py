@@ -167,7 +167,7 @@ class Run:
         refused = ", ".join(f"{count} {flag}" for flag, count in table.quality.value_counts().items() if flag != "ok")
         clauses = [f"{len(usable)} of {len(table)} windows usable" + (refused and f" ({refused})")]
         if len(usable):
-            clauses += [target.describe(usable) for target in self._estimator.targets]
+            clauses += [each.describe(usable) for each in self._estimator.targets if not isinstance(each, Waveform)]
             clauses += self._estimator.task.describe(usable)
         return "; ".join(filter(None, clauses))
 

@@ -42,5 +42,4 @@ def check_own_network(config: ConfigDict) -> None:
 
 
 def check_backbone(name: str) -> None:
-    """Raise InputError unless an image network of this name exists."""
     look_up(BACKBONES, name, "backbone")

@@ -48,7 +48,6 @@ def pair_at_random(examples: Iterable[Example], recording: Recording, changes: S
 
 
 def prepare_partners(windows: Sequence[Window]) -> dict[str, np.ndarray]:
-    """Record where each window's partner lies."""
     return {PARTNER: np.array([each.partner if isinstance(each, Paired) else 0 for each in windows], np.int32)}
 
 

@@ -142,7 +142,7 @@ class Preprocessing(ABC):
             yield window, labels if isinstance(labels, str) else known | labels
 
     def set_up_worker(self) -> None:
-        """Set up a process that does nothing but prepare. Fresh memory for each long array would double its time."""
+        """Have a process that only prepares examples reuse its memory, which halves its time on long arrays."""
         reuse_freed_memory()
 
     def sealed(self) -> "Preprocessing":

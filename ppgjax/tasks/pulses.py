@@ -46,11 +46,9 @@ class PulseTask(Task):
     no_windows = "no whole pulse was found; check the sampling rate and the channel"
 
     def cut(self, stretch: Window) -> list[Window]:
-        """Cut a stretch into pulses."""
         return [stretch.part(onset, end) for onset, _, end in find_beats(stretch.signals["ppg"], stretch.fs).tolist()]
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read the person's age in years."""
         age = read_number(recording, window, "age")
         # Some sets write -1 for an unknown age, and MIMIC writes 300 for anyone over 89.
         return {"age": age} if 0 <= age <= OLDEST_YEARS else "impossible age"

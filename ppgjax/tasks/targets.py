@@ -79,7 +79,6 @@ class Number:
         return 1 if self.penalty else 0
 
     def encode(self, labels: pd.Series) -> Float[np.ndarray, " n"]:
-        """Standardise labels."""
         return ((labels.to_numpy(float) - self.mean) / self.scale).astype(np.float32)
 
     def loss(self, output: Float[Array, "n members"], encoded: Float[Array, " n"]) -> Float[Array, " n"]:
@@ -91,7 +90,6 @@ class Number:
         return {self.name: output[:, 0].astype(float) * self.scale + self.mean}
 
     def describe(self, estimates: pd.DataFrame) -> str:
-        """Sum up a prediction by its median and quartiles."""
         name = self.name if self.name in estimates else self.name.removesuffix(CHANGE)
         low, median, high = estimates[name].quantile([0.25, 0.5, 0.75])
         return f"median {name} {median:.4g} {self.unit}".strip() + f" (quartiles {low:.4g} to {high:.4g})"
@@ -142,7 +140,6 @@ class Category:
 
     @property
     def probability_columns(self) -> list[str]:
-        """The name of each class's column in a table of estimates."""
         return [f"{self.name}_p_{name}" for name in self.classes]
 
     def encode(self, labels: pd.Series) -> Int[np.ndarray, " n"]:
@@ -158,7 +155,6 @@ class Category:
         return jnp.where(encoded < 0, 0.0, loss)
 
     def decode(self, output: Float[np.ndarray, "n classes"]) -> dict[str, np.ndarray]:
-        """Read logits as classes."""
         return self.from_probabilities(scipy.special.softmax(output.astype(float), axis=1))
 
     def from_probabilities(self, probabilities: Float[np.ndarray, "n classes"]) -> dict[str, np.ndarray]:
@@ -200,11 +196,9 @@ class Waveform:
 
     @property
     def size(self) -> int:
-        """How many outputs the network has for it: one a sample."""
         return self.samples
 
     def encode(self, labels: Float[np.ndarray, "n samples"]) -> Float[np.ndarray, "n samples"]:
-        """Scale reference waveforms."""
         return ((labels - self.offset) / self.scale).astype(np.float32)
 
     def loss(self, output: Array | Sequence[Array], encoded: Float[Array, "n samples"]) -> Float[Array, " n"]:
@@ -222,12 +216,7 @@ class Waveform:
         return total
 
     def decode(self, output: Float[np.ndarray, "n samples"]) -> dict[str, list[np.ndarray]]:
-        """Undo the scaling."""
         return {self.name: list(output * self.scale + self.offset)}
-
-    def describe(self, estimates: pd.DataFrame) -> str:
-        """Say nothing: a prediction's summary gives the numbers that are derived from a waveform."""
-        return ""
 
 
 def _block_means(x: Float[Array, "n samples"], block: int, count: int) -> Float[Array, "n count"]:
@@ -251,5 +240,4 @@ def to_json(target: Target) -> dict[str, Any]:
 
 
 def from_json(stored: dict[str, Any]) -> Target:
-    """Read a target back."""
     return KINDS[stored["kind"]](**{key: value for key, value in stored.items() if key != "kind"})

@@ -64,7 +64,6 @@ class WindowTask(Task):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The PPG, and the ECG if `task.channels` has it."""
         return ("ppg", "ecg") if "ecg" in self.settings.channels else ("ppg",)
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
@@ -72,11 +71,9 @@ class WindowTask(Task):
         return labels.channels_for(recording, self.settings.targets)
 
     def cut(self, stretch: Window) -> list[Window]:
-        """Low-pass the stretch at `task.lowpass_hz`, and cut it."""
         return stretch.smoothed(self.settings.lowpass_hz).tile(self.settings.samples)
 
     def flags(self, recording: Recording, windows: Sequence[Window]) -> list[str]:
-        """Judge the input signals as `task.screen` says."""
         if self.settings.screen == "paper":
             ppg = paper_rules(recording, windows, ["ppg"], self.settings)
         else:
@@ -106,7 +103,6 @@ class WindowTask(Task):
         return found | {name: f"{found[name]:.15g}" for name in codes}
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate each of `task.targets`, as a number or a class."""
         return fit_targets(training, self.settings.targets, self.config.train.loss)
 
     def signals(self, windows: Sequence[Window]) -> Float[np.ndarray, "windows channels samples"]:

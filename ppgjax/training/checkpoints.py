@@ -152,7 +152,7 @@ def _restore(path: Location, shapes: Any) -> tuple[Any, dict[str, Any]]:
             arrays, facts = _read_arrays(local / "arrays"), json.loads((local / "facts" / "metadata").read_bytes())
         if facts.pop("checksum") != _checksum(arrays):
             raise ValueError("its checksum is wrong")
-        tree = _shaped_like(shapes, arrays) if shapes else _as_weights(arrays)
+        tree = _shaped_like(shapes, arrays) if shapes else as_weights(arrays, ".")
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"{path} is damaged ({_first_line(error)}); copy the run again, or train anew in another --workdir"
@@ -183,11 +183,12 @@ def _shaped_like(shapes: Any, arrays: dict[str, np.ndarray]) -> Any:
     return jax.tree.unflatten(structure, [arrays[name] for name in wanted])
 
 
-def _as_weights(arrays: dict[str, np.ndarray]) -> Weights:
+def as_weights(arrays: dict[str, np.ndarray], separator: str) -> Weights:
+    """Sort arrays into "params" and "stats", with which their names begin."""
     weights: Weights = {"params": {}, "stats": {}}
     for path, array in arrays.items():
-        kind, _, name = path.partition(".")
-        weights[kind][name] = array
+        kind, _, name = path.partition(separator)
+        weights.setdefault(kind, {})[name] = array
     return weights
 
 

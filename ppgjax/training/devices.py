@@ -35,7 +35,6 @@ def describe() -> dict[str, Any]:
 
 
 def in_words() -> str:
-    """Return the devices as a phrase for the log."""
     return "{count} × {kind} ({platform}) in {processes} process(es)".format(**describe())
 
 

@@ -24,7 +24,7 @@ from ppgjax.training.model import Model, Weights
 from ppgjax.training.optimizers import backbone_shares, learning_rates
 from ppgjax.training.progress import Progress
 from ppgjax.training.step import averaged, first_state, make_step, placed_state
-from ppgjax.training.subset import Batches, Subset
+from ppgjax.training.subset import Subset
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +49,8 @@ class Trainer:
         model: Model,
         train: ConfigDict,
         seed: int,
-        training: Batches,
-        validation: Batches,
+        training: Subset,
+        validation: Subset,
         held_out: bool,
         workdir: Location,
         check_lock: Callable[[], None],
@@ -82,7 +82,6 @@ class Trainer:
         return bool(restored)
 
     def start(self, weights: Weights) -> None:
-        """Begin at step 0."""
         self.state, self.progress = placed_state(self.train, weights), Progress()
 
     @property
@@ -95,7 +94,6 @@ class Trainer:
         self.clock = time.monotonic()
         if self.model.stacked and not self.progress.finished(self.train):
             for subset in (self.training, self.validation):
-                assert isinstance(subset, Subset), "a stacked network needs the subsets of a Dataset"
                 model, weights = self.model, self.state["weights"]
                 subset.freeze(model.in_batches(model.frozen_features, weights, subset.inputs, subset.positions))
         with Interrupts() as interrupts:

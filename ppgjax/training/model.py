@@ -25,7 +25,6 @@ Pure = Callable[[Weights, Mapping[str, Array]], Any]
 
 
 def weights_of(network: nnx.Module) -> Weights:
-    """Take a network's arrays out of it."""
     weights: Weights = {"params": {}, "stats": {}}
     for path, variable in nnx.to_flat_state(nnx.state(network)):
         if not isinstance(variable, nnx.Intermediate):
@@ -35,7 +34,6 @@ def weights_of(network: nnx.Module) -> Weights:
 
 
 def in_backbone(name: str) -> bool:
-    """Tell the backbone's arrays from those of the heads."""
     return "backbone" in name.split(".")
 
 
@@ -102,7 +100,6 @@ class Model:
         return _cast((outputs, weights_of(network)["stats"]), jnp.float32)
 
     def losses(self, outputs: Sequence[Any], labels: Sequence[Any], validating: bool = False) -> Array:
-        """Compute the task's loss, one number an example."""
         return self.task.losses(self.targets, outputs, labels, validating)
 
     def in_batches(self, method: Pure, weights: Weights, fetch: Fetch, rows: np.ndarray) -> Iterator[Any]:

@@ -40,7 +40,6 @@ class Progress:
 
     @property
     def flat_epochs(self) -> int:
-        """How many epochs have passed since the best one."""
         return len(self.history) - self.best_epoch
 
     def end_epoch(

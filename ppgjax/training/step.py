@@ -27,7 +27,6 @@ PRECISIONS = {
 
 
 def first_state(train: ConfigDict, weights: Weights) -> State:
-    """Make the state that training starts from."""
     state = {"weights": weights, "optimizer": make_optimizer(train, train.learning_rate).init(weights["params"])}
     return state | {"average": jax.tree.map(jnp.copy, weights)} if train.average else state
 

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,6 @@ from ppgjax.tasks.targets import Target, Waveform
 from ppgjax.training.model import FROZEN
 
 
-class Batches(Protocol):
-    """What the trainer reads of a subset. `Subset` says what each member does."""
-
-    positions: np.ndarray
-
-    def inputs(self, positions: np.ndarray) -> Batch: ...
-    def labels(self, positions: np.ndarray, inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]: ...
-    def batch(self, positions: np.ndarray) -> Batch: ...
-
-
 class Subset:
     """Some examples, addressed by their position in a table."""
 
@@ -30,15 +19,15 @@ class Subset:
         self.positions = np.arange(len(table))
         self._fetch, self._rows, self._targets = fetch, table.index.to_numpy(), targets
         self._labels = {t.name: t.encode(table[t.name]) for t in targets if not isinstance(t, Waveform)}
-        self._features: np.ndarray | None = None
+        self._frozen: np.ndarray | None = None
 
     def inputs(self, positions: np.ndarray) -> Batch:
         """Read the arrays of the examples at these positions, or their frozen features if there are any."""
-        if self._features is None:
+        if self._frozen is None:
             return self._fetch(self._rows[positions])
         references = [target.name for target in self._targets if isinstance(target, Waveform)]
         stored = self._fetch(self._rows[positions]) if references else {}
-        return {FROZEN: self._features[positions]} | {name: stored[name] for name in references}
+        return {FROZEN: self._frozen[positions]} | {name: stored[name] for name in references}
 
     def labels(self, positions: np.ndarray, inputs: Mapping[str, np.ndarray]) -> list[np.ndarray]:
         """Give each target's encoded labels at these positions. A waveform's are among the `inputs`."""
@@ -48,7 +37,6 @@ class Subset:
         ]
 
     def batch(self, positions: np.ndarray) -> Batch:
-        """Read the "inputs" and "labels" of the examples at these positions."""
         inputs = self.inputs(positions)
         return {"inputs": inputs, "labels": self.labels(positions, inputs)}
 
@@ -58,4 +46,4 @@ class Subset:
             for batch in features:
                 file.write(batch.tobytes())
             file.flush()
-            self._features = np.asarray(np.memmap(file, batch.dtype, "r")).reshape(-1, *batch.shape[1:])
+            self._frozen = np.asarray(np.memmap(file, batch.dtype, "r")).reshape(-1, *batch.shape[1:])

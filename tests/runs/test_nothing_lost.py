@@ -37,7 +37,7 @@ def test_another_config_never_overwrites_results(tiny, tiny_run, folder, deleted
 
 def test_without_the_latest_checkpoint_a_finished_run_stays_as_it_is(tiny, tiny_run, folder):
     shutil.rmtree(folder / "checkpoints/latest")
-    with pytest.raises(InputError, match="cannot train on"):
+    with pytest.raises(InputError, match="cannot be trained further"):
         ppgjax.train(tiny(train__epochs=3), folder)
     assert ppgjax.train(tiny(), folder).metrics == tiny_run.metrics
     assert results(folder) == results(tiny_run.folder)

@@ -26,7 +26,7 @@ def test_an_unused_gpu_and_a_bare_config_on_a_cpu_are_named(tmp_path, monkeypatc
     devices.announce("vgtl_bp:paper_cpu", True)
     assert "warning" not in [record.levelname.lower() for record in caplog.records]
     devices.announce("vgtl_bp:ppg_only", True)
-    assert "--config=vgtl_bp:cpu" in caplog.text
+    assert "can be slow on a CPU; if an epoch takes too long, use a GPU or TPU, or --config=vgtl_bp:cpu" in caplog.text
     (tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho 'GPU 0: Tesla T4'")
     (tmp_path / "nvidia-smi").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))

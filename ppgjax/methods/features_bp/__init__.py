@@ -76,19 +76,18 @@ FIELDS = (
         for learner in learners
     ),
 )
-# It takes no steps, and estimates in batches.
+# The ensemble is not trained in steps. Of `train` it reads only the batch size, for estimating.
 IGNORES = ("data.ecg", "calibration.head_penalty", *(field.name for field in TRAIN if field.name != "train.batch_size"))
 
 
 class FeatureEnsemble(Method):
-    """Its ensemble can take other runs as members."""
+    """The method whose ensemble can take other runs as members."""
 
     def configure(self, config: FrozenConfigDict, chosen: Collection[str], trust_code: bool) -> FrozenConfigDict:
         """Tie the config to the runs of `task.runs`, as they are now."""
         return frozen(config, stacking.pinned_fields(config))
 
     def make_task(self, config: FrozenConfigDict, trust_code: bool) -> FeaturesBp:
-        """Open those runs for the task."""
         return FeaturesBp(config, stacking.base_models(config, trust_code))
 
 

@@ -38,7 +38,7 @@ class EnsembleEstimator(Estimator):
         if resuming.is_fitted(self.folder):
             self.restore()
             return
-        self._begin(splits)
+        resuming.begin(self.folder, self.manifest, splits)
         start, train = time.monotonic(), undersampled(splits.train, self.config.thinning, self.config.seed)
         inputs = self.reader(splits.examples.inputs)(train.index.to_numpy())
         if self.config.task.runs:
@@ -65,7 +65,6 @@ class EnsembleEstimator(Estimator):
         return cast(FeaturesBp, task).features(inputs).to_numpy()
 
     def embed(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give the features that the model reads."""
         return self.task.features(self.task.prepare(windows)).to_numpy()
 
     def personal_data(self) -> list[str]:

@@ -69,7 +69,6 @@ class FeaturesBp(Task):
         return {"task.seconds": seconds, "task.targets": _lower(settings.targets), "task.extra": _lower(settings.extra)}
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
-        """Use the arterial pressure if there is one and a target needs it."""
         return channels_for(recording, self.settings.targets)
 
     def cut(self, stretch: Window) -> list[Window]:
@@ -86,7 +85,6 @@ class FeaturesBp(Task):
         ]
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
-        """Read the numbers of `task.targets`."""
         self._known(recording)  # A label in the wrong form skips this recording, and not the whole data set.
         labels: dict[str, Any] = {name: read_number(recording, window, name) for name in self.settings.targets}
         return labels if plausible(labels, self.settings) else "pressure limits"
@@ -129,7 +127,6 @@ class FeaturesBp(Task):
         return {"columns": (*columns, *self.settings.extra)}
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate each of `task.targets`."""
         return [Number.fit(training[name], None) for name in self.settings.targets]
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:
@@ -137,7 +134,6 @@ class FeaturesBp(Task):
         return inputs["features"]
 
     def describe(self, estimates: pd.DataFrame) -> list[str]:
-        """Say what was missing."""
         missing = dict.fromkeys(" ".join(estimates.missing).split())
         return [f"typical training values stand in for what is missing: {', '.join(missing)}"] if missing else []
 

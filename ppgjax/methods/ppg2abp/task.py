@@ -104,7 +104,6 @@ class Ppg2Abp(Task):
         return round(self.settings.seconds * self.settings.fs)
 
     def reference_channels(self, recording: Recording) -> tuple[str, ...]:
-        """Require the arterial pressure."""
         return ("abp",)
 
     def cut(self, stretch: Window) -> list[Window]:
@@ -159,7 +158,6 @@ class Ppg2Abp(Task):
         return table
 
     def notes(self, table: pd.DataFrame) -> list[str]:
-        """Give the range of the records' delays, and say how they were removed."""
         if not self.settings.longest_delay:
             return []
         remedy = "Each record's pressure is aligned with its own PPG." if self.by_record else "One delay serves all."
@@ -224,7 +222,6 @@ class Ppg2Abp(Task):
         return pressures | {"rescaled": self._is_foreign(inputs["ppg"])}
 
     def describe(self, estimates: pd.DataFrame) -> list[str]:
-        """Say how many segments were rescaled."""
         count = int(estimates.rescaled.sum())
         return [f"{count} rescaled, as the PPG is not in the units of the training data"] if count else []
 

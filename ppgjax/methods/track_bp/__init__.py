@@ -31,7 +31,7 @@ from ppgjax.tasks.targets import Target
 
 
 class Tracking(Method):
-    """It is scored on several schedules of readings. The graph variant's first stage is an ordinary network."""
+    """The tracker is scored on several schedules of readings. Its graph variant trains an ordinary network first."""
 
     def configure(self, config: FrozenConfigDict, chosen: Collection[str], trust_code: bool) -> FrozenConfigDict:
         """A user's features are cached with the examples, so they must be named in the section `task`."""
@@ -40,11 +40,9 @@ class Tracking(Method):
         return frozen(config, {"task.features": config.tracking.features})
 
     def make_task(self, config: FrozenConfigDict, trust_code: bool) -> Task:
-        """Build the task of the tracker, or of its first stage."""
         return BeatPairs(config) if config.tracking.network_only else TrackBp(config)
 
     def estimator_for(self, task: Task) -> type[Estimator]:
-        """Choose likewise."""
         return NeuralEstimator if isinstance(task, BeatPairs) else TrackerEstimator
 
     def score(
@@ -69,7 +67,7 @@ class Tracking(Method):
         return report.sections(metrics, predictions)
 
     def finish_final(self, final: Location, folds: Sequence[Location], pooled: Metrics) -> Metrics:
-        """Describe its intervals by how the folds' did. It can have enough people for them where the folds had not."""
+        """Use the folds' intervals, or the final model's own where the folds had too few people to fit any."""
         own = read_json(final / run_folder.VALIDATION)["intervals"]
         return {"intervals": {name: x if x["half_width"] else own[name] for name, x in pooled["intervals"].items()}}
 

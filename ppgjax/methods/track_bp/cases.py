@@ -120,7 +120,7 @@ class Bench:
         return [*cases, Case(self._settings.score_minutes, POOR_CUFF_MMHG)]
 
     def _with_alarms(self, table: pd.DataFrame) -> dict[str, Case]:
-        """Episodes of low pressure show only on an arterial line."""
+        """The cases in which alarms are scored. Only an arterial line shows the episodes that they need."""
         return {"main": self._main(table), "usual": USUAL_FOR_ALARMS} if table[FROM_LINE].any() else {}
 
     def _estimates(self, table: pd.DataFrame, features: np.ndarray, case: Case) -> Methods:

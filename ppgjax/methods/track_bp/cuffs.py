@@ -15,10 +15,8 @@ WILD_SHARE, WILD_MMHG = 0.01, 30.0  # So many readings err by this much more (SD
 DOUBT_MMHG = 30.0  # A reading that lies further than this from the estimate is doubted.
 # A model is told that such a reading lies only so far off, and that its SD is this share of the whole distance.
 DOUBTED_MMHG, DOUBTED_SHARE = 25.0, 0.4
-OUTDATED_ERROR, MISSING_ERROR = (
-    25.0,
-    100.0,
-)  # The SDs of the readings before a jump, and of a mean that is not given.
+OUTDATED_ERROR = 25.0  # The SD of the readings from before a jump in pressure.
+MISSING_ERROR = 100.0  # The SD of a mean pressure that the cuff did not give.
 REFERENCE_SECONDS = 300.0  # The pulse that goes with a reading must lie this near to it.
 
 

@@ -38,7 +38,7 @@ from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import migrations, resuming, run_folder
 from ppgjax.signal.filters import resample
 from ppgjax.tasks.base import Task
-from ppgjax.training import devices, mesh
+from ppgjax.training import checkpoints, devices, loop, mesh
 from ppgjax.training.model import Model, Weights
 
 NEEDS_CUFF = "this run needs a table of cuff readings, not a profile; give one with --cuff, or cuff= in Python"
@@ -56,8 +56,6 @@ class TrackerEstimator(Estimator):
 
     def fit(self, splits: Splits, frozen: Sequence[Location], check_lock: Callable[[], None]) -> None:
         """Train, and then fit the intervals' widening and the alarms' thresholds."""
-        from ppgjax.training import checkpoints, loop  # A prediction should not wait for Orbax.
-
         config, settings, is_fitted = self.config, self.config.tracking, resuming.is_fitted(self.folder)
         if is_fitted and run_folder.Manifest.load(self.folder).config.train.epochs == config.train.epochs:
             self.restore()
@@ -86,7 +84,7 @@ class TrackerEstimator(Estimator):
                 resuming.check_same_epochs(config, self.folder)
             trainer.start(model.initial_weights(trainer.first_key, training.first_constants(table, features)))
         if not trainer.progress.finished(config.train):
-            self._begin(splits)
+            resuming.begin(self.folder, self.manifest, splits)
         progress = trainer.fit()
         if is_fitted and resuming.is_fitted(self.folder):  # It had stopped early, so more epochs change nothing.
             self.restore()
@@ -128,7 +126,6 @@ class TrackerEstimator(Estimator):
         return self._bench.test(*self._examples(splits, splits.test), self.manifest.fitted.get("thresholds", {}))
 
     def check_request(self, profile: Profile | None, cuff: Cuff) -> None:
-        """Refuse a profile."""
         if profile is not None:
             raise InputError(NEEDS_CUFF)
         if cuff.table is None and (cuff.start is not None or cuff.columns is not None):
@@ -147,7 +144,7 @@ class TrackerEstimator(Estimator):
         return table
 
     def monitor(self, fs: float, cuff: Cuff) -> Monitor:
-        """Make a monitor. A simulated person goes through another first, so that no push waits for a compilation."""
+        """Make a monitor. A throwaway one first follows a simulated person, so that no push waits for a compilation."""
         trial, seconds = self._monitor(fs, cuff), self.config.task.seconds
         if not self.config.task.features:  # A user's function may need channels that are not simulated.
             person = simulate(0, 0, seconds + 1)
@@ -157,11 +154,9 @@ class TrackerEstimator(Estimator):
         return self._monitor(fs, cuff)
 
     def step_to_export(self) -> Step:
-        """Give the tracker's step from features to pressures."""
         return Step(self._step, self._example(1))
 
     def card(self) -> CardWords:
-        """Show the readings in the example, and describe the export."""
         return CardWords(arguments=', cuff="cuff.csv"', on_export=ON_EXPORT)
 
     @staticmethod
@@ -177,7 +172,7 @@ class TrackerEstimator(Estimator):
         return own if self.config.tracking.shape else own[:, 1:]
 
     def inputs(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give what `encode` does."""
+        """Give the images of the median beats or, without a network for those, the features."""
         if not (model := self._features.model):
             return self.embed(windows)
         return self._features.over(model.encode, self._preparing(windows), np.arange(len(windows)))
@@ -190,12 +185,10 @@ class TrackerEstimator(Estimator):
         return module
 
     def illustrate(self, fetch: Fetch, rows: np.ndarray) -> np.ndarray | None:
-        """Draw the examples' images, if a network reads them."""
         return np.asarray(jax.jit(self.task.encode)(fetch(rows))) if self.config.tracking.network else None
 
     def _load_weights(self) -> dict[str, Any]:
-        if not (self.metrics or (self.folder / run_folder.VALIDATION).exists()):
-            run_folder.check_finished(self.folder)
+        run_folder.check_fitted(self.folder)
         return unflatten_dict(migrations.upgrade_tracker(run_folder.load_fitted(self.folder), self.config), sep="/")
 
     def _raw_estimates(self, read: Fetch, rows: np.ndarray) -> Batches:

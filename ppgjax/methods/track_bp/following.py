@@ -116,7 +116,7 @@ class Follower:
             reading.pulse = None if place is None else self._pulses[place].copy()
 
     def _take(self, reading: Reading) -> None:
-        """Hold a new reading against the estimate of its moment, and keep it."""
+        """Compare a new reading with the estimate for its moment, and keep it."""
         self._find_pulse(reading, reading.time - self._limits.seconds + ROUNDING_SECONDS)
         earlier = self._usable_readings
         if earlier and reading.time - earlier[0].time <= 60 * self._limits.longest_minutes:

@@ -116,7 +116,7 @@ def basis(trust: np.ndarray) -> np.ndarray:
 
 
 def _channels(samples: ArrayLike | Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
-    """Copies, since the caller may fill its buffer again."""
+    """Check the samples, and copy them, since the caller may fill its buffer again."""
     given = samples if isinstance(samples, Mapping) else {"ppg": samples}
     try:
         channels = {name: np.array(x, float, ndmin=1) for name, x in given.items()}

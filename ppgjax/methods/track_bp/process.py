@@ -166,7 +166,6 @@ def to_modelled(pressures: Float[Array, "... 3"]) -> Float[Array, "... 3"]:
 
 
 def from_modelled(modelled: Float[Array, "... 3"]) -> Float[Array, "... 3"]:
-    """Undo `to_modelled`."""
     pulse, dbp, share = jnp.exp(modelled[..., 0]), jnp.exp(modelled[..., 1]), jnp.clip(modelled[..., 2], 0.1, 0.7)
     return jnp.stack([dbp + pulse, dbp, dbp + share * pulse], axis=-1)
 

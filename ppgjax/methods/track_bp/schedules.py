@@ -12,6 +12,7 @@ from ppgjax.errors import InputError
 from ppgjax.methods.track_bp import cuffs
 from ppgjax.methods.track_bp.cuffs import PRESSURES
 from ppgjax.methods.track_bp.task import CUFF, FROM_LINE
+from ppgjax.training.subset import Subset
 
 WINDOWS = 8  # After the latest reading of a schedule.
 EXACT_SHARE = 0.4  # Of the schedules on which the arterial line stands for the cuff. The others get errors.
@@ -20,16 +21,16 @@ BRIEF_SHARE, BRIEF_READINGS = 0.3, 5  # So many schedules have only a few readin
 RECORD_SECONDS = 1e9  # Recordings are laid this far apart on one clock, so that one search serves all.
 
 
-class Schedules:
-    """Schedules of many kinds, so that one model serves any, as batches for the trainer.
+class Schedules(Subset):
+    """A subset whose examples are schedules of readings. They are of many kinds, so that one model serves any.
 
     Args:
         table: The examples, in order of record and start, each with its `end` in seconds.
-        features: Theirs, as (examples, 2, features).
+        features: Their features, as (examples, 2, features).
         settings: The config's `tracking` section.
 
     Attributes:
-        subjects: Whose each schedule is.
+        subjects: The subject of each schedule.
     """
 
     def __init__(
@@ -97,13 +98,9 @@ class Schedules:
         """Give the true pressures of their windows, and the minutes from the latest reading to each."""
         return [x[positions % len(self.subjects)] for x in (self._truth, self._arrays["minutes"])]
 
-    def batch(self, positions: np.ndarray) -> Batch:
-        """Give both."""
-        return {"inputs": self.inputs(positions), "labels": self.labels(positions, {})}
-
 
 def is_truth(table: pd.DataFrame) -> np.ndarray:
-    """Which examples hold the truth: those that the line labels or, in a recording with none of those, the readings."""
+    """Which examples to learn and score on: those from the line or, in a record without one, the cuff."""
     return (table[FROM_LINE] == table.groupby("record")[FROM_LINE].transform("max")).to_numpy()
 
 

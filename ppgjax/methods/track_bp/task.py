@@ -74,7 +74,6 @@ class TrackBp(Task):
         raise TypeError("track_bp cuts a recording with `windows`")
 
     def flags(self, recording: Recording, windows: Sequence[Any]) -> list[str]:
-        """Give the quality that was found when each window was measured."""
         return [window.quality for window in windows]
 
     def label(self, recording: Recording, window: Window) -> Labels | str:
@@ -145,11 +144,9 @@ class TrackBp(Task):
         return {"network": frozen(self.config, own)}
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate SBP, DBP and the mean pressure."""
         return fit_targets(training, PRESSURES, "mae")
 
     def describe(self, estimates: pd.DataFrame) -> list[str]:
-        """Say how many estimates have fallen back on the readings."""
         count = (estimates.basis == "readings alone").sum()
         return [f"{count} from the readings alone, as the pulse is unlike those of training"] if count else []
 
@@ -162,7 +159,6 @@ class TrackBp(Task):
         return jnp.concatenate([encodings.draw_images({array: x}, drawn.encoding, drawn) for x in each], axis=3)
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Any:
-        """Build the backbone of `model.name`, with heads."""
         shape = encodings.image_shape(self.settings.encoding, self._drawn, any_channels=False)
         return networks.with_heads(self, self.config.model.name, targets, rngs, shape)
 
@@ -201,15 +197,12 @@ class BeatPairs(TrackBp):
     """The graph variant's first stage: a network estimates the change of pressure between two windows' images."""
 
     def targets(self, training: pd.DataFrame) -> list[Target]:
-        """Estimate the changes of SBP and DBP."""
         return fit_targets(training, ["sbp" + labels.CHANGE, "dbp" + labels.CHANGE], self.config.train.loss)
 
     def describe(self, estimates: pd.DataFrame) -> list[str]:
-        """Add nothing."""
         return []
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Read each window and its partner."""
         return pairs.read_pairs(fetch, rows)
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Siamese:
@@ -232,7 +225,7 @@ def _check(config: ConfigDict) -> None:
     if task.seconds < SHORTEST_WINDOW_SECONDS:
         raise InputError(f"task.seconds must be at least {SHORTEST_WINDOW_SECONDS:g}, to hold several beats")
     if not (tracking.shape or tracking.network):
-        raise InputError("track_bp has nothing to read; set tracking.shape or tracking.network to true")
+        raise InputError("track_bp would have no features; set tracking.shape or tracking.network to true")
     if tracking.score_minutes * 60 < 2 * task.seconds:
         raise InputError("tracking.score_minutes must hold two windows or more; raise it")
     if tracking.image_step > task.samples // 8:

@@ -35,18 +35,16 @@ USUAL_WIDENING, WIDENING_SUBJECTS = 1.1, 5
 
 
 class Learning(TrackBp):
-    """The task as the trainer sees it: a batch of schedules goes to the `Tracker` as it is."""
+    """The task as the trainer sees it: each batch of schedules goes to the `Tracker` unchanged."""
 
     def __init__(self, config: ConfigDict, features: int, penalty: float = 1.0) -> None:
         super().__init__(config)
         self.features, self.penalty = features, penalty
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Any:
-        """Change nothing."""
         return inputs
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Tracker:
-        """Build the tracker round our process, or round the user's module."""
         return Tracker(self.features, look_up({"": Process}, self.config.tracking.model, "tracking.model"), rngs)
 
     def losses(

@@ -5,7 +5,6 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -33,7 +32,6 @@ from ppgjax.tasks.base import Arrays, Task
 from ppgjax.tasks.labels import cuff_pressures
 from ppgjax.tasks.preprocessing import CAMERA
 from ppgjax.tasks.targets import Number, Target, Waveform
-from ppgjax.training import devices, mesh
 from ppgjax.training.dataset import Dataset
 
 Batches = Iterator[tuple[pd.DataFrame, Arrays]]
@@ -289,10 +287,3 @@ class Estimator(ABC):
             return {name: array[places] for name, array in arrays.items()}
 
         return prepare
-
-    def _begin(self, splits: Splits) -> None:
-        """Store all that is known before training, and remove any earlier scores."""
-        manifest, pretraining = replace(self.manifest, devices=devices.describe()), splits.pretraining
-        inherited = [pretraining.examples, pretraining.fingerprints] if pretraining else []
-        fingerprints = splits.examples.signal_fingerprints
-        mesh.on_leader(lambda: run_folder.begin(self.folder, manifest, splits.table, fingerprints, inherited))

@@ -56,7 +56,7 @@ class NeuralEstimator(Estimator):
                 return
             trainer.start(self._first_weights(trainer.first_key, frozen, splits))
         if not trainer.progress.finished(config.train):
-            self._begin(splits)
+            resuming.begin(self.folder, self.manifest, splits)
         progress = trainer.fit()
         self.restore()
         if not resuming.is_fitted(self.folder):
@@ -68,18 +68,15 @@ class NeuralEstimator(Estimator):
         return np.concatenate(self._over(self.model.embed, windows))
 
     def inputs(self, windows: Sequence[Window]) -> np.ndarray:
-        """Give the encoded windows."""
         return np.concatenate(self._over(self.model.encode, windows))
 
     def hidden(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        """Give what each target's last layer reads, as (windows, units)."""
         if not self.model.has_heads:
             return super().hidden(windows)
         by_target = zip(self.model.targets, zip(*self._over(self.model.hidden, windows), strict=True), strict=True)
         return {target.name: np.concatenate(batches).astype(float) for target, batches in by_target}
 
     def network(self) -> Any:
-        """Give the trained module, set for evaluation."""
         network = self.model.network(self.weights)
         network.eval()
         return network

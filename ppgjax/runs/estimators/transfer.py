@@ -64,10 +64,7 @@ def best_weights(folder: Location, shapes: Weights | None = None) -> Weights:
     """Load the weights of a run or a shared model. They must fit the `shapes`, if those are given."""
     if not shared_folder.is_shared(folder):
         return checkpoints.restore_best(folder / "checkpoints", shapes)
-    weights: Weights = {"params": {}, "stats": {}}
-    for path, array in shared_folder.load_arrays(folder).items():
-        kind, _, name = path.partition("/")
-        weights.setdefault(kind, {})[name] = array
+    weights = checkpoints.as_weights(shared_folder.load_arrays(folder), "/")
     if shapes and jax.tree.map(lambda x: x.shape, weights) != jax.tree.map(lambda x: x.shape, shapes):
         raise InputError(f"the weights in {folder} do not fit the network of its config.json; copy the model again")
     return mesh.replicate(weights)

@@ -1,7 +1,8 @@
-"""Whether a config may go on with the run that a folder holds."""
+"""Beginning a run in a folder, and whether a config may go on with the run that a folder holds."""
 
 import logging
 from collections.abc import Collection
+from dataclasses import replace
 
 from ml_collections import ConfigDict, FrozenConfigDict
 
@@ -9,11 +10,13 @@ from ppgjax import config as configs
 from ppgjax.config.declarations import declared
 from ppgjax.data.examples import data_fingerprint
 from ppgjax.data.sources import Source
+from ppgjax.data.splits import SUBSETS
 from ppgjax.errors import InputError
-from ppgjax.io.paths import Location, files_under
+from ppgjax.io.paths import Location, files_under, write
 from ppgjax.runs.splitting.splits import Splits
 from ppgjax.runs.store import migrations, run_folder, shared_folder
-from ppgjax.training import mesh
+from ppgjax.runs.store.files import write_json
+from ppgjax.training import devices, mesh
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +37,25 @@ def earlier_run(folder: Location) -> run_folder.Manifest | None:
     if _has_results(folder) and not files_under(folder / "checkpoints"):
         raise InputError(f"{folder} is finished, but its checkpoints are gone; {PUT_BACK}")
     return earlier if (folder / "checkpoints").exists() else None
+
+
+def begin(folder: Location, manifest: run_folder.Manifest, splits: Splits) -> None:
+    """Write all that is known before training, and remove what marks an earlier run as finished."""
+    table, fingerprints = splits.table, splits.examples.signal_fingerprints
+    learnt = fingerprints[fingerprints.subject.isin(table.subject[table.part != "test"])]
+    tables = {"examples.parquet": table, run_folder.FINGERPRINTS: learnt}
+    if people := splits.pretraining:
+        tables |= zip(run_folder.INHERITED, (people.examples, people.fingerprints), strict=True)
+
+    def write_files() -> None:
+        for name in (*RESULTS, *run_folder.INHERITED):
+            (folder / name).unlink(missing_ok=True)
+        write_json(folder / "splits.json", {part: sorted(set(table.subject[table.part == part])) for part in SUBSETS})
+        for name, rows in tables.items():
+            write(folder / name, rows.to_parquet(index=False))
+        replace(manifest, devices=devices.describe()).save(folder)
+
+    mesh.on_leader(write_files)
 
 
 def _has_results(folder: Location) -> bool:
@@ -79,16 +101,16 @@ def check_config(config: FrozenConfigDict, earlier: run_folder.Manifest | None, 
 
 
 def check_same_epochs(config: FrozenConfigDict, folder: Location) -> None:
-    """Raise InputError if a finished run is to train on, although it has no checkpoint to resume from."""
+    """Raise InputError if a finished run is given other epochs, although it has no checkpoint to resume from."""
     if config.train.epochs != run_folder.Manifest.load(folder).config.train.epochs:
         raise InputError(
-            f"{folder} cannot train on, as checkpoints/latest is gone; put it back from a copy, or start another "
-            "--workdir from this run with model.weights"
+            f"{folder} cannot be trained further, as checkpoints/latest is gone; put it back from a copy, or start "
+            "another --workdir from this run with model.weights"
         )
 
 
 def same_data(manifest: run_folder.Manifest, source: Source, data: ConfigDict) -> bool:
-    """Compare a data set with the one that a run was trained on."""
+    """Whether a data set is the one that a run was trained on."""
     then = migrations.as_fingerprinted(data, manifest.config, manifest.completed)
     return data_fingerprint(source, then.data, then.task) == manifest.fingerprint
 

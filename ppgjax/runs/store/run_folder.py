@@ -13,7 +13,6 @@ from ml_collections import ConfigDict
 
 from ppgjax import config as configs
 from ppgjax.config.declarations import declared, missing_fields
-from ppgjax.data.splits import SUBSETS
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, children, write
 from ppgjax.registry import names_code
@@ -124,12 +123,11 @@ def _refuse_repeats(folder: Location) -> None:
 
 
 def check_fitted(folder: Location) -> Location:
-    """Raise InputError unless a run has its weights. It need not be tested, as the stages of a trial are not."""
+    """Raise InputError unless a run has its weights. It may be untested, like the stages of a sweep's trial."""
     return folder if (folder / VALIDATION).exists() else check_finished(folder)
 
 
 def check_finished(folder: Location) -> Location:
-    """Raise InputError unless a run has been scored."""
     if not (folder / "metrics.json").exists():
         if (folder / VALIDATION).exists() and folder.name != FINAL:
             raise InputError(
@@ -137,24 +135,6 @@ def check_finished(folder: Location) -> Location:
             )
         raise InputError(f"{folder} is unfinished; run its training command again to resume")
     return folder
-
-
-def begin(
-    folder: Location,
-    manifest: Manifest,
-    table: pd.DataFrame,
-    fingerprints: pd.DataFrame,
-    inherited: Sequence[pd.DataFrame],
-) -> None:
-    """Write all that is known before training, and remove what marks an earlier run as finished."""
-    for name in ("metrics.json", VALIDATION, *INHERITED):
-        (folder / name).unlink(missing_ok=True)
-    learnt = fingerprints[fingerprints.subject.isin(table.subject[table.part != "test"])]
-    write_json(folder / "splits.json", {part: sorted(set(table.subject[table.part == part])) for part in SUBSETS})
-    tables = {"examples.parquet": table, FINGERPRINTS: learnt, **dict(zip(INHERITED, inherited, strict=False))}
-    for name, rows in tables.items():
-        write(folder / name, rows.to_parquet(index=False))
-    manifest.save(folder)
 
 
 def stacked_runs(config: ConfigDict) -> tuple[str, ...]:

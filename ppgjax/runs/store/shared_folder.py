@@ -19,7 +19,6 @@ BASE_MODELS = "base_models"
 
 
 def is_shared(folder: Location) -> bool:
-    """Tell a shared model from a run folder."""
     return (folder / INDEX).is_file()
 
 

@@ -110,7 +110,7 @@ def as_text(trials: Sequence[Trial]) -> str:
     rows = {}
     for setting in table.groupby("setting", sort=False).criterion.mean().sort_values(kind="stable").index:
         own = table[table.setting == setting]
-        cells = {"Error over the baseline's" if first else "Loss": summary.mean_and_sd(own.criterion, 3)}
+        cells = {"Ratio to the baseline" if first else "Loss": summary.mean_and_sd(own.criterion, 3)}
         for target, scores in first.items():
             score, digits = summary.main_score(scores)
             heading = f"{summary.HEADINGS[score]}, {summary.title(target)}"

@@ -11,7 +11,6 @@ Estimates = Float[np.ndarray, "rows targets"]
 
 
 def nest(prefix: str, arrays: Arrays) -> dict[str, np.ndarray]:
-    """Put arrays under a common prefix."""
     return {f"{prefix}.{name}": np.array(array, order="C") for name, array in arrays.items()}
 
 

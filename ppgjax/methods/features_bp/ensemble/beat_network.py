@@ -36,7 +36,6 @@ def fit_resnet(x: Table, y: Estimates, seed: int, *, width: int, steps: int, rat
 
 
 def resnet_estimates(model: Arrays, x: Table) -> Estimates:
-    """Predict with a trained network."""
     _, forward = _network(tuple(model["sizes"].tolist()))
     params = under("params", model)
     inputs = _inputs(model, np.pad(x, ((0, -len(x) % CHUNK), (0, 0))))

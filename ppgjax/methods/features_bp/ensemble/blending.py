@@ -37,7 +37,6 @@ def fit_best(members: Members, y: Estimates, shrinkage: float) -> Arrays:
 
 
 def blend(model: Arrays, members: Members) -> Estimates:
-    """Combine the members' estimates into one."""
     return model["start"] + (members * model["weights"]).sum(axis=1)
 
 

@@ -77,7 +77,6 @@ def fit_ensemble(
 
 
 def ensemble_estimates(model: Arrays, learners: Sequence[str], evidence: Evidence) -> Estimates:
-    """Predict with a fitted ensemble."""
     own = [member_estimates(name, under(name, model), evidence.rows) for name in learners]
     members = _all_members(own, evidence.base_models)
     return _second_level_estimates(model, members, evidence.people)[:, -1]

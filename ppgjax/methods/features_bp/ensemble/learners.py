@@ -25,13 +25,7 @@ BOOSTING_ROWS = 0.5  # The share of the rows that each boosted tree is fitted on
 
 
 class Learner(NamedTuple):
-    """One kind of regression model.
-
-    Attributes:
-        fit: From features, targets, a seed and hyperparameters by keyword, to the fitted arrays.
-        estimate: From those arrays and new features, to estimates.
-        takes_beat: Whether the points of the typical beat are appended to its features.
-    """
+    """One kind of regression model. If it `takes_beat`, the typical beat's points are appended to its features."""
 
     fit: Callable[..., Arrays]
     estimate: Callable[[Arrays, np.ndarray], np.ndarray]

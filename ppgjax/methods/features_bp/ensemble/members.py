@@ -87,7 +87,6 @@ def fit_member(name: str, setting: Setting, preprocessing: Arrays, rows: Rows, y
 
 
 def member_estimates(name: str, model: Arrays, rows: Rows) -> Estimates:
-    """Preprocess rows and predict with one member."""
     return LEARNERS[name].estimate(under("learner", model), _table(name, model, rows))
 
 
