@@ -70,9 +70,9 @@ def _gaussian_process(x: Table, y: Estimates, seed: int, *, noise: float, reach:
     # The kernel is not optimised. The marginal likelihood treats one person's windows as independent, and so would
     # choose a kernel narrow enough to recognise the person.
     x, y = _at_most(rows, x, y, seed)
-    length = _length_scale(x, reach)
-    weights = GaussianProcessRegressor(RBF(length), alpha=noise, optimizer=None).fit(x, y).alpha_.reshape(y.shape)
-    return {"centres": x, "weights": weights, "gamma": np.array([0.5 / length**2]), "start": np.zeros(y.shape[1])}
+    process = GaussianProcessRegressor(RBF(_length_scale(x, reach)), alpha=noise, optimizer=None).fit(x, y)
+    weights, gamma = process.alpha_.reshape(y.shape), np.array([0.5 / process.kernel_.length_scale**2])
+    return {"centres": x, "weights": weights, "gamma": gamma, "start": np.zeros(y.shape[1])}
 
 
 def _mlp(x: Table, y: Estimates, seed: int, *, width: int, penalty: float, steps: int) -> Arrays:
