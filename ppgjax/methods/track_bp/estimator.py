@@ -44,7 +44,7 @@ from ppgjax.training.model import Model, Weights
 NEEDS_CUFF = "this run needs a table of cuff readings, not a profile; give one with --cuff, or cuff= in Python"
 ENCODER = "encoder"  # Among the weights, those of the graph variant's first stage.
 ON_EXPORT = (
-    "A row holds one person's latest readings and one later window, as the manual's page on tracking describes; "
+    "A row holds one person's latest readings and one later window, as the manual describes for `Inputs`; "
     "`example.npz` holds a made-up one. Measuring the features and doubting a reading are not part of it."
 )
 

@@ -25,6 +25,12 @@ FIRST_MIXTURE = ((0.02, 1e-4, 0.003), (0.02, 0.012, 0.015), (1e-4, 1e-4, 5e-4))
 class Inputs(NamedTuple):
     """A batch of people's latest readings, and some later windows to estimate. Features are standardised.
 
+    A shared tracker's exported program takes these arrays, for one window a row, but with features that are not
+    standardised: the rows of `run.embed`, and their mean with weights that fall by 1/e every 30 s. NaN means no usable
+    pulse. Without `tracking.shape`, the logarithm of the beat's length in seconds goes first. It also takes `bias`,
+    0.6 of the cuff error, and `support`: 0, or how much better the pulse has foretold the readings than they did alone,
+    summed in SDs. It returns `pressures`, their SDs as `spreads`, and the `trust` in the pulse, from 0 to 1.
+
     Attributes:
         windows: Each window's own features and their trailing mean, (batch, windows, 2, features).
         minutes: The time from the latest reading to each window, (batch, windows).

@@ -137,7 +137,7 @@ def merge_subjects(examples: Examples, source: Source) -> tuple[Examples, dict[s
     person = {subject: min(group) for subject, group in groups.items()}
     if shared := [sorted(group) for subject, group in groups.items() if len(group) > 1 and subject == person[subject]]:
         first = ", ".join(shared[0])
-        log.info("%d groups of subjects share signals and are kept together, such as %s", len(shared), first)
+        log.info("Subjects who share a signal are kept together, such as %s (groups: %d)", first, len(shared))
     if source.ids_guessed:
         examples = _renamed(examples, person)
     return examples, person
