@@ -22,7 +22,7 @@ def make_parser() -> Parser:
     parser = Parser(
         prog="python -m experiments",
         description="Train, score and report. The same command resumes.",
-        epilog=f"{FIELD}any.field=VALUE sets a field, as in {FIELD}data.name=uci {FIELD}data.path=DIR.",
+        epilog=f"{FIELD}any.field=VALUE sets a field, as in {FIELD}data.name=uci after `ppgjax download uci`.",
         allow_abbrev=False,
     )
     parser.add_argument("--config", metavar="NAME[:VARIANT]", help="an experiment, or a Python file with get_config")

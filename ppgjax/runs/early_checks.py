@@ -7,6 +7,7 @@ from ml_collections import ConfigDict
 from ppgjax.config import flatten
 from ppgjax.config.common import COMMON
 from ppgjax.config.declarations import complete, declared
+from ppgjax.data.download import folders
 from ppgjax.data.sources import OPTIONS, SOURCES, Source, memory
 from ppgjax.data.splits import EVERYONE, UNITS
 from ppgjax.errors import InputError, choose
@@ -40,7 +41,7 @@ def check_other_data(data: ConfigDict) -> None:
     """Raise InputError if `data.also` or `data.exclude` names something that is not there."""
     for entry in data.also:
         name, _, path = entry.partition("=")
-        if not path:
+        if not (path := folders.checked_path(name, path)):
             raise InputError(f"data.also takes NAME=PATH for each further data set, such as wfdb=cinc, not {entry!r}")
         look_up(SOURCES, name, "data set in data.also")
         if not names_code(name) and not on_disk(path, "a data set").exists():

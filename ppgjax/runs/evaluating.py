@@ -7,6 +7,7 @@ from typing import Any
 from ppgjax.config import frozen
 from ppgjax.config.common import COMMON
 from ppgjax.config.declarations import check_ranges
+from ppgjax.data.download import folders
 from ppgjax.data.examples import prepare
 from ppgjax.data.mixing import for_other_set
 from ppgjax.data.sources import memory, open_source
@@ -43,7 +44,7 @@ def evaluate(
     Args:
         run: The run folder, or a shared model.
         dataset: The name of another data set, as in `data.name`.
-        path: Where that data set's files are, or where the run's own have moved to.
+        path: Where that data set's files are, or where the run's own have moved to. A downloaded set needs none.
         out: A folder for metrics.json, predictions.csv and report.html.
         data: Recordings in memory, in place of a `dataset`.
         trust_code: Let the run import the modules that it names.
@@ -71,7 +72,7 @@ def evaluate(
     settings = estimator.config.data
     if dataset and not settings.name == dataset == memory.NAME:
         settings = for_other_set(settings, dataset, "", **reading)
-    if path:
+    if path := path or folders.found_again(settings.name, settings.path):
         settings = frozen(settings, {"path": str(on_disk(path, "a data set"))})
     settings = frozen(settings, {"other_people": other_people})
     source = open_source(settings, data)
