@@ -70,7 +70,7 @@ def _readers(path: Path, arguments: argparse.Namespace) -> list[Callable[[], Rec
     from ppgjax.data.sources.folder import Folder
 
     if arguments.method not in ("auto", "pos"):
-        raise InputError("--method does not reach the videos of a folder; name the files themselves to use it")
+        raise InputError("--method is not applied to the videos in a folder; name the files themselves to use it")
     options = {name: getattr(arguments, name, None) or "" for name in Folder.options}
     folder = Folder(ConfigDict(options | {"path": str(path), "fs": arguments.fs or 0.0}))
     return [functools.partial(folder.read, index) for index in range(len(folder))]

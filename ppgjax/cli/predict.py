@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
             failures.append(str(error))
             continue
         if arguments.plot and "cuff" not in table.attrs:
-            raise InputError("--plot draws the cuff readings that a track_bp run follows; leave it out")
+            raise InputError("--plot works only with a track_bp run; leave it out")
         log.info("%s: %s", file, table.attrs["summary"])
         table.insert(0, "file", file)
         first = number == len(failures)

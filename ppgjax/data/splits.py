@@ -37,7 +37,7 @@ def split(
     guards = 2 if neighbours_related and config.split == "subject" else 1
     needed = max(2 + guards, config.folds)
     if len(units) < needed:
-        raise InputError(f"this split needs {needed} {config.split}s with usable examples, and there are {len(units)}")
+        raise InputError(f"this split needs {needed} {config.split}s with examples, not {len(units)}; use more data")
     if guards == 2:
         turn = int(digest(seed), 16) % len(units)
         ring = units[turn:] + units[:turn]

@@ -131,6 +131,7 @@ def _time_columns(found: Mapping[str, pd.Series]) -> tuple[pd.Series, pd.Series 
         days = (found["year"] + "-" + found["month"] + "-" + found["day"]).rename("date")
     if days is not None:
         days = days.mask(days.map(cells.is_missing), "")
-        days = timing.from_excel(days).fillna("") if days.str.fullmatch(r"(\d{5}([.,]\d*)?)?").all() else days
+        if (is_excel := days.str.fullmatch(r"\d{5}([.,]\d*)?")).any():
+            days = days.mask(is_excel, timing.from_excel(days[is_excel]))
         days = days.str.replace(r"[ T]\d\d?:\d\d.*", "", regex=True)
     return times, days

@@ -116,7 +116,8 @@ def _holds_excel_dates(column: pd.Series, start: timing.Start) -> bool:
     if names.kind(str(column.name)) not in ("", "time") or names.unit_seconds(str(column.name)):
         return False
     numbers = cells.numbers([cell for cell in column if not cells.is_missing(cell)])
-    return bool(all((numbers > 36_525) & (numbers < 55_000)) and any(timing.near_start(numbers, start, otherwise=True)))
+    in_range = numbers[(numbers > 36_525) & (numbers < 55_000)]
+    return len(in_range) > len(numbers) / 2 and any(timing.near_start(in_range, start, otherwise=True))
 
 
 def _is_dated(cell: str) -> bool:
