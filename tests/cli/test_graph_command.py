@@ -5,7 +5,7 @@ import pytest
 import ts2vg
 
 from experiments import configs
-from ppgjax.cli import graph_plot, main, parse
+from ppgjax.cli import main, parse
 from ppgjax.data.simulator import simulate
 
 SIGNALS = simulate(seed=0, index=1, seconds=16.0).signals
@@ -26,7 +26,7 @@ def graph(tmp_path, capsys, monkeypatch):
 
     def run(*options, render=False, **columns):
         if not render:
-            monkeypatch.setattr(graph_plot.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+            monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, *_, **__: figures.append(figure))
         pd.DataFrame({"time": SECONDS, "ppg": PPG} | columns).to_csv("$^_$.csv", index=False)
         status = main(["graph", "$^_$.csv", "--out", "graph.png", "--samples", str(SAMPLES), *options])
         return status, figures[-1].axes if figures else None, capsys.readouterr().err

@@ -205,6 +205,7 @@ def test_a_recording_takes_a_table_and_keeps_it(table):
         ("time,ART_SBP,ART_DBP|60,120,80", None, "--cuff-columns"),
         ("hr,sbp,dbp|60,120,80", None, "no column of times"),
         ("x,time,bp|45364,08:40,150/90|45365,08:31,120/80", "08:30", "day of each reading"),
+        ("x;time;bp|45.364;08:40;150/90|45.365;08:31;120/80", START, "dates such as '45.364'"),
         ("time,60,1800|sbp,120,135|dbp,80,85", None, "transpose it"),
         ("Date,14.03.2024,14.03.2024|Time,08:31,09:00|BP,120/80,135/85", START, "transpose it"),
         ("time,sbp,dbp", None, "no reading"),

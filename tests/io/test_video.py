@@ -18,9 +18,9 @@ from benchmarks.portrait import Scene, beat, encode
 from ppgjax.cli import main
 from ppgjax.errors import InputError
 from ppgjax.io.face import detection
-from ppgjax.io.face.frames import Frames
 from ppgjax.io.face.pose import Pose
 from ppgjax.io.face.tracking import Track
+from ppgjax.io.face.video import Frames
 from ppgjax.signal.quality import heart_rate
 
 TIMES = np.arange(90) / 15
@@ -170,7 +170,6 @@ def test_files_that_are_no_videos_are_refused(tmp_path, restless):
 
 def test_the_missing_extra_is_named(restless, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
-    for module in ("frames", "video"):
-        monkeypatch.delitem(sys.modules, f"ppgjax.io.face.{module}", raising=False)
+    monkeypatch.delitem(sys.modules, "ppgjax.io.face.video")
     with pytest.raises(InputError, match=r"needs av.*ppgjax\[video\]"):
         ppgjax.read(restless)

@@ -112,11 +112,12 @@ def _times(free: pd.DataFrame, known: Mapping[str, str], table: pd.DataFrame, st
 
 
 def _holds_excel_dates(column: pd.Series, start: timing.Start) -> bool:
-    """Excel's days from 2000 to 2050. Ids have five digits too, so one must also lie near a dated start."""
+    """Excel's days from 2010 to 2050. Ids have five digits too, so one must also lie near a dated start."""
     if names.kind(str(column.name)) not in ("", "time") or names.unit_seconds(str(column.name)):
         return False
-    numbers = cells.numbers([cell for cell in column if not cells.is_missing(cell)])
-    in_range = numbers[(numbers > 36_525) & (numbers < 55_000)]
+    filled = [re.sub(r"^(\d\d)[.,](\d{3})$", r"\1\2", cell) for cell in column if not cells.is_missing(cell)]
+    numbers = cells.numbers(filled)
+    in_range = numbers[(numbers > 40_178) & (numbers < 55_000)]
     return len(in_range) > len(numbers) / 2 and any(timing.near_start(in_range, start, otherwise=True))
 
 
