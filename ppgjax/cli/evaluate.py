@@ -20,7 +20,7 @@ READING = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run folder")
     parser.add_argument("--dataset", metavar="NAME", help="score another data set, such as wfdb or folder")
-    parser.add_argument("--path", metavar="DIR", help="where the data set's files are")
+    parser.add_argument("--path", metavar="DIR", help="where the data set's files are, unless ppgjax downloaded them")
     parser.add_argument("--out", metavar="DIR", help="write metrics.json, predictions.csv and report.html here")
     parser.add_argument("--json", action="store_true", help="print metrics.json in place of the tables")
     parser.add_argument(

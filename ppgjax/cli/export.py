@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     which = parser.add_mutually_exclusive_group(required=True)
     which.add_argument("run", nargs="?", metavar="RUN", help="a ppg2abp run, whose segments are written")
     which.add_argument("--dataset", metavar="NAME", help="a data set, to be cut with the paper's settings")
-    parser.add_argument("--path", metavar="DIR", help="where the data set's files are")
+    parser.add_argument("--path", metavar="DIR", help="where the data set's files are, unless ppgjax downloaded them")
     parser.add_argument("--out", type=output_file, required=True, metavar="FILE.h5", help="the HDF5 file to write")
     add_trust_option(parser)
 

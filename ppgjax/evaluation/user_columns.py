@@ -1,5 +1,6 @@
 """Columns of a user's table, such as a site or a skin type, matched to the test examples."""
 
+import contextlib
 import logging
 import re
 from collections.abc import Mapping, Sequence
@@ -8,7 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from ml_collections import ConfigDict
 
+from ppgjax.data.download import folders
+from ppgjax.data.sources import open_source
 from ppgjax.data.sources.label_table import find_table, named_table
 from ppgjax.data.sources.labels import is_missing
 from ppgjax.data.sources.subject_ids import one_spelling, subject_id
@@ -33,8 +37,11 @@ def with_columns(
     wanted = [name for name in names if name not in test]
     if not wanted:
         return test
-    file = file or _own_table(config.get("data", {}), wanted[0])
-    table = read_table(file)
+    data = config.get("data", {})
+    if not file and data.get("name") in ("ppg_bp", "hb_ppg"):
+        file, table = Path(data["name"]), _own_labels(data)
+    else:
+        table = read_table(file := file or _own_table(data, wanted[0]))
     key, heading = _key(table, test, file)
     headings = {str(each).lower(): each for each in table}
     table_keys = _as_in_run(table[heading], key, test)
@@ -51,6 +58,16 @@ def with_columns(
             raise InputError(f"{file} gives the {key} {pairs.key[twice].iloc[0]} two values of {name}; keep one")
         found[name] = test[key].map(pairs.set_index("key").value)
     return test.assign(**found)
+
+
+def _own_labels(data: Mapping[str, Any]) -> pd.DataFrame:
+    """The labels that a small published set gives its records, such as PPG-BP's diagnoses, as a table of text."""
+    source, rows = open_source(ConfigDict({**data, "path": folders.found_again(data["name"], data["path"])})), []
+    for index in range(len(source)):
+        with contextlib.suppress(InputError):  # A record that cannot be read gave no test example.
+            recording = source.read(index)
+            rows.append({"record": recording.name} | {name: str(x) for name, x in recording.labels.items()})
+    return pd.DataFrame(rows).fillna("")
 
 
 def _own_table(data: Mapping[str, Any], column: str) -> Path:
