@@ -23,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Print the comparison, and write the files that are asked for."""
     runs, csv = arguments.runs, arguments.csv
     if csv and locate(csv).is_dir():  # `compare --csv RUN...` names no file.
         runs, csv = [csv, *runs], ""

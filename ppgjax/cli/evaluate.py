@@ -33,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Score the run, and print the scores."""
     from ppgjax.evaluation.report.sentences import as_text  # Slow to import, and --help should not wait for it.
 
     keep_compiled_programs()

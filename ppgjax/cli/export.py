@@ -20,7 +20,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Write the segments to the HDF5 file, and print a CSV row for each."""
     out = arguments.out
     if out.suffix.lower() not in SUFFIXES or out.is_dir():
         raise InputError(f"cannot write {out}; --out takes a {' or '.join(SUFFIXES)} file")

@@ -19,7 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Write the files that are asked for, and print their names."""
     # These are slow to import, and --help should not wait for them.
     from ppgjax.evaluation import folds, subgroups, user_columns
     from ppgjax.evaluation.report import page

@@ -19,7 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Score the predictions, store the results and print them."""
     from ppgjax.evaluation.report import sentences
     from ppgjax.runs.comparing import external  # Slow to import, and --help should not wait for it.
     from ppgjax.runs.store import stored

@@ -24,7 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Share the run."""
     keep_compiled_programs()
     from ppgjax.runs.sharing.writing import Permissions, share  # Slow to import, and --help should not wait for it.
 

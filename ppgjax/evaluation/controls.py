@@ -4,7 +4,7 @@ The baselines here see no signal, only the training labels of the record that is
 scores within a record give nothing for recognising it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,9 @@ RECORD = ["subject", "record"]
 
 
 def estimates(targets: Sequence[Target], training: pd.DataFrame, test: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Answer each test example from the training examples of its own record.
+    """Answer each test example from its own record's training examples: by their typical label, and by the nearest.
 
     A record that has none gets the typical label of its subject, and failing that the typical label of everyone.
-
-    Returns the estimates of "same_record", which is the record's median or majority class, and those of
-    "nearest_window", which is the label of the record's training example that is nearest in time.
     """
     same, nearest = [], []
     for target in targets:
@@ -67,32 +64,34 @@ def _as_estimates(target: Target, labels: pd.Series) -> pd.DataFrame:
 
 
 def within_records(
-    target: Target, test: pd.DataFrame, estimates: pd.DataFrame, bootstrap: Bootstrap
-) -> dict[str, Any] | None:
-    """Score one target's changes within records.
+    target: Target, test: pd.DataFrame, methods: Mapping[str, pd.DataFrame], bootstrap: Bootstrap
+) -> dict[str, Any]:
+    """Score the changes within records, for the `model` and the nearest window. Empty if no label changes in one.
 
-    Returns for a number, with each record's mean taken from the references and from the estimates: the references'
-    `sd`, their correlation `r` with the estimates, and the `slope` of the estimates on them. For a class: how many
-    `examples` are not of their record's majority class, and the `accuracy` on those. None if no label changes within a
-    record.
+    A number has each record's mean taken from the references and from the estimates. It gets the references' `sd`,
+    their correlation `r` with the estimates, and the `slope` of the estimates on them. A class gets the `accuracy` on
+    the `examples` that are not of their record's majority class.
     """
     if not isinstance(target, Number | Category) or "record" not in test:
-        return None
-    records = test.groupby(RECORD, observed=True).ngroup().to_numpy()
-    truth, estimate = (pd.Series(table[target.name].to_numpy()) for table in (test, estimates))
+        return {}
+    records, truth = test.groupby(RECORD, observed=True).ngroup().to_numpy(), pd.Series(test[target.name].to_numpy())
     if truth.groupby(records).nunique().max() == 1:
-        return None
-    if isinstance(target, Category):
-        unusual = (truth != truth.groupby(records).transform(_commonest)).to_numpy()
-        with np.errstate(invalid="ignore"):  # A draw may hold none of those examples.
-            accuracy = bootstrap.mean((truth == estimate).to_numpy(float)[unusual], unusual)
-        return {"examples": int(unusual.sum())} | bootstrap.summarise({"accuracy": accuracy})
-    true, estimated = (_changes(values, records) for values in (truth, estimate))
+        return {}
+    score = _unusual_classes if isinstance(target, Category) else _changes
+    names = [name for name in ("model", NEAREST_WINDOW) if name in methods]
+    return {name: score(truth, pd.Series(methods[name][target.name].to_numpy()), records, bootstrap) for name in names}
+
+
+def _unusual_classes(truth: pd.Series, estimate: pd.Series, records: np.ndarray, bootstrap: Bootstrap) -> dict:
+    unusual = (truth != truth.groupby(records).transform(_commonest)).to_numpy()
+    with np.errstate(invalid="ignore"):  # A draw may hold none of those examples.
+        accuracy = bootstrap.mean((truth == estimate).to_numpy(float)[unusual], unusual)
+    return {"examples": int(unusual.sum())} | bootstrap.summarise({"accuracy": accuracy})
+
+
+def _changes(truth: pd.Series, estimate: pd.Series, records: np.ndarray, bootstrap: Bootstrap) -> dict:
+    pair = pd.concat([truth, estimate], axis=1, ignore_index=True).astype(float)
+    true, estimated = (pair - pair.groupby(records).transform("mean")).round(9).to_numpy().T  # A constant gives zero.
     both, true_variance = bootstrap.mean(true * estimated), bootstrap.mean(true**2)
     r = ratio(both, np.sqrt(true_variance * bootstrap.mean(estimated**2)))
     return bootstrap.summarise({"sd": np.sqrt(true_variance), "r": r, "slope": ratio(both, true_variance)})
-
-
-def _changes(values: pd.Series, records: np.ndarray) -> np.ndarray:
-    values = values.astype(float)
-    return (values - values.groupby(records).transform("mean")).round(9).to_numpy()  # A constant gives exactly zero.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ppgjax.evaluation import classification, controls, regression, subgroups, waveforms
 from ppgjax.evaluation.bootstrap import Bootstrap, ratio
-from ppgjax.evaluation.report.summary import baseline_words, listed, title
+from ppgjax.evaluation.report.summary import Metrics, baseline_words, listed, title
 from ppgjax.tasks.targets import Category, Number, Target, Waveform, to_json
 
 Baselines = Mapping[str, pd.DataFrame]  # The estimates of each.
@@ -26,10 +26,7 @@ def scorer(target: Target) -> ModuleType:
 def score(
     targets: Sequence[Target], test: pd.DataFrame, estimates: pd.DataFrame, baselines: Baselines, by: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """Score a model and its baselines.
-
-    Returns the `test`, `baselines`, `verdicts`, `subgroups`, `within_records` and `targets` of metrics.json.
-    """
+    """The `test`, `baselines`, `verdicts`, `subgroups`, `within_records` and `targets` of metrics.json."""
     bootstrap = Bootstrap(test.subject)
     results: dict[str, Any] = {"test": {}, "baselines": {}, "verdicts": {}, "subgroups": {}, "within_records": {}}
     results["targets"] = [to_json(target) for target in targets]
@@ -39,10 +36,15 @@ def score(
         results["test"][target.name] = _score(target, test, estimates, bootstrap)
         for name, guesses in own_baselines.items():
             results["baselines"].setdefault(name, {})[target.name] = _score(target, test, guesses, bootstrap)
-        results["verdicts"][target.name] = _verdict(target, truth, estimates, own_baselines, bootstrap)
-        best = own_baselines[results["verdicts"][target.name]["best_baseline"]]
-        results["subgroups"][target.name] = subgroups.score(target, test, _errors(target, truth, estimates, best), by)
-        results["within_records"] |= _within_records(target, test, estimates, own_baselines, bootstrap)
+        ours = scorer(target).errors(target, truth, estimates)
+        theirs = {name: scorer(target).errors(target, truth, each) for name, each in own_baselines.items()}
+        verdict = results["verdicts"][target.name] = _verdict(target, ours, theirs, bootstrap)
+        errors = {"error": ours, "baseline": theirs[verdict["best_baseline"]]}
+        if isinstance(target, Number):
+            errors["me"] = estimates[target.name].to_numpy(float) - truth.to_numpy(float)
+        results["subgroups"][target.name] = subgroups.score(target, test, errors, by)
+        if within := controls.within_records(target, test, {"model": estimates, **own_baselines}, bootstrap):
+            results["within_records"][target.name] = within
     return results
 
 
@@ -61,17 +63,6 @@ def validation_scores(targets: Sequence[Target], rows: pd.DataFrame, estimates: 
     return results
 
 
-def _errors(target: Target, truth: pd.Series, estimates: pd.DataFrame, baseline: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Each example's errors, as `subgroups.score` takes them."""
-    errors = {
-        "error": scorer(target).errors(target, truth, estimates),
-        "baseline": scorer(target).errors(target, truth, baseline),
-    }
-    if isinstance(target, Number):
-        errors["me"] = estimates[target.name].to_numpy(float) - truth.to_numpy(float)
-    return errors
-
-
 def _score(target: Target, test: pd.DataFrame, estimates: pd.DataFrame, bootstrap: Bootstrap) -> dict[str, Any]:
     """Scores for each example, and for each subject if every subject has one label."""
     scores = scorer(target).score(target, test[target.name], estimates, bootstrap)
@@ -83,20 +74,6 @@ def _score(target: Target, test: pd.DataFrame, estimates: pd.DataFrame, bootstra
     return scores
 
 
-def _within_records(
-    target: Target, test: pd.DataFrame, estimates: pd.DataFrame, baselines: Baselines, bootstrap: Bootstrap
-) -> dict[str, Any]:
-    """The model's scores under the target's name, beside those of the one baseline that changes within a record."""
-    model = controls.within_records(target, test, estimates, bootstrap)
-    if model is None:
-        return {}
-    found = {"model": model}
-    if controls.NEAREST_WINDOW in baselines:
-        nearest = baselines[controls.NEAREST_WINDOW]
-        found[controls.NEAREST_WINDOW] = controls.within_records(target, test, nearest, bootstrap) or {}
-    return {target.name: found}
-
-
 def _with_hindsight(target: Target, truth: pd.Series, baselines: Baselines) -> Baselines:
     """Add the test set's majority class as a baseline if it is not training's. No constant answer can then win."""
     if not isinstance(target, Category) or (baselines["majority"][target.name] == (commonest := truth.mode()[0])).all():
@@ -104,17 +81,14 @@ def _with_hindsight(target: Target, truth: pd.Series, baselines: Baselines) -> B
     return {**baselines, "commonest": classification.certain(target, pd.Series([commonest] * len(truth)))}
 
 
-def _verdict(
-    target: Target, truth: pd.Series, estimates: pd.DataFrame, baselines: Baselines, bootstrap: Bootstrap
-) -> dict[str, Any]:
+def _verdict(target: Target, errors: np.ndarray, baselines: dict[str, np.ndarray], bootstrap: Bootstrap) -> Metrics:
     """The verdict in words, the baselines that are `unbeaten`, the best one, and the `ratio` of our error to its."""
-    ours = bootstrap.mean(scorer(target).errors(target, truth, estimates))
-    theirs = {name: bootstrap.mean(scorer(target).errors(target, truth, each)) for name, each in baselines.items()}
+    ours, theirs = bootstrap.mean(errors), {name: bootstrap.mean(each) for name, each in baselines.items()}
     outcomes: dict[str, list[str]] = {}
-    for name, errors in theirs.items():
+    for name, draws in theirs.items():
         # A model that is given cuff readings is judged by the baselines that have them, unless it loses to another.
-        if not ("repeated_cuff" in baselines and name in WITHOUT_CUFF and ours[0] < errors[0]):
-            outcomes.setdefault(_outcome(ours - errors, bootstrap), []).append(name)
+        if not ("repeated_cuff" in baselines and name in WITHOUT_CUFF and ours[0] < draws[0]):
+            outcomes.setdefault(_outcome(ours - draws, bootstrap), []).append(name)
     clauses = [
         f"{outcome} {listed([baseline_words(name) for name in names], 'or' if 'not' in outcome else 'and')}"
         for outcome, names in outcomes.items()

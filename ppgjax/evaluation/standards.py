@@ -26,12 +26,7 @@ MOST_SUBJECT_SD_MMHG = (
 
 
 def grades(error_mmhg: Float[np.ndarray, " n"], subjects: Int[np.ndarray, " n"]) -> dict[str, Any]:
-    """Grade a pressure's errors under all three standards.
-
-    Returns:
-        `within`, the shares within 5, 10 and 15 mmHg; the letters `bhs` and `ieee1708`, which are None with fewer than
-        85 subjects; `aami_criteria`; and `aami`, which is whether both criteria hold on 85 subjects or more.
-    """
+    """Grade a pressure's errors under all three standards. With under 85 subjects, none gives a grade."""
     enough = len(np.unique(subjects)) >= FEWEST_SUBJECTS
     criteria = aami_criteria(error_mmhg, subjects)
     mae, bias = float(np.abs(error_mmhg).mean()), float(error_mmhg.mean())

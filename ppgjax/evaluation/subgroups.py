@@ -20,7 +20,7 @@ MOST_GROUPS = 100
 UNKNOWN = "unknown"
 EXPLANATION = (
     "The last column is for the baseline that did best on the whole test set. A subject can be in several groups, and "
-    "a group of under five subjects has no interval."
+    "a group has no interval if most of its examples come from very few subjects."
 )
 
 

@@ -123,7 +123,7 @@ def _training(training: dict[str, Any]) -> Section:
         kept = f"The weights of epoch {training['best_epoch']} had the lowest validation loss and are the ones scored."
     text = (
         f"{epochs} {'epoch' if epochs == 1 else 'epochs'} in {training['seconds'] / 60:.1f} minutes. {kept} "
-        f"The input pipeline read {training['input_examples_per_second']:.0f} examples a second, and the devices "
+        f"The input pipeline read {training['input_examples_per_second']:,.0f} examples a second, and the devices "
         f"waited for it at most {math.ceil(1000 * training['input_wait']) / 10}% of the time."
     )
     return Section("Training", text, figure=plots.learning_curves(training["history"], training["best_epoch"]))
@@ -131,7 +131,8 @@ def _training(training: dict[str, Any]) -> Section:
 
 def _inputs(inputs: Mapping[str, Any]) -> Section:
     titles = [f"{name[-28:]}\n{start:.1f} s" for name, start in zip(inputs["record"], inputs["start"], strict=True)]
-    return Section("What the network sees", figure=plots.network_inputs(inputs["encoded"], titles))
+    text = "The input for a few test examples, each under its record's name and its start."
+    return Section("What the network sees", text, figure=plots.network_inputs(inputs["encoded"], titles))
 
 
 def _data(metrics: summary.Metrics, drawings: Drawings) -> list[Section]:

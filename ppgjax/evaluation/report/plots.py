@@ -25,12 +25,14 @@ STYLE: Any = {
     "axes.spines.right": False,
     "axes.titley": 1.0,  # A fixed place spares Matplotlib from measuring the axes to find one.
     "font.size": 9,
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 1.6,
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
 }
 WIDTH_INCHES = 9
 MOST_POINTS = 5000
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9}
-LEGEND: dict[str, Any] = {"frameon": False, "loc": "lower center", "ncols": 6, "borderaxespad": 0}
+LEGEND: dict[str, Any] = {"frameon": False, "loc": "lower center", "ncols": 7, "borderaxespad": 0}
 
 
 def panels(count: int, height: float = 3.8, left: float = 0.85, bottom: float = 0.8) -> tuple[Figure, list[Axes]]:
@@ -96,35 +98,36 @@ def agreement(target: Number, predictions: pd.DataFrame, scores: dict[str, Any])
     scatter.set(xlim=(min(both), max(both)), ylim=(min(both), max(both)))
     scatter.set(title="Estimate against reference", xlabel=f"reference{unit}", ylabel=f"estimate{unit}")
     bland_altman.plot((reference + estimate) / 2, estimate - reference, **dots)
-    bland_altman.axhline(scores["me"], color="C1", linewidth=1.1, label="mean error")
+    bland_altman.axhline(scores["me"], color="C1", linewidth=1.1, label=f"mean error {scores['me']:+.1f}")
     if scores.get("loa_low") is not None:
-        bland_altman.axhline(scores["loa_low"], linestyle="--", label="95% limits of agreement", **GUIDE)
-        bland_altman.axhline(scores["loa_high"], linestyle="--", **GUIDE)
+        low, high = scores["loa_low"], scores["loa_high"]
+        bland_altman.axhline(low, linestyle="--", label=f"95% limits of agreement {low:+.1f} to {high:+.1f}", **GUIDE)
+        bland_altman.axhline(high, linestyle="--", **GUIDE)
     bland_altman.set(title="Bland–Altman plot", xlabel=f"mean of the two{unit}", ylabel=f"estimate − reference{unit}")
     figure.legend(**LEGEND)
     return figure
 
 
 def discrimination(target: Category, predictions: pd.DataFrame, scores: dict[str, Any]) -> Figure:
-    """The confusion matrix, ROC curves and reliability diagram."""
+    """The confusion matrix, ROC curves and calibration curves."""
     from sklearn.metrics import roc_curve
 
-    figure, (confusion, roc, reliability) = panels(3, 3.4)
+    figure, (confusion, roc, calibration) = panels(3, 3.4)
     _draw_confusion(confusion, np.array(scores["confusion"]), scores["classes"])
     for name, column in zip(target.classes, target.probability_columns, strict=True):
         actual = predictions[target.name] == name
         if actual.nunique() == 2 and scores["positive"] in (None, name):
             roc.plot(*roc_curve(actual, predictions[column])[:2], label=f"class {name}")
-            _draw_reliability(reliability, actual, predictions[column])
+            _draw_calibration(calibration, actual, predictions[column])
     roc.plot([0, 1], [0, 1], linestyle=":", label="chance", **GUIDE)
     roc.set(title="ROC", xlabel="1 − specificity", ylabel="sensitivity")
-    figure.legend(**LEGEND | {"ncols": 7})
-    reliability.plot([0, 1], [0, 1], linestyle=":", **GUIDE)
-    reliability.set(title="Reliability", xlabel="estimated probability", ylabel="share that had the class")
+    figure.legend(**LEGEND)
+    calibration.plot([0, 1], [0, 1], linestyle=":", **GUIDE)
+    calibration.set(title="Calibration", xlabel="estimated probability", ylabel="share that had the class")
     return figure
 
 
-def _draw_reliability(axes: Axes, actual: pd.Series, probability: pd.Series) -> None:
+def _draw_calibration(axes: Axes, actual: pd.Series, probability: pd.Series) -> None:
     """A dot for each tenth of the probabilities, whose area shows how many examples it holds."""
     bins = pd.DataFrame({"given": probability, "actual": actual}).groupby(probability_bins(probability.to_numpy()))
     means = bins.mean()

@@ -16,7 +16,6 @@ class Section:
     Attributes:
         title: The heading. It also names the figure's file when figures are written for print.
         table: Cells of plain text; the index labels the rows. `ppgjax report` also writes it as LaTeX.
-        figure: Best made with `plots.panels`.
         first: Whether it leads the page, before the targets' scores.
     """
 

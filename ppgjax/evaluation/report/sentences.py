@@ -84,8 +84,6 @@ def loss(metrics: Metrics) -> str:
 def remarks(metrics: Metrics, target: str) -> list[str]:
     """The sentences that go with a target's table: changes within a record, grades, the interval and the like."""
     scores, found = metrics["test"][target], []
-    if "per_subject" in scores:
-        found.append('In the rows marked "per subject", the estimates of each subject are averaged into one.')
     if "paired" in metrics:
         score, _ = summary.main_score(scores)
         found.append(paired.sentence(metrics["paired"][target], metrics["experiment"], metrics["like"], score))
@@ -119,7 +117,7 @@ def _within_records(scores: dict[str, Any]) -> str:
         name = "r"
         words = (
             f"Within a record the reference has an SD of {model['sd']:.1f}, and when it moves by 1 the estimates move "
-            f"by {model['slope']:.2f}. Their correlation within records is {with_interval(model, name, 2)}"
+            f"by {model['slope']:z.2f}. Their correlation within records is {with_interval(model, name, 2)}"
         )
     return words + (f", and the nearest training window's is {with_interval(control, name, 2)}." if control else ".")
 

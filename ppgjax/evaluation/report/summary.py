@@ -85,15 +85,15 @@ def main_score(scores: Mapping[str, Any]) -> tuple[str, int]:
 
 def table(metrics: Metrics, target: str) -> pd.DataFrame:
     """One run's scores, with a row for the model and for each baseline, and more if there are scores per subject."""
-    both = [side_by_side({"Model": [metrics]}, target, per_subject) for per_subject in (False, True)]
-    return pd.concat(both).drop(columns="Subjects")
+    rows, test = side_by_side({"Model": [metrics]}, target), metrics["counts"]["test"]
+    if test["examples"] > test["subjects"]:
+        per_subject = side_by_side({"Model": [metrics]}, target, per_subject=True)
+        rows = pd.concat([rows, per_subject.rename(index="{}, one estimate per subject".format)])
+    return rows.drop(columns="Subjects")
 
 
 def side_by_side(methods: Mapping[str, Sequence[Metrics]], target: str, per_subject: bool = False) -> pd.DataFrame:
-    """A row for each method, which has the metrics of one run or of several seeds, above the rows of its baselines.
-
-    Methods that have the same baselines stand together.
-    """
+    """A row for each method, of one run or several seeds. Those with the same baselines stand together, above them."""
     above: dict[str, list[tuple[str, dict[str, str]]]] = {}
     below = {}
     for method, runs in methods.items():
@@ -106,7 +106,7 @@ def side_by_side(methods: Mapping[str, Sequence[Metrics]], target: str, per_subj
         above.setdefault(str(baselines), []).append((method, own))
         below[str(baselines)] = baselines
     rows = [(name, cells) for key in above for name, cells in above[key] + below[key] if cells]
-    return pd.DataFrame([cells for _, cells in rows], [name + ", per subject" * per_subject for name, _ in rows])
+    return pd.DataFrame([cells for _, cells in rows], [name for name, _ in rows])
 
 
 def _cells(each: Sequence[dict[str, Any]], subjects: Sequence[int], per_subject: bool) -> dict[str, str]:
@@ -143,7 +143,7 @@ def grade_cells(scores: dict[str, Any], subjects: int) -> dict[str, str]:
 
 def counts_table(metrics: Metrics) -> pd.DataFrame:
     """The examples and subjects of each subset."""
-    return pd.DataFrame(metrics["counts"]).T.rename(columns=str.capitalize).rename_axis("Subset")
+    return pd.DataFrame(metrics["counts"]).T.map("{:,}".format).rename(columns=str.capitalize).rename_axis("Subset")
 
 
 def with_interval(scores: dict[str, Any], name: str, digits: int, sign: str = "") -> str:

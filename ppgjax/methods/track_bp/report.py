@@ -35,7 +35,7 @@ METHODS = (
 )
 RATIOS = (
     "Each cell is SBP / DBP. A ratio is the model's MAE divided by the baseline's, so under 1 is better. The model "
-    "falls back on the readings alone where the pulse is unusable, or unlike those of training."
+    "falls back on the readings alone where the pulse is unusable or unlike those of training."
 )
 CHANGES = (
     "Each cell is SBP / DBP / MAP. A change is between two moments with no reading between them, and counts if it or "
@@ -96,7 +96,7 @@ def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.Dat
             axes.plot(minutes, true, color="0.25", lw=0.7, label="Reference" * labelled)
         axes.plot(minutes, rows[name], color=colour, lw=1.1, label=f"{name.upper()} estimate")
         if (is_alone := rows.basis == "readings alone").any():
-            axes.plot(minutes, rows[name].where(is_alone), color="0.6", lw=1.3, label="Readings alone" * labelled)
+            axes.plot(minutes, rows[name].where(is_alone), color="C4", lw=1.3, label="Readings alone" * labelled)
         axes.plot(np.divide(cuff["time"], 60), cuff[name], "o", color="k", mfc="w", label="Cuff reading" * labelled)
     if len(doubted := estimates[estimates[DOUBTED]].drop_duplicates(["sbp_cuff", "dbp_cuff"])):
         axes.plot(doubted.start / 60 - doubted[SINCE], doubted.sbp_cuff, "x", color="C3", label="Doubted")
@@ -104,7 +104,7 @@ def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.Dat
         _shade_chance(axes, minutes, rows[CHANCE])
     axes.locator_params(axis="x", nbins=10)
     axes.set(xlabel="Minutes", ylabel="mmHg")
-    figure.legend(**plots.LEGEND | {"ncols": 7, "columnspacing": 1.0})
+    figure.legend(**plots.LEGEND)
     return figure
 
 

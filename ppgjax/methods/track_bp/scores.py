@@ -37,15 +37,6 @@ def score(test: pd.DataFrame) -> dict[str, Any]:
     return scores
 
 
-def change_errors(true: np.ndarray, estimated: np.ndarray) -> np.ndarray:
-    """Compute the error of each change as ISO 81060-3 does: over the larger of the true and the estimated change.
-
-    >>> change_errors(np.array([20.0, 20.0, 0.0, -20.0]), np.array([15.0, 0.0, 20.0, 40.0])).tolist()
-    [0.25, 1.0, 1.0, 1.5]
-    """
-    return np.abs(estimated - true) / np.maximum(np.abs(true), np.abs(estimated))
-
-
 def pairs_of_moments(rows: pd.DataFrame, minutes_since: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """The positions of each earlier and later window that have no reading between them. `rows` are in order of time.
 
@@ -80,9 +71,9 @@ def _schedule(rows: pd.DataFrame, methods: Methods) -> dict[str, Any]:
 
 
 def _changes(rows: pd.DataFrame, methods: Methods) -> dict[str, Any]:
-    """How well each method follows changes. A pair counts if either its true or its estimated change is large enough.
+    """How well each method follows changes. A pair counts if either its true or its estimated change is large.
 
-    Percentiles are taken for each person, and then averaged. A score without a pair to judge is None.
+    As in ISO 81060-3, the error is a share of the larger of the two, and each person's percentiles are averaged.
     """
     earlier, later = pairs_of_moments(rows, methods[MODEL][SINCE])
     subjects = pd.factorize(rows.subject)[0][earlier]
@@ -92,7 +83,7 @@ def _changes(rows: pd.DataFrame, methods: Methods) -> dict[str, Any]:
             true, estimated = (x[name].to_numpy()[later] - x[name].to_numpy()[earlier] for x in (rows, estimates))
             size = np.maximum(np.abs(true), np.abs(estimated))
             large, clear = size >= LARGE_CHANGE_MMHG[name], size >= CLEAR_CHANGE_MMHG[name]
-            errors = pd.Series(change_errors(true[large], estimated[large])).groupby(subjects[large])
+            errors = pd.Series(np.abs(estimated - true)[large] / size[large]).groupby(subjects[large])
             scores[name][method] = {
                 "pairs": int(large.sum()),
                 "median": float(errors.median().mean()) if large.any() else None,

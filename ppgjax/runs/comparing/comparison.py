@@ -26,11 +26,7 @@ IN_PRINT = (*IN_TERMINAL, "Mean error ± SD", "BHS", "AAMI", "IEEE 1708")
 
 
 def collect(folders: Sequence[Location]) -> pd.DataFrame:
-    """Read the scores of some runs.
-
-    Returns a row for each run and target. The column `run` names its method, `metrics` holds its metrics.json, and
-    `pooled` that of its method's folds together, or None.
-    """
+    """A row for each run and target: its method `run`, its `metrics`, and those of the `pooled` folds or None."""
     rows = []
     for name, folder, pooled in (run for given in dict.fromkeys(folders) for run in _runs(given)):
         if not (folder / "metrics.json").is_file():
@@ -118,13 +114,7 @@ def _stated(runs: pd.DataFrame) -> list[summary.Metrics]:
 
 
 def differences(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    """The paired difference of each two methods that share a target, data set and kind of split.
-
-    A run without scored.parquet is left out.
-
-    Returns:
-        What `paired.difference` gives, with the `target`, its `headline`, and the methods' names `run` and `other`.
-    """
+    """`paired.difference` for each `run` and `other` with one target, data set and split, and with scored.parquet."""
     found = []
     for (target, headline, _, _), alike in rows.groupby(["target", "headline", "data", "split"], sort=False):
         errors = {

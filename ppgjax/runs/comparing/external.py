@@ -40,7 +40,8 @@ def score(file: Path, like: Stored, name: str, like_name: str, common: bool = Fa
     targets = _targets_in(table, like.targets, file)
     estimates = pd.concat([_estimates(table, target, file) for target in targets], axis=1)
     rows = _rows_of_examples(table, like.scored, file)
-    _refuse_doubled(table, rows, file)
+    if len(doubled := table[rows.notna() & rows.duplicated()]):
+        raise InputError(f"{file} repeats {_named(doubled.record, doubled.start, 'row')}; give each example one row")
 
     usable = rows[rows.notna() & estimates.notna().all(axis=1)].astype(int).sort_values()
     missing, unknown = like.scored.drop(index=usable.to_numpy()), table[rows.isna()]
@@ -163,12 +164,6 @@ def _rows_of_examples(table: pd.DataFrame, scored: pd.DataFrame, file: Path) -> 
         direction="nearest",
     )
     return matched.set_index("line").row.reindex(table.index)
-
-
-def _refuse_doubled(table: pd.DataFrame, rows: pd.Series, file: Path) -> None:
-    doubled = table[rows.notna() & rows.duplicated()]
-    if len(doubled):
-        raise InputError(f"{file} repeats {_named(doubled.record, doubled.start, 'row')}; give each example one row")
 
 
 def _refuse_unmatched(missing: pd.DataFrame, unknown: pd.DataFrame, file: Path, like: str, offer_common: bool) -> None:

@@ -33,14 +33,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Permissions:
-    """What the user allows beyond the lists.
-
-    Attributes:
-        personal_data: Share a model that itself holds training rows, or has a class that few people hold.
-        keep: Fields of the user's own that may be published.
-        blank: Those that are to be emptied.
-        trust_code: Import the modules that the run names.
-    """
+    """What the user allows beyond the lists. The help of `ppgjax share` explains each."""
 
     personal_data: bool = False
     keep: Collection[str] = ()
