@@ -184,7 +184,7 @@ def repeats(rows: pd.DataFrame) -> Figure:
             axes.plot(own[headline], places + 0.15, "D", color="C1", markersize=5, label="the model, test")
         for number, name in enumerate(rows.filter(regex="^baseline_")):
             if name in own:
-                means, marker = own[name].groupby(places).mean(), "|x+12"[number % 5]
+                means, marker = own[name].groupby(places).mean(), "|x+1234_*"[number % 9]
                 words = f"{baseline_words(name.removeprefix('baseline_'))}, test"
                 axes.plot(means, means.index + 0.15, marker, color="0.35", markersize=9, label=words)
         heading = f"{title(str(target))}\n{own.data.iloc[0]}, split by {own.split.iloc[0]}"

@@ -89,7 +89,7 @@ def table(metrics: Metrics, target: str) -> pd.DataFrame:
     if test["examples"] > test["subjects"]:
         per_subject = side_by_side({"Model": [metrics]}, target, per_subject=True)
         rows = pd.concat([rows, per_subject.rename(index="{}, one estimate per subject".format)])
-    return rows.drop(columns="Subjects")
+    return rows.drop(columns="Subjects").rename_axis(capitalised(title_with_unit(metrics, target)))
 
 
 def side_by_side(methods: Mapping[str, Sequence[Metrics]], target: str, per_subject: bool = False) -> pd.DataFrame:

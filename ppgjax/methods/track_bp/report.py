@@ -86,15 +86,18 @@ def trace_figure(estimates: pd.DataFrame, cuff: Mapping[str, Any], truth: pd.Dat
     figure, (axes,) = plots.panels(1, height=3.7)
     pauses = pd.DataFrame({"start": estimates.start[estimates.start.diff() > PAUSE_SECONDS] - 1})
     rows = pd.concat([estimates, pauses]).sort_values("start")  # Empty rows break the lines.
-    minutes = rows.start / 60
+    minutes, is_drawn = rows.start / 60, rows.sbp.notna().to_numpy()
+    is_single = is_drawn & (np.convolve(is_drawn, [1, 1, 1])[1:-1] == 1)  # No line reaches these, so they get a dot.
+    dots: dict[str, Any] = {"marker": "." if is_single.any() else "", "markevery": is_single.tolist()}
     for name, colour in TRACE_COLOURS.items():
         labelled = name == "sbp"  # The legend names each kind of mark once.
         bounds = rows[f"{name}_low"], rows[f"{name}_high"]
         axes.fill_between(minutes, *bounds, color=colour, alpha=0.18, lw=0, label="90% interval" * labelled)
+        axes.vlines(minutes[is_single], *(x[is_single] for x in bounds), color=colour, alpha=0.18, lw=4)
         if truth is not None:
             true = pd.concat([truth, pauses]).sort_values("start")[name]
-            axes.plot(minutes, true, color="0.25", lw=0.7, label="Reference" * labelled)
-        axes.plot(minutes, rows[name], color=colour, lw=1.1, label=f"{name.upper()} estimate")
+            axes.plot(minutes, true, color="0.25", lw=0.7, label="Reference" * labelled, **dots)
+        axes.plot(minutes, rows[name], color=colour, lw=1.1, label=f"{name.upper()} estimate", **dots)
         if (is_alone := rows.basis == "readings alone").any():
             axes.plot(minutes, rows[name].where(is_alone), color="C4", lw=1.3, label="Readings alone" * labelled)
         axes.plot(np.divide(cuff["time"], 60), cuff[name], "o", color="k", mfc="w", label="Cuff reading" * labelled)

@@ -76,9 +76,8 @@ def _purpose(manifest: Manifest) -> str:
     for target in manifest.targets:
         detail = ", ".join(target.classes) if isinstance(target, Category) else target.unit
         named.append(markdown_text(summary.title(target.name) + (f" ({detail})" if detail else "")))
-    task = manifest.config.task
-    method = _code(task.name)
-    return f"Estimates {', '.join(named) or 'features'} from a PPG, resampled to {task.fs:g} Hz, by {method}."
+    task, estimated = manifest.config.task, summary.listed(named or ["features"], "and")
+    return f"This {_code(task.name)} model estimates {estimated} from a PPG, which it resamples to {task.fs:g} Hz."
 
 
 def _data(name: str) -> str:
