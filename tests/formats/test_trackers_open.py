@@ -39,5 +39,5 @@ def test_its_report_is_drawn_again_with_the_same_scores(stored, tmp_path):
     assert main(["report", str(stored / "shape"), "--out", str(tmp_path)]) == 0
     sbp = json.loads((stored / "shape" / "metrics.json").read_text())["tracking"]["schedules"]["5"]["sbp"]
     page = (tmp_path / "report.html").read_text()
-    assert re.search(rf"Every 5 minutes, exact</th>\s*<td>{sbp['model']['mae']:.2f} / ", page)
+    assert re.search(rf"Every 5 minutes, no cuff error</th>\s*<td>{sbp['model']['mae']:.2f} / ", page)
     assert "with a reading every 1 minute" in page

@@ -29,7 +29,7 @@ def test_folds_test_everyone_once_resume_and_are_averaged(tiny, tiny_run, tmp_pa
     assert f"{tiny_run.metrics['test']['sbp']['mae']:.2f} [" in table
     assert "not all tested on the same examples" in table
     assert "Simulated data" in table
-    assert table.index("Validation MAE") < table.index("Pooled")
+    assert table.index("Validation MAE") < table.index("MAE by fold")
 
     each = [pd.read_csv(tmp_path / repeat.folder / "predictions.csv") for repeat in plan]
     means = [

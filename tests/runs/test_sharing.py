@@ -127,8 +127,8 @@ def test_it_predicts_the_same_and_takes_the_runs_profiles(private, shared):
 
 def test_the_card_gives_the_scores_beside_the_baselines(private, shared):
     card = (shared / "README.md").read_text()
-    assert f"| the model | {private.metrics['test']['sbp']['mae']:.2f} [" in card
-    assert f"| the training mean | {private.metrics['baselines']['mean']['sbp']['mae']:.2f} [" in card
+    assert f"| Model | {private.metrics['test']['sbp']['mae']:.2f} [" in card
+    assert f"| Training mean | {private.metrics['baselines']['mean']['sbp']['mae']:.2f} [" in card
     assert "split by subject" in card
     assert "also trained on wfdb" in card
     assert "not a medical device" in card

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from ppgjax.methods.track_bp import low_pressure, scores
+from ppgjax.methods.track_bp import low_pressure, report, scores
 from ppgjax.methods.track_bp.cases import METHODS
 
 PRESSURES = ["sbp", "dbp", "map"]
@@ -70,3 +70,11 @@ def test_episodes_minutes_gained_and_false_alarms_of_an_hour_that_is_worked_by_h
     events = low_pressure.score(rows, {"model": model, "repeated_cuff": model}, 65.0)["methods"]["model"]["events"]
     assert (events["episodes"], events["found"]) == (2, 0.5)
     assert (events["gained"], events["false"]) == pytest.approx(((900 - 120) / 60 / 2, 2))
+
+
+def test_an_estimate_far_from_the_others_is_drawn_as_a_dot():
+    columns = [f"{name}{bound}" for name in ("sbp", "dbp") for bound in ("", "_low", "_high")]
+    rows = pd.DataFrame(100.0, range(3), columns).assign(start=[0.0, 10.0, 600.0], sbp_cuff=120.0, dbp_cuff=80.0)
+    rows = rows.assign(basis="pulse", cuff_doubted=False, hypotension=np.nan)
+    line = report.trace_figure(rows, {"time": [0.0], "sbp": [120.0], "dbp": [80.0]}).axes[0].lines[0]
+    assert (line.get_marker(), list(line.get_xdata()[line.get_markevery()])) == (".", [10.0])

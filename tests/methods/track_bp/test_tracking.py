@@ -52,7 +52,7 @@ def test_it_follows_the_changes_of_unseen_people_and_names_its_schedule_and_cuff
         assert run.metrics["tracking"]["schedules"]["once"][name]["repeated_cuff"]["ratio"] < 0.8
     assert run.metrics["conditions"] == "a reading every 2 minutes and a cuff error of 5 mmHg"
     page = (run.folder / "report.html").read_text()
-    assert page.index("The worst person") < page.index("Cuff schedules") < page.index("SBP (mmHg)")
+    assert page.index("the highest error") < page.index("MAE for each schedule") < page.index("SBP (mmHg)")
     assert run.metrics["training"]["history"]
     assert (run.folder / "checkpoints" / "latest").is_dir()
 
