@@ -101,7 +101,7 @@ class ApgLstm(Task):
         long_enough = source.probe(is_long_enough)
         if 2 * sum(long_enough) >= len(long_enough):
             return {"task.output": "next"}
-        log.warning("most recordings are too short for an input and what follows it, so inputs are reconstructed")
+        log.warning("most recordings are too short to predict what follows a window, so each is reconstructed instead")
         return {"task.output": "same"}
 
     def cut(self, stretch: Window) -> list[Window]:
@@ -173,7 +173,7 @@ class ApgLstm(Task):
         weights = 1 / people.map(people.value_counts()).to_numpy(float)
         limit = float(np.quantile(errors, artefact.specificity, weights=weights, method="inverted_cdf"))
         log.info(
-            "Artefacts are errors over %.0f%%, which %.0f%% of clean validation windows stay under",
+            "A window is an artefact if its error is over %.0f%%; %.0f%% of clean validation windows are below that",
             limit,
             100 * artefact.specificity,
         )

@@ -142,7 +142,9 @@ class HhtHypertension(Task):
         """Keep the examples of the config's `classes`, and merge those that it joins with a plus sign."""
         chosen = table.assign(**{TARGET: table[TARGET].map(self.groups)}).dropna(subset=TARGET)
         if chosen.empty:
-            raise InputError(f"every window is {table[TARGET].iloc[0]}, which `classes` leaves out; use other data")
+            raise InputError(
+                f"every window is {table[TARGET].iloc[0]}, which `classes` leaves out; change it, or the data"
+            )
         return chosen
 
     def encode(self, inputs: Mapping[str, Array], key: Array | None = None) -> Array:

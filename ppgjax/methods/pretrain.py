@@ -82,7 +82,7 @@ class Pretrain(ResnetBp):
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
         if config.augment.crop > self.settings.samples:
-            raise InputError("augment.crop is the samples that the network sees, from 1 to task.samples")
+            raise InputError("augment.crop must be from 1 to task.samples, as it is cut from each window")
 
     def check_targets(self) -> None:
         if not set(self.settings.targets) <= set(PROBES):

@@ -58,7 +58,7 @@ class ResnetBp(WindowTask):
         """Build `model.members` ResNets, whose estimates are averaged."""
         members = self.config.model.members
         if members > 1 and any(isinstance(target, Category) for target in targets):
-            raise InputError("only numbers can be averaged over several networks; set model.members=1 for classes")
+            raise InputError("model.members above 1 works only for targets that are numbers; set it to 1 for classes")
         return Ensemble([self.resnet(targets, rngs) for _ in range(members)])
 
     def resnet(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:

@@ -53,9 +53,7 @@ def train(
     data = list(data) if isinstance(data, Iterator) else data  # Each stage reads it again.
     config, task, source = resolve(config, data, folder, trust_code)
     if test and config.data.split == EVERYONE:
-        raise InputError(
-            "data.split=everyone leaves nobody to test on; set data.split=subject, and give --folds K --final"
-        )
+        raise InputError("data.split=everyone leaves nobody to test on; set it to subject, and give --folds K --final")
     with _naming_a_full_disk(folder), devices.naming_a_lack_of_memory(config.train), lock_folder(folder) as check_lock:
         earlier = resuming.earlier_run(folder)
         resuming.check_config(config, earlier, folder)

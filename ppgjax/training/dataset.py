@@ -53,7 +53,9 @@ class Dataset:
             raise InputError(f"this config has no {part} examples, since it trains on those too; use another part")
         labels, cached_rows = self._labels, self._cached.index.to_numpy()
         if taken := set(self._input_names) & {"rows", *labels}:
-            raise InputError(f"the task prepares an array named {min(taken)!r}, as a batch calls another; rename it")
+            raise InputError(
+                f"the task prepares an array named {min(taken)!r}, a name that a batch already uses; rename it"
+            )
 
         def read(chosen: np.ndarray) -> dict[str, np.ndarray]:
             inputs = self._fetch(cached_rows[chosen])

@@ -51,7 +51,7 @@ def test_a_further_set_only_trains(tiny, tiny_run, tmp_path):
         ppgjax.train(config, tmp_path.parent / "mixed")
 
 
-@pytest.mark.parametrize(("entry", "message"), [("wfdb", "NAME=PATH"), ("simulated=.", "real data sets")])
+@pytest.mark.parametrize(("entry", "message"), [("wfdb", "NAME=PATH"), ("simulated=.", "another real data set")])
 def test_a_bad_entry_is_refused(tiny, tmp_path, entry, message):
     with pytest.raises(InputError, match=message):
         ppgjax.train(tiny(data__also=(entry,)), tmp_path)

@@ -95,7 +95,7 @@ def test_a_test_subject_who_validated_another_trial_is_never_tested(tmp_path):
     for name, validation, test in (("a", ["1"], ["2", "3"]), ("b", ["2"], ["3"])):
         write_json(tmp_path / name / "splits.json", {"train": ["0"], "validation": validation, "test": test})
         trials.append({"folder": name, "setting": name, "seed": 0, "fold": 0, "chosen": name == "a"})
-    with pytest.raises(ppgjax.InputError, match="1 test subjects of a chosen run validated"):
+    with pytest.raises(ppgjax.InputError, match="1 test subjects of a chosen run also helped to choose it"):
         selection.check_unseen(trials, tmp_path)
 
 

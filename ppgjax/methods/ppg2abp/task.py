@@ -241,7 +241,7 @@ def _check(config: ConfigDict) -> None:
         raise InputError(f"task.seconds must be at least {SHORTEST_SECONDS:g}")
     for name in ("unet", "multiresunet"):
         if 2 ** len(model[name]) > settings.seconds * settings.fs:
-            raise InputError(f"model.{name} takes a width for each level, and each level halves the segment")
+            raise InputError(f"model.{name} has too many levels, as each halves the segment; give fewer widths")
     if len(model.supervision) < len(model.unet) or model.supervision[0] != 1:
         raise InputError("model.supervision takes a weight for each level of model.unet, and the first is 1")
     look_up(LOSSES, config.approximation.loss, "approximation.loss")

@@ -225,7 +225,7 @@ def _check(config: ConfigDict) -> None:
     if task.seconds < SHORTEST_WINDOW_SECONDS:
         raise InputError(f"task.seconds must be at least {SHORTEST_WINDOW_SECONDS:g}, to hold several beats")
     if not (tracking.shape or tracking.network):
-        raise InputError("track_bp would have no features; set tracking.shape or tracking.network to true")
+        raise InputError("track_bp would have no features of the pulse; set tracking.shape or tracking.network to true")
     if tracking.score_minutes * 60 < 2 * task.seconds:
         raise InputError("tracking.score_minutes must hold two windows or more; raise it")
     if tracking.image_step > task.samples // 8:

@@ -76,7 +76,7 @@ def split_for_evaluation(examples: Examples, source: Source, data: ConfigDict, t
         test, protocol = _at_places(table, stored_test), manifest.config.data.split
         if len(test) != len(stored_test):
             log.warning(
-                "this version of ppgjax cuts only %d of the run's %d test examples", len(test), len(stored_test)
+                "only %d of the %d test examples are scored; this ppgjax drops the rest", len(test), len(stored_test)
             )
         leaky = protocol == "example" or _share_people(test, _at_places(table, train), person)
     else:
@@ -157,14 +157,16 @@ def _further_set(entry: str, task: Task) -> tuple[str, Examples]:
     data = mixing.for_other_set(task.config.data, name, path, max_examples=task.config.data.max_examples)
     source = open_source(data)
     if source.simulated or name == task.config.data.name:
-        raise InputError(f"data.also takes real data sets other than data.name, whose people could recur; not {name}")
+        raise InputError(f"data.also cannot take {name}, whose people may be test subjects; give another real data set")
     return name, merge_subjects(prepare(source, task.sealed(), data), source)[0]
 
 
 def _without_held_out(rows: pd.DataFrame, more: Examples, data: ConfigDict, held_out: People) -> pd.DataFrame:
     known = held_out.recognise(People.of(rows, more.signal_fingerprints, data), data.other_people)
     if known:
-        log.warning("%d subjects of %s are left out, as they are held out here; %s", len(known), data.name, COINCIDE)
+        log.warning(
+            "%d subjects of %s are not trained on, as this run holds them out; %s", len(known), data.name, COINCIDE
+        )
     return rows[~rows.subject.isin(known)]
 
 
@@ -189,7 +191,10 @@ def _unseen(
     if not other_people:
         by_id = (known.by_id(ours) | (known.neighbours(ours) if source.neighbours_related else set())) - by_signal
     if by_id:
-        log.warning("the run knows %d subjects by id; if the ids only coincide, give --other-people", len(by_id))
+        log.warning(
+            "%d subjects have ids that the run has learnt from; if they are other people, give --other-people",
+            len(by_id),
+        )
     leaky = bool(by_id) and (source.repeats_people or everyone <= by_signal | by_id)
     left_out = by_signal if leaky else by_signal | by_id
     if left_out:

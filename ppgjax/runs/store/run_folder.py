@@ -131,7 +131,7 @@ def check_finished(folder: Location) -> Location:
     if not (folder / "metrics.json").exists():
         if (folder / VALIDATION).exists() and folder.name != FINAL:
             raise InputError(
-                f"{folder} is a trial that was never tested; use the chosen run, or train without --select"
+                f"{folder} was not chosen by --select, and never tested; use the chosen run, or train without --select"
             )
         raise InputError(f"{folder} is unfinished; run its training command again to resume")
     return folder

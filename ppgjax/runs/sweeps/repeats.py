@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 MOST_SETTINGS_PAIRED = 3  # With more, the pairs would fill the screen. `ppgjax compare` lists them all.
 CHOOSE_ON_VALIDATION = (
-    "Do not choose a setting by these test scores: the best is too optimistic. --select chooses on validation instead."
+    "Choose a setting by its validation score, as --select does: the best of several test scores is partly luck."
 )
 
 
@@ -184,5 +184,5 @@ def as_text(rows: pd.DataFrame, folder: Location) -> str:
     settings = len(set(index["runs"].values()))
     tested = comparison.as_text(rows, with_differences=settings <= MOST_SETTINGS_PAIRED)
     if "trials" in index:
-        return f"{selection.as_text(index['trials'])}\n\nTest scores of the chosen runs\n{tested}"
+        return f"{selection.as_text(index['trials'])}\n\nTest scores of the chosen settings\n{tested}"
     return f"{CHOOSE_ON_VALIDATION}\n\n{tested}" if settings > 1 else tested

@@ -88,8 +88,8 @@ def check_unseen(trials: Sequence[Trial], folder: Location) -> None:
             both |= unseen & set(theirs["validation"] or theirs["train"])  # A classical model validates in inner folds.
     if count := len(both):
         raise InputError(
-            f"the settings keep different subjects, so {count} test subjects of a chosen run validated a trial that it "
-            "was compared with; fix the folds with data.fold_file, or sweep without --select"
+            f"the settings keep different subjects, so {count} test subjects of a chosen run also helped to choose "
+            "it; fix the folds with data.fold_file, or sweep without --select"
         )
 
 
@@ -107,13 +107,14 @@ def by_target(trials: Sequence[Trial]) -> pd.DataFrame:
 def as_text(trials: Sequence[Trial]) -> str:
     """A table of the settings, the best first, with the mean ± SD of their validation scores."""
     table, first = pd.json_normalize(list(trials)), trials[0]["validation"]
+    criterion = "Ratio to the training mean or majority class" if first else "Validation loss"
     rows = {}
     for setting in table.groupby("setting", sort=False).criterion.mean().sort_values(kind="stable").index:
         own = table[table.setting == setting]
-        cells = {"Ratio to the baseline" if first else "Loss": summary.mean_and_sd(own.criterion, 3)}
+        cells = {criterion: summary.mean_and_sd(own.criterion, 3)}
         for target, scores in first.items():
             score, digits = summary.main_score(scores)
             heading = f"{summary.HEADINGS[score]}, {summary.title(target)}"
             cells[heading] = summary.mean_and_sd(own[f"validation.{target}.{score}"], digits)
-        rows[setting] = cells | {"Chosen": f"{own.chosen.sum()} of {len(own)}"}
+        rows[setting] = cells | {"Times chosen": f"{own.chosen.sum()} of {len(own)}"}
     return f"Validation scores of the trials\n{formats.as_text(pd.DataFrame.from_dict(rows, orient='index'))}"

@@ -63,7 +63,9 @@ def subject_folds(subjects: Shaped[np.ndarray, " rows"], folds: int, seed: int, 
         beyond_neighbours = (positions < first - 1) | (positions > last + 1)
         made.append(Fold(beyond_neighbours, (first <= positions) & (positions <= last)))
     if not all(fold.inside.any() for fold in made):
-        raise InputError(f"{len(names)} training subjects are too few to keep inner folds apart; use more records")
+        raise InputError(
+            f"{len(names)} training subjects are too few for inner folds without neighbouring records; use more"
+        )
     return made
 
 
