@@ -26,13 +26,13 @@ from ppgjax.data.batches import Fetch
 from ppgjax.data.windows import Labels, Window
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
-from ppgjax.methods.resnet_bp import ResnetBp
 from ppgjax.models.heads import Mlp, Network
 from ppgjax.models.layers import List
 from ppgjax.runs.method import Method
 from ppgjax.signal.beats.detector import find_beats
-from ppgjax.tasks import fields, pairs
+from ppgjax.tasks import encodings, fields, networks, pairs
 from ppgjax.tasks.targets import Target
+from ppgjax.tasks.windows import WindowTask
 
 PROBES = ("pulse_rate",)
 
@@ -74,13 +74,14 @@ class Contrast(nnx.Module):
         return self.members[0].embed(jnp.split(x, 2, axis=2)[0])
 
 
-class Pretrain(ResnetBp):
+class Pretrain(WindowTask):
     """Learns to pick each window's partner out of a batch. `task.targets=pulse_rate` adds a probe of the features."""
 
     demographics = ()
 
     def __init__(self, config: ConfigDict) -> None:
         super().__init__(config)
+        networks.check_own_network(config)
         if config.augment.crop > self.settings.samples:
             raise InputError("augment.crop must be from 1 to task.samples, as it is cut from each window")
 
@@ -100,7 +101,7 @@ class Pretrain(ResnetBp):
         return pairs.pair_at_random(single, recording)
 
     def prepare(self, windows: Sequence[Window]) -> dict[str, np.ndarray]:
-        return super().prepare(windows) | pairs.prepare_partners(windows)
+        return encodings.prepare_waveforms(self.signals(windows)) | pairs.prepare_partners(windows)
 
     def read_batch(self, fetch: Fetch, rows: np.ndarray) -> dict[str, np.ndarray]:
         return pairs.read_pairs(fetch, rows)
@@ -109,14 +110,14 @@ class Pretrain(ResnetBp):
         """Crop both windows to `augment.crop` samples, each from a random start in training, and scale them."""
         waves, size = inputs["waves"], self.config.augment.crop
         if key is None:
-            return super().encode({**inputs, "waves": waves[:, :, :size]})
+            return encodings.encode_waveforms({**inputs, "waves": waves[:, :, :size]}, self.config)
         starts = jax.random.randint(key, (len(waves), 2, 1), 0, waves.shape[2] - size + 1)
         places = starts.repeat(waves.shape[1] // 2, axis=1) + jnp.arange(size)[None, None]
         cropped = {**inputs, "waves": jnp.take_along_axis(waves, places, axis=2)}
-        return super().encode(cropped, jax.random.fold_in(key, 1))
+        return encodings.encode_waveforms(cropped, self.config, jax.random.fold_in(key, 1))
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Contrast:
-        return Contrast(self.resnet(targets, rngs), self.config.model.projection, rngs=rngs)
+        return Contrast(networks.resnet(self, targets, rngs), self.config.model.projection, rngs=rngs)
 
     def losses(
         self, targets: Sequence[Target], outputs: Sequence[Any], labels: Sequence[Any], validating: bool

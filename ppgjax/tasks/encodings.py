@@ -1,4 +1,4 @@
-"""From signals to a network's input: an image of each window.
+"""From signals to a network's input: an image of each window, or the waveforms themselves.
 
 An encoding has two halves. `prepare` runs once on the host, in float64, and what it gives is cached. `draw` runs on
 the device inside every step, so that images, which are far larger than signals, are never stored.
@@ -164,3 +164,28 @@ def draw_images(
     if not any_channels and planes.shape[1] < 3:
         planes = jnp.tile(planes, (1, 3, 1, 1))[:, :3]
     return jnp.moveaxis(planes, 1, 3).astype(jnp.float32)
+
+
+def prepare_waveforms(signals: Signals) -> dict[str, np.ndarray]:
+    """Store the `waves` and their mean `level` apart, since a large offset would use up float32's digits."""
+    level = signals.mean(axis=2, keepdims=True)
+    return {"waves": (signals - level).astype(np.float32), "level": level.astype(np.float32)}
+
+
+def encode_waveforms(
+    inputs: Mapping[str, Array], config: ConfigDict, key: Array | None = None
+) -> Float[Array, "batch samples channels"]:
+    """Scale and augment a batch's signals on the device."""
+    waves, augment = inputs["waves"], config.augment
+    if config.model.standardise:
+        deviation = waves.std(axis=2, keepdims=True)
+        waves = waves / jnp.where(deviation > 0, deviation, 1)
+    else:
+        waves = waves + inputs["level"]
+    if key is not None:
+        warp_key, noise_key = jax.random.split(key)
+        if augment.shift or augment.stretch:
+            waves = augmentation.warp(waves, warp_key, augment.shift, augment.stretch)
+        if augment.noise:
+            waves = augmentation.add_noise(waves, noise_key, augment.noise)
+    return waves.swapaxes(1, 2)

@@ -124,6 +124,7 @@ RESNET = (
     ),
     Field("model.standardise", "Standardise each window; without it a run is tied to one sensor"),
 )
+MEMBERS = Field("model.members", "How many networks are averaged", whole(1, 1000))
 
 
 # The common fields that a method has no use for if it reads no arterial line, has no backbone, or estimates no number.

@@ -7,10 +7,11 @@ from ml_collections import ConfigDict
 
 from ppgjax.errors import InputError
 from ppgjax.models.backbones import BACKBONES, backbone, own_backbone
-from ppgjax.models.heads import Network
+from ppgjax.models.heads import Ensemble, Network
+from ppgjax.models.waveform.resnet import SignalResNet
 from ppgjax.registry import look_up, names_code
 from ppgjax.tasks.preprocessing import Preprocessing
-from ppgjax.tasks.targets import Target
+from ppgjax.tasks.targets import Category, Target
 
 
 def with_heads(
@@ -43,3 +44,18 @@ def check_own_network(config: ConfigDict) -> None:
 
 def check_backbone(name: str) -> None:
     look_up(BACKBONES, name, "backbone")
+
+
+def resnet(task: Preprocessing, targets: Sequence[Target], rngs: nnx.Rngs) -> Network:
+    """Build a 1D ResNet of `model.widths`, or the user's own of `model.name`, for (batch, samples, channels)."""
+    model = task.config.model
+    body = model.name or SignalResNet(len(task.settings.channels), model.widths, rngs=rngs)
+    return with_heads(task, body, targets, rngs)
+
+
+def resnet_ensemble(task: Preprocessing, targets: Sequence[Target], rngs: nnx.Rngs) -> Ensemble:
+    """Build `model.members` networks as `resnet` does."""
+    members = task.config.model.members
+    if members > 1 and any(isinstance(target, Category) for target in targets):
+        raise InputError("model.members above 1 works only for targets that are numbers; set it to 1 for classes")
+    return Ensemble([resnet(task, targets, rngs) for _ in range(members)])
