@@ -18,7 +18,6 @@ from ppgjax.runs.estimators.base import Estimator
 from ppgjax.runs.estimators.neural import NeuralEstimator
 from ppgjax.tasks.base import Task
 from ppgjax.tasks.explainers import Explainer
-from ppgjax.tasks.targets import Target
 
 
 @dataclass(frozen=True)
@@ -44,23 +43,14 @@ class Method:
         return config
 
     def make_task(self, config: FrozenConfigDict, trust_code: bool) -> Task:
-        """Build the task from a complete config."""
         return self.task(config)
 
     def estimator_for(self, task: Task) -> type[Estimator]:
         """Choose the estimator, for a method that has several."""
         return self.estimator
 
-    def score(
-        self,
-        targets: Sequence[Target],
-        test: pd.DataFrame,
-        estimates: pd.DataFrame,
-        baselines: scores.Baselines,
-        by: Sequence[str] = (),
-    ) -> Metrics:
-        """Score the estimates of one run, or of pooled folds. `by` names further columns to group the errors by."""
-        return scores.score(targets, test, estimates, baselines, by)
+    # Scores the estimates of one run, or of pooled folds.
+    score = staticmethod(scores.score)
 
     def sections(self, metrics: Metrics, predictions: pd.DataFrame) -> list[Section]:
         """Make the method's own sections of the report."""

@@ -54,7 +54,6 @@ class PulseTask(Task):
         return {"age": age} if 0 <= age <= OLDEST_YEARS else "impossible age"
 
     def select(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Put the examples into age groups."""
         if not (borders := self.config.age.borders):
             return table
         return table.assign(age_group=np.take(group_names(borders), np.digitize(table.age, borders)))

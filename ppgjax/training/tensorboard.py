@@ -6,15 +6,13 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeVar
 
 import jax
 
+from ppgjax.data.batches import Batch
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
 from ppgjax.training import mesh
-
-T = TypeVar("T")
 
 SCALARS = ("train_loss", "validation_loss", "learning_rate")
 STEPS_BEFORE_PROFILE = 3
@@ -42,7 +40,7 @@ def _framed(data: bytes) -> bytes:
     return b"".join(part + struct.pack("<I", masked_crc32c(part)) for part in (struct.pack("<Q", len(data)), data))
 
 
-def profiled(batches: Iterator[T], workdir: Location, steps: int) -> Iterator[T]:
+def profiled(batches: Iterator[Batch], workdir: Location, steps: int) -> Iterator[Batch]:
     """Profile a few steps, once the step has compiled."""
     if steps:
         yield from itertools.islice(batches, STEPS_BEFORE_PROFILE)

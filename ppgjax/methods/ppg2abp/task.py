@@ -203,13 +203,11 @@ class Ppg2Abp(Task):
         return (amplitude < least / gain) | (amplitude > most * gain)
 
     def stages(self) -> dict[str, ConfigDict]:
-        """Train the approximation first, with its own loss and epochs."""
         own, epochs = self.config.approximation, self.config.train.epochs
         changes = {"model.name": "unet", "train.loss": own.loss, "train.epochs": epochs * own.epoch_factor}
         return {"approximation": frozen(self.config, changes)} if self.is_refined else {}
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> nnx.Module:
-        """Build the U-Net, and the refinement if `model.name` has one."""
         (abp,) = (target for target in targets if isinstance(target, Waveform))
         mean, *span = abp.encode(np.array([[abp.mean, *self.fitted.mean_pressures]]))[0].tolist()
         first = Approximation(self.config.model.unet, mean, span if self.config.model.from_ppg else (), rngs)

@@ -39,7 +39,6 @@ class Grid:
         return math.floor(samples / self.fs / self.seconds + 1e-9)
 
     def firsts(self, numbers: Int[np.ndarray, " windows"]) -> Int[np.ndarray, " windows"]:
-        """The first sample of each of these windows."""
         return np.floor(self.seconds * numbers * self.fs + 1e-6).astype(int)
 
     def batches(self, numbers: np.ndarray) -> list[np.ndarray]:
@@ -119,28 +118,23 @@ class Meter:
     def _with_own(self, pulses: Pulses, starts: np.ndarray, signals: Signals) -> Pulses:
         """The user's function never sees the arterial pressure, which is the answer."""
         usable = np.flatnonzero(pulses.quality == "ok")
-        if not len(usable):
+        if not (self._own and len(usable)):
             return pulses
         channels = [name for name in signals if name != "abp"]
         windows = [Window({name: signals[name][row] for name in channels}, self._fs, starts[row]) for row in usable]
-        found = [self._call_own(window) for window in windows]
+        try:
+            found = [np.atleast_1d(np.asarray(self._own(window), float)) for window in windows]
+        except KeyError as error:
+            there = ", ".join(channels)
+            raise InputError(f"tracking.features needs the channel {error}, and there is only {there}") from error
         if len({x.shape for x in found}) > 1 or found[0].ndim > 1:
             raise InputError("tracking.features must give as many numbers for each window; give NaN for a missing one")
         own = np.full((len(starts), len(found[0])), np.nan)
         own[usable] = found
         return pulses._replace(features=np.column_stack([pulses.features, np.where(np.isinf(own), np.nan, own)]))
 
-    def _call_own(self, window: Window) -> np.ndarray:
-        assert self._own
-        try:
-            return np.atleast_1d(np.asarray(self._own(window), float))
-        except KeyError as error:
-            there = ", ".join(window.signals)
-            raise InputError(f"tracking.features needs the channel {error}, and there is only {there}") from error
-
 
 def own_features(settings: ConfigDict) -> Callable[[Window], object] | None:
-    """Find the function of `tracking.features`, if there is one."""
     return look_up({"": None}, settings.features, "tracking.features")
 
 

@@ -206,7 +206,6 @@ class BeatPairs(TrackBp):
         return pairs.read_pairs(fetch, rows)
 
     def network(self, targets: Sequence[Target], rngs: nnx.Rngs) -> Siamese:
-        """Apply one network to both windows of a pair."""
         return Siamese(super().network(targets, rngs))
 
 

@@ -30,7 +30,6 @@ def fit_shrinkage(
 
 
 def shrunk(estimates: Any, centre: float, slope: float | pd.Series) -> Any:
-    """Draw estimates towards a centre."""
     return centre + slope * (estimates - centre)
 
 

@@ -25,7 +25,7 @@ from ppgjax.tasks.base import Task
 
 log = logging.getLogger(__name__)
 
-COINCIDE = "if their ids only coincide, set data.other_people"
+HELD_OUT = "%d subjects of %s are not trained on, as they are held out; if only their ids match, set data.other_people"
 
 
 def split(
@@ -48,7 +48,10 @@ def split(
         rows = task.select(more.table)
         if not resumed and data.split != splitting.EVERYONE:
             held_out = People.of(table[table.part != "train"], examples.signal_fingerprints, data)
-            rows = _without_held_out(rows, more, frozen(data, {"name": name}), held_out)
+            added = People.of(rows, more.signal_fingerprints, frozen(data, {"name": name}))
+            if known := held_out.recognise(added, data.other_people):
+                log.warning(HELD_OUT, len(known), name)
+            rows = rows[~rows.subject.isin(known)]
         examples, table = mixing.with_training(examples, table, name, more, rows)
     if resumed:
         stored = run_folder.load_split(resumed).set_index("digest").part
@@ -159,15 +162,6 @@ def _further_set(entry: str, task: Task) -> tuple[str, Examples]:
     if source.simulated or name == task.config.data.name:
         raise InputError(f"data.also cannot take {name}, whose people may be test subjects; give another real data set")
     return name, merge_subjects(prepare(source, task.sealed(), data), source)[0]
-
-
-def _without_held_out(rows: pd.DataFrame, more: Examples, data: ConfigDict, held_out: People) -> pd.DataFrame:
-    known = held_out.recognise(People.of(rows, more.signal_fingerprints, data), data.other_people)
-    if known:
-        log.warning(
-            "%d subjects of %s are not trained on, as this run holds them out; %s", len(known), data.name, COINCIDE
-        )
-    return rows[~rows.subject.isin(known)]
 
 
 def _share_people(test: pd.DataFrame, train: pd.DataFrame, person: Mapping[str, str]) -> bool:

@@ -18,7 +18,6 @@ def write_json(path: Location, content: Any) -> None:
 
 
 def read_json(path: Location) -> Any:
-    """Read a JSON file, and raise InputError if it is damaged."""
     try:
         return json.loads(path.read_bytes())
     except ValueError as error:

@@ -19,7 +19,6 @@ from ppgjax.runs.experiment import train
 from ppgjax.runs.run import Run, load
 from ppgjax.runs.store import run_folder, stored
 from ppgjax.runs.store.files import read_index, read_json, write_json
-from ppgjax.runs.sweeps import selection
 from ppgjax.runs.sweeps.repeats import Repeat
 from ppgjax.tasks.targets import to_json
 from ppgjax.training import mesh
@@ -34,7 +33,9 @@ def train_final(repeats: Sequence[Repeat], folder: Location, trust_code: bool = 
     model then gets the setting that was best on validation over all folds.
     """
     cross_validation, trials = stored.load(folder), read_index(folder).get("trials")
-    setting = selection.best_overall(trials) if trials else repeats[0].group
+    setting = repeats[0].group
+    if trials:
+        setting = str(pd.DataFrame(trials).groupby("setting", sort=False).criterion.mean().idxmin())
     own = [repeat for repeat in repeats if repeat.group == setting]
     runs, place = [folder / repeat.folder for repeat in own], folder / run_folder.FINAL
     log.info("Training the final model on everyone in %s", place)

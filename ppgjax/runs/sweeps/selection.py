@@ -61,11 +61,6 @@ def with_choices(trials: Sequence[Trial]) -> list[Trial]:
     return [trial | {"chosen": number in best.to_numpy()} for number, trial in enumerate(trials)]
 
 
-def best_overall(trials: Sequence[Trial]) -> str:
-    """The setting whose criterion is lowest on average over seeds and folds."""
-    return str(pd.DataFrame(trials).groupby("setting", sort=False).criterion.mean().idxmin())
-
-
 def note(trials: Sequence[Trial]) -> str:
     """What the pooled report says of the choice."""
     counts = Counter(trial["setting"] for trial in trials if trial["chosen"])
