@@ -44,7 +44,7 @@ def pushes(folder: str) -> dict[str, dict[str, str]]:
                     times.append(time.process_time() - start)
         if timed:
             median, high = map(duration, np.quantile(times, [0.5, 0.99]))
-            rows[f"The median push that ends a window, hour {hour}"] = {"CPU time": median, "Its 99th percentile": high}
+            rows[f"A push that ends a window, hour {hour} (median)"] = {"CPU time": median, "Its 99th percentile": high}
     return rows
 
 

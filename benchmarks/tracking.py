@@ -29,7 +29,7 @@ from ppgjax.methods.track_bp.tables import NAMES, TO_BEST, TO_REPEATED
 from ppgjax.runs.store import run_folder, stored
 
 ON_VITALDB = "track_bp:{variants} data.name=wfdb data.path={data}/vitaldb data.folds=5 data.fold={fold}"
-SCHEDULES = ["5±5", "30±5", "60±5", "once±5", "30", "30±8"]  # A run's report has more.
+SCHEDULES = ["5±5", "30±5", "once±5", "30", "30±8"]  # A run's report has more.
 MAE = {name: f"{name}: MAE, mmHg" for name in NAMES.values()}
 HEADLINE = {
     NAMES[MODEL]: "MAE of `track_bp`, mmHg",
@@ -120,7 +120,7 @@ def publish_low_pressure(scores: Metrics) -> None:
     """Publish how well the five folds find low pressure, with a reading every 15 minutes."""
     low = tables.low_windows(scores, "15").drop(NAMES[RECENT])
     low.loc["Model, cuff error 5 mmHg"] = tables.low_windows(scores, "15±5").loc[NAMES[MODEL]]
-    publish("tracking-low", markdown(low, "Method"))
+    publish("tracking-low", markdown(low.drop(columns="Ratio to the last reading's sensitivity"), "Method"))
     publish("tracking-episodes", markdown(tables.episodes(scores, "15"), "Method"))
     bins = pd.DataFrame(scores["low_pressure"]["15"]["methods"][MODEL]["calibration"])
     shares = pd.DataFrame([[f"{x:.0%}" for x in bins.share]], ["Share truly low"], [f"{x:.0%}" for x in bins.chance])
@@ -133,7 +133,7 @@ def publish_counts(metrics: Metrics) -> None:
     low = scores["low_pressure"]["15"]
     counts = {
         "Windows scored": f"{tested['examples']:,}",
-        "Share of the soundly labelled windows": f"{scores['labelled_and_scored']:.1%}",
+        "Share scored, of those with a good label": f"{scores['labelled_and_scored']:.1%}",
         "Time with no usable pulse": f"{scores['time_without_pulse']:.1%}",
         "Share with low pressure": f"{low['share']:.1%}",
         "Episodes of low pressure": f"{low['methods'][MODEL]['events']['episodes']}",
