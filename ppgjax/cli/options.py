@@ -15,7 +15,7 @@ from ppgjax.io.recording import Recording
 
 log = logging.getLogger(__name__)
 
-PICTURES = (".png", ".svg", ".pdf", ".jpg", ".tif", ".eps")
+PICTURES = (".png", ".svg", ".svgz", ".pdf", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".eps", ".ps", ".pgf")
 RANGES = {"age": (0, 125, "years"), "height": (40, 275, "cm"), "weight": (1, 650, "kg")}
 SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
 
