@@ -114,11 +114,11 @@ def measure(folder: Path, config: str, windows: int) -> dict[str, str]:
     return {
         "A case: CPU time": f"{preparing:.1f} s",
         "Of that, reading": f"{reading:.1f} s",
-        "One without a line": f"{skipping:.1f} s",
-        "Examples": f"{len(pd.read_parquet(next(folder.glob('table-*.parquet')))):,}",
+        "A case with no line: CPU time": f"{skipping:.1f} s",
+        "Examples of a case": f"{len(pd.read_parquet(next(folder.glob('table-*.parquet')))):,}",
         "Peak memory": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB",
         f"All {CASES:,}: CPU time": f"{hours:.1f} hours",
-        "Their cache": f"{CASES * SHARE_WITH_LINE * size / 1e9:.0f} GB",
+        f"All {CASES:,}: cache": f"{CASES * SHARE_WITH_LINE * size / 1e9:.0f} GB",
     }
 
 

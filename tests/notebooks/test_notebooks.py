@@ -1,4 +1,5 @@
 import importlib.util
+import json
 import re
 import subprocess
 from pathlib import Path
@@ -7,6 +8,8 @@ import nbclient
 import nbformat
 import pandas as pd
 import pytest
+
+from tests import mirror as made_up
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
 NAMES = ["train_and_evaluate", "visibility_graphs", "your_own_recording"]
@@ -27,8 +30,12 @@ def execute(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.delenv("JAX_NUMPY_RANK_PROMOTION")
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "compiled"))
 
-    def run(name):
-        notebook = nbclient.execute(read(name), cwd=str(tmp_path), timeout=900)
+    def run(name, **settings):
+        notebook = read(name)
+        for setting, value in settings.items():
+            [cell] = [cell for cell in code_cells(notebook) if f"\n{setting} = " in cell.source]
+            cell.source = re.sub(rf"\n{setting} = .*", f"\n{setting} = {value!r}", cell.source)
+        nbclient.execute(notebook, cwd=str(tmp_path), timeout=900)
         outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
         pictures = sum("image/png" in output.get("data", {}) for output in outputs)
         return "".join(output.get("text", "") for output in outputs), pictures
@@ -73,12 +80,28 @@ def test_visibility_graphs(execute):
     assert pictures == 6
 
 
-def test_train_and_evaluate(execute):
-    printed, pictures = execute("train_and_evaluate")
+def test_train_and_evaluate_downloads_nothing_as_it_stands(execute, mirror):
+    printed, pictures = execute("train_and_evaluate", MIRROR=mirror.url)
     assert "report.html" in printed
-    assert "sbp: the model" in printed
+    assert "For DBP, " in printed
     assert "SmallCnn - For SBP" in printed
-    assert pictures == 1
+    assert (pictures, mirror.requests) == (1, [])
+
+
+@pytest.mark.parametrize(("data", "workdir", "people"), [("ppg_bp", "ppg_bp", 25), ("vitaldb", "vitaldb_10", 10)])
+def test_train_and_evaluate_on_a_download(execute, mirror, tmp_path, monkeypatch, data, workdir, people):
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+    if data == "vitaldb":
+        pytest.importorskip("vitaldb")
+        mirror.publish(made_up.vitaldb(tmp_path, [("Left radial", ["PLETH", "ART"])] * 11, seconds=20.0))
+    else:
+        mirror.publish(made_up.ppg_bp(people))
+    printed, _ = execute("train_and_evaluate", DATA=data, MIRROR=mirror.url)
+    assert "Licence: CC" in printed
+    run = tmp_path / "runs" / workdir
+    assert sum(map(len, json.loads((run / "splits.json").read_text()).values())) == people
+    trained, restored = (pd.read_csv(f"{run}{ending}/predictions.csv") for ending in ("", "_evaluation"))
+    pd.testing.assert_frame_equal(restored, trained)
 
 
 def test_your_own_recording(execute, tmp_path):

@@ -1,5 +1,6 @@
 """`ppgjax.download`, and the sets that it knows."""
 
+import logging
 import math
 import os
 import shlex
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import filelock
 from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
 
 from ppgjax.data.credits import CREDITS
 from ppgjax.data.download import folders, publishers
@@ -79,7 +81,11 @@ def download(
     given = [f"{option} {shlex.quote(str(value))}" for option, value in options.items() if value]
     command = " ".join(["ppgjax download", name, *given])
     try:
-        with filelock.FileLock(work / "lock", timeout=0), tqdm(total=size, unit="B", unit_scale=True) as bar:
+        with (
+            filelock.FileLock(work / "lock", timeout=0),
+            tqdm(total=size, unit="B", unit_scale=True) as bar,
+            logging_redirect_tqdm([logging.getLogger("ppgjax")]),  # Or a warning would join the bar's line.
+        ):
             transfer = Transfer(folder, work, command, bar)
             published.fetch(transfer, published.address, (mirror or "").rstrip("/"), records)
             (work / folders.UNFINISHED).unlink(missing_ok=True)
