@@ -225,12 +225,29 @@ def test_mistakes_get_one_line(mirror, tmp_path, capsys):
     assert not mirror.requests
 
 
-def test_a_run_stores_the_folder_and_keeps_to_it(mirror, tiny, tmp_path):
+def test_a_run_stores_the_folder_keeps_to_it_and_finds_it_again(mirror, tiny, tmp_path):
     mirror.publish(made_up.ppg_bp(12))
     first, config = ppgjax.download("ppg_bp", mirror=mirror.url), tiny(data__name="ppg_bp", train__epochs=1)
-    assert ppgjax.train(config, tmp_path / "run").config.data.path == str(first)
+    run = ppgjax.train(config, tmp_path / "run")
+    assert run.config.data.path == str(first)
     second = ppgjax.download("ppg_bp", tmp_path / "second", mirror=mirror.url)
     (second / "Data File/0_subject/1_1.txt").unlink()
     assert ppgjax.train(config, tmp_path / "run").config.data.path == str(first)
+    shutil.rmtree(first)
+    with pytest.raises(InputError, match="files differ"):
+        ppgjax.evaluate(tmp_path / "run")
+    ppgjax.download("ppg_bp", mirror=mirror.url)
+    assert ppgjax.evaluate(tmp_path / "run")["test"] == run.metrics["test"]
+    assert main(["report", str(tmp_path / "run"), "--by", "diabetes", "--out", str(tmp_path / "by")]) == 0
+    assert "\nsbp,diabetes," in (tmp_path / "by/subgroups.csv").read_text()
     shutil.rmtree(second)
-    assert folders.downloaded("ppg_bp") == ""
+    with pytest.raises(InputError, match="run `ppgjax download ppg_bp`"):
+        ppgjax.evaluate(tmp_path / "run")
+
+
+def test_a_further_set_needs_no_path(cinc, tiny):
+    config = tiny(data__also=("cinc2015",), data__seed=1)
+    with pytest.raises(InputError, match="run `ppgjax download cinc2015`"):
+        ppgjax.dataset(config)
+    ppgjax.download("cinc2015", mirror=cinc.url)
+    assert "cinc2015:training/a103l" in set(ppgjax.dataset(config).table.subject)

@@ -40,6 +40,9 @@ def test_the_readme_and_then_the_tutorial(tmp_path, monkeypatch, mirror):
     result = subprocess.run(["bash", "-euc", script], cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert "For SBP, the model" in result.stdout
+    assert "--config.data.name=ppg_bp" in result.stdout
+    assert result.stdout.count("on ppg_bp, split by subject") >= 2  # After training, and by `ppgjax evaluate`.
+    assert [name for name, _ in mirror.requests].count("PPG-BP Database.zip") == 1
     assert "sample.csv,0,1.792,ok," in (tmp_path / "estimates.csv").read_text()
     assert pd.read_csv(tmp_path / "estimates.csv").sbp.between(80, 200).all()
     assert pd.read_csv(tmp_path / "tracked.csv").sbp[1:].between(60, 220).all()

@@ -112,7 +112,7 @@ class Transfer:
                     return
                 position = start if response.status_code == requests.codes.partial_content else 0
                 if position < start:
-                    log.warning("The server cannot resume, so the first %.0f MB are passed over again", start / 1e6)
+                    log.warning("The server cannot resume, so the first %.0f MB are downloaded again", start / 1e6)
                 try:
                     while chunk := response.raw.read1(CHUNK_BYTES):
                         position += len(chunk)

@@ -6,7 +6,7 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import blaming, find, refuse_copies
-from ppgjax.data.sources.labels import labels_of, workbook_labels
+from ppgjax.data.sources.labels import labels_of, workbook_rows
 from ppgjax.errors import choose
 from ppgjax.io.recording import Recording
 
@@ -40,7 +40,7 @@ class HbPpg(Listed):
         self.records = find(config.path, r"\d+\.mat", "recordings such as data_mat/1.mat", REMEDY)
         refuse_copies(self.records)
         workbook = find(config.path, r"subject.*\.xlsx", "subject information.xlsx", REMEDY)[0]
-        self._labels = workbook_labels(workbook, "id", HEADINGS)
+        self._people = workbook_rows(workbook, "id", HEADINGS)
         self.files = [*self.records, workbook]
 
     def read(self, index: int) -> Recording:
@@ -48,7 +48,7 @@ class HbPpg(Listed):
         with blaming(file.stem):
             subject = int(file.stem)
             ppg = scipy.io.loadmat(file, simplify_cells=True)["PPGdata"][self._field]
-            labels, notes = labels_of(subject, self._labels), list(self._notes)
+            labels, notes = labels_of(subject, self._people, HEADINGS), list(self._notes)
             if mirrored := subject in MIRRORED:
                 ppg = -np.asarray(ppg, float)[::-1]
                 notes.append("It was stored upside down and backwards, and has been turned round.")

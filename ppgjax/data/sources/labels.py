@@ -1,8 +1,7 @@
 """Labels from cells of text, and from the workbooks that come with published sets."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -38,31 +37,24 @@ def _number(text: str) -> float | None:
     return None if is_missing(text) or not math.isfinite(value := float(text)) else value
 
 
-def _heading(cell: object) -> str:
-    return re.sub(r"\(.*", "", str(cell)).strip().lower()
-
-
-def workbook_labels(file: Path, id_heading: str, headings: Mapping[str, str], sheet: int = 0) -> dict[int, Labels]:
-    """Read the labels in a published set's workbook, by subject. `headings` gives each column's label."""
+def workbook_rows(file: Path, id_heading: str, headings: Iterable[str], sheet: int = 0) -> dict[int, dict[str, str]]:
+    """Each subject's cells in a published set's workbook, by their headings in lower case and without units."""
     with blaming(str(file)):
-        rows = pd.read_excel(file, sheet_name=sheet, header=None, dtype=object).to_numpy().tolist()
+        rows = pd.read_excel(file, sheet_name=sheet, header=None, dtype=str).fillna("").to_numpy().tolist()
         wanted = [id_heading, *headings]
-        top = next((i for i, row in enumerate(rows) if set(wanted) <= set(map(_heading, row))), None)
-        if top is None:
-            raise InputError(f"found no columns {', '.join(wanted)}; download the workbook again")
-        titles = [_heading(cell) for cell in rows[top]]
-        people = (dict(zip(titles, row, strict=True)) for row in rows[top + 1 :])
-        return {
-            int(person[id_heading]): known({label: person[title] for title, label in headings.items()})
-            for person in people
-            if pd.notna(person[id_heading])
-        }
+        for top, row in enumerate(rows, 1):
+            titles = [cell.partition("(")[0].strip().lower() for cell in row]
+            if set(wanted) <= set(titles):
+                people = (dict(zip(titles, cells, strict=True)) for cells in rows[top:])
+                return {int(float(person[id_heading])): person for person in people if person[id_heading]}
+        raise InputError(f"found no columns {', '.join(wanted)}; download the workbook again")
 
 
-def labels_of(subject: int, table: Mapping[int, Labels]) -> Labels:
-    if subject not in table:
+def labels_of(subject: int, rows: Mapping[int, Mapping[str, str]], headings: Mapping[str, str]) -> Labels:
+    """A subject's labels, from `workbook_rows`. `headings` gives each column's label."""
+    if subject not in rows:
         raise InputError("the subject is not in the workbook")
-    return dict(table[subject])
+    return known({label: rows[subject][title] for title, label in headings.items()})
 
 
 def are_swapped(labels: Mapping[str, object]) -> bool:

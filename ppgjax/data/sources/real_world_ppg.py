@@ -8,7 +8,7 @@ from ml_collections import ConfigDict
 
 from ppgjax.data.sources.base import Listed
 from ppgjax.data.sources.files import Latest, Shelf, blaming, find, refuse_copies
-from ppgjax.data.sources.labels import labels_of, workbook_labels
+from ppgjax.data.sources.labels import labels_of, workbook_rows
 from ppgjax.errors import InputError
 from ppgjax.io.recording import Recording
 
@@ -38,7 +38,7 @@ class RealWorldPpg(Listed):
         ages = next((file for file in workbooks if file.stem.lower() == "train8"), workbooks[0].with_stem("train8"))
         if not ages.is_file():
             raise InputError(f"the ages are in train8.xlsx, which is not in {ages.parent}; {REMEDY}")
-        self._labels = workbook_labels(ages, "id", {"age": "age"}, sheet=1)
+        self._people = workbook_rows(ages, "id", ["age"], sheet=1)
         self.records = Shelf(workbooks, _count)
         self._signals = Latest(_load)
         self.files = sorted({*workbooks, ages})
@@ -51,5 +51,5 @@ class RealWorldPpg(Listed):
             if not column[-1].is_integer():
                 raise InputError("the signal has no subject")
             subject = int(column[-1])
-            labels = labels_of(subject, self._labels)
+            labels = labels_of(subject, self._people, {"age": "age"})
             return Recording({"ppg": -column[1:-1]}, FS, name, str(subject), labels, inverted=True)
