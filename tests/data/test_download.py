@@ -191,7 +191,7 @@ def test_a_run_that_fetches_nothing_leaves_a_finished_set_usable(cinc):
 def test_ucis_first_part_arrives_from_a_server_that_always_cuts_the_stream(mirror):
     mirror.publish(made_up.uci(), sums=None)
     mirror.faults[ZIP], mirror.honours_range = [len(mirror.files[ZIP]) // 3] * 4, False
-    with pytest.raises(InputError, match="fewer --records"):
+    with pytest.raises(InputError, match="keeps breaking off"):
         ppgjax.download("uci", mirror=mirror.url)
     with pytest.raises(InputError, match="not finished"):
         read("uci")

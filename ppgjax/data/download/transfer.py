@@ -122,7 +122,8 @@ class Transfer:
                     return
                 except urllib3.exceptions.HTTPError:
                     continue
-        raise InputError(f"{url} keeps breaking off after {start / 1e6:,.0f} MB; {AGAIN}, or take fewer --records")
+        hint = "; --records 3000 needs only its first quarter" if start > 1e9 else ""  # Only UCI's zip is that large.
+        raise InputError(f"{url} keeps breaking off after {start / 1e6:,.0f} MB; {AGAIN}{hint}")
 
     def _request(self, url: str, start: int) -> requests.Response:
         headers = {"Range": f"bytes={start}-"} if start else {}
