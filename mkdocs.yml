@@ -26,7 +26,7 @@ plugins:
             separate_signature: true
             docstring_section_style: list
             extensions: [docs/hooks.py:Doctests]
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {warn_missing_types: false, returns_multiple_items: false}
 nav:
   - I want to…: index.md
   - Start: [tutorial.md, papers.md, results.md, speed.md]

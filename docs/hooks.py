@@ -1,4 +1,4 @@
-"""MkDocs hooks: fill each `<!-- generated: NAME -->` from the code, and keep the figures in tables whole."""
+"""MkDocs hooks: fill each `<!-- generated: NAME -->` from the code, and keep flags and figures unbroken."""
 
 import contextlib
 import io
@@ -52,6 +52,6 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(html: str, **_: Any) -> str:
-    """Let no line break within a pair such as 8.0 / 5.0, or a score and its interval such as 0.9 [0.8, 1.0]."""
-    pair, interval = r"\d / \d", r"\d \[[-+\d.]+, [-+\d.]+\]"
-    return re.sub(f"{pair}|{interval}", lambda found: found[0].replace(" ", "&nbsp;"), html)
+    """Let no line break within a --flag, a pair such as 8.0 / 5.0, or a score and its interval: 0.9 [0.8, 1.0]."""
+    flag, pair, interval = r"(?<=[> ])--[a-z][a-z-]*", r"\d / \d", r"\d \[[-+\d.]+, [-+\d.]+\]"
+    return re.sub(f"{flag}|{pair}|{interval}", r'<span class="unbroken">\g<0></span>', html)
