@@ -17,7 +17,7 @@ from benchmarks.tables import markdown, publish
 from ppgjax.cli.console import guarded
 from ppgjax.evaluation import paired
 from ppgjax.evaluation.report.summary import Metrics
-from ppgjax.runs.store import run_folder, stored
+from ppgjax.runs.store import stored
 from ppgjax.runs.store.files import read_json
 
 RATES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
@@ -75,7 +75,7 @@ def best_rate(loss: Callable[[float], float], first: float) -> float:
 
 def validation_loss(folder: Path) -> float:
     """That of the epoch which the run kept."""
-    progress = read_json(folder / run_folder.VALIDATION)["training"]
+    progress = read_json(folder / "metrics.json")["training"]
     return progress["history"][progress["best_epoch"] - 1]["validation_loss"]
 
 
