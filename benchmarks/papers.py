@@ -28,6 +28,7 @@ COATNET = f"{GRAPHS} model.name=coatnet_cpu"
 CONCAT = "vgtl_bp_concat:cpu pooling.seconds=0 model.runs={folder}/convnext-{run},{folder}/coatnet-{run}"
 UNETS = f"ppg2abp:cpu,paper {UCI} task.align=shared"
 ALEXNET = f"hht_hypertension:cpu,paper,alexnet {UCI}"
+RESNET = f"hht_hypertension:cpu,paper,resnet {UCI}"
 AGES = "vgtl_age:cpu data.name=real_world_ppg data.path={data}/real-world-ppg task.lowpass_hz=0"
 FEWER_WINDOWS = "task.windows_per_record=60 train.epochs=3"
 PRESSURES, F1 = "MAE, mmHg", "F1, %"
@@ -57,17 +58,18 @@ class Method:
 METHODS = {
     "convnext": Method("ConvNeXt V2", PRESSURES, "3.29 / 1.99", GRAPHS, "train.epochs=18", FEWER_WINDOWS),
     "coatnet": Method("CoAtNet", PRESSURES, "3.46 / 2.11", COATNET, "train.epochs=14", FEWER_WINDOWS),
-    "concat": Method("Both, concatenated", PRESSURES, "3.11 / 1.94", CONCAT, "", ""),
+    "concat": Method("ConvNeXt V2 and CoAtNet, joined", PRESSURES, "3.11 / 1.94", CONCAT, "", ""),
     "unet": Method("Two U-Nets", PRESSURES, "5.7 / 3.4", UNETS, "", "train.epochs=1 approximation.epoch_factor=3"),
-    "hht": Method("AlexNet on spectra", F1, "98.9", ALEXNET, "", "train.epochs=2"),
-    "hht-ppg": Method("AlexNet without derivatives", F1, "Lower", f"{ALEXNET} image.channels=ppg", "", ""),
+    "resnet": Method("ResNet-18 on spectra", F1, "98.9", RESNET, "", "train.epochs=4"),
+    "resnet-ppg": Method("ResNet-18 without derivatives", F1, "Lower", f"{RESNET} image.channels=ppg", "", ""),
+    "alexnet": Method("AlexNet on spectra, random start", F1, "98.9", ALEXNET, "", "train.epochs=2"),
     "vgg": Method("VGG on graphs, for age", "Accuracy, %", "97.2", AGES, "", "train.epochs=3"),
 }
 # For the figure, CoAtNet is trained again on at most so many windows of each record, for so many epochs.
 WINDOWS_AND_EPOCHS = {12: 30, 35: 18, 100: 14}
 RUNS = [
     *(f"{name}-leaky" for name in METHODS),
-    *(f"{name}-unseen" for name in METHODS if name != "hht-ppg"),
+    *(f"{name}-unseen" for name in METHODS if name != "resnet-ppg"),
     *(f"windows-{count}" for count in WINDOWS_AND_EPOCHS),
 ]
 
@@ -164,6 +166,9 @@ def write_tables(folder: Path) -> None:
             main_rows[method.title] = headline(method, leaky, results(folder / f"{name}-unseen"))
             further_rows[method.title] = details(leaky)
     publish("papers", markdown(pd.DataFrame(main_rows).T, "Network"))
+    # For the README: the best network for each figure that the papers lead with.
+    shown = [METHODS[name].title for name in ("concat", "unet", "resnet", "vgg")]
+    publish("papers-headline", markdown(pd.DataFrame(main_rows).T.reindex(shown), "Network"))
     publish("papers-leaky", markdown(pd.DataFrame(further_rows).T, "Network"))
 
 

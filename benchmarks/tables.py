@@ -63,8 +63,3 @@ def duration(seconds: float) -> str:
 def ratio(ours: float, theirs: float) -> str:
     """How many times our time the peer's is."""
     return f"**{theirs / ours:.{0 if theirs > 10 * ours else 2}f}**"
-
-
-def against(ours: float, theirs: float) -> str:
-    """The peer's time in seconds, and how many times ours it is."""
-    return f"{duration(theirs)} ({ratio(ours, theirs)})"

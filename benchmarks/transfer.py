@@ -6,6 +6,7 @@ DATA holds uci, uci-long and ppg-bp. The same command resumes.
 """
 
 import functools
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,48 +53,56 @@ COMPARISONS = {
         "CoAtNet nano on graphs",
         "Leaky, UCI",
         f"{papers.GRAPHS} {COATNET} task.windows_per_record=12 train.epochs=3",
-        3e-4,
+        1e-3,
     ),
     "coatnet-unseen": Comparison(
         "CoAtNet nano on graphs",
         "Unseen people, PPG-BP",
         f"vgtl_bp:cpu data.name=ppg_bp data.path={{data}}/ppg-bp {COATNET} {UNSEEN} train.epochs=5 train.shrink=false",
-        3e-4,
+        1e-3,
+    ),
+    "resnet-leaky": Comparison(
+        "ResNet-18 on spectra", "Leaky, UCI", f"{papers.RESNET} data.split=example train.epochs=8", 3e-3
+    ),
+    "resnet-unseen": Comparison(
+        "ResNet-18 on spectra",
+        "Unseen people, UCI",
+        f"{papers.RESNET} data.path={{data}}/uci {UNSEEN} task.windows_per_record=2 train.epochs=8",
+        3e-3,
     ),
 }
 RUNS = [f"{name}-{start}" for name in COMPARISONS for start in STARTS]
 
 
-def best_rate(loss: Callable[[float], float], first: float) -> float:
-    """Walk along `RATES` from `first`, until the rates on both sides have a higher loss."""
-    loss, place = functools.cache(loss), RATES.index(first)
+def best_rate(error: Callable[[float], float], first: float) -> float:
+    """Walk along `RATES` from `first`, until the rates on both sides have a higher error."""
+    error, place = functools.cache(error), RATES.index(first)
     for step in (1, -1):
-        while 0 <= place + step < len(RATES) and loss(RATES[place + step]) < loss(RATES[place]):
+        while 0 <= place + step < len(RATES) and error(RATES[place + step]) < error(RATES[place]):
             place += step
     return RATES[place]
 
 
-def validation_loss(folder: Path) -> float:
-    """That of the epoch which the run kept."""
-    progress = read_json(folder / "metrics.json")["training"]
-    return progress["history"][progress["best_epoch"] - 1]["validation_loss"]
+def validation_error(folder: Path) -> float:
+    """The ratio of a run's error to a baseline's on its validation examples, as `--select` counts it."""
+    return statistics.mean(scores["ratio"] for scores in read_json(folder / "metrics.json")["validation"].values())
 
 
 def train(run: str, data: Path, workdir: Path) -> None:
     """Train one start of one comparison, at as many rates as it takes to find its best."""
     name, _, start = run.rpartition("-")
 
-    def trained_loss(rate: float) -> float:
+    def trained_error(rate: float) -> float:
         words = f"{COMPARISONS[name].words} {STARTS[start]} train.learning_rate={rate}"
         training.train_once(training.configured(words, data=data), workdir / run / str(rate))
-        return validation_loss(workdir / run / str(rate))
+        return validation_error(workdir / run / str(rate))
 
-    best_rate(trained_loss, COMPARISONS[name].first_rate)
+    best_rate(trained_error, COMPARISONS[name].first_rate)
 
 
 def best_run(folder: Path) -> Path:
-    """Of the runs that `train` left in a folder, the one with the lowest validation loss."""
-    return min((file.parent for file in folder.glob("*/metrics.json")), key=validation_loss)
+    """Of the runs that `train` left in a folder, the one with the lowest validation error."""
+    return min((file.parent for file in folder.glob("*/metrics.json")), key=validation_error)
 
 
 def compared(imagenet: Path, random: Path) -> dict[str, str]:

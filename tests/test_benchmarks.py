@@ -1,3 +1,4 @@
+import math
 import os
 import re
 import sys
@@ -17,6 +18,7 @@ from benchmarks import (
     reuse,
     tables,
     training,
+    transfer,
 )
 from ppgjax import vg
 from ppgjax.cli import COMMANDS
@@ -71,6 +73,7 @@ def test_every_run_of_the_tables_has_a_valid_config():
     every += [
         f"{leaderboard.METHODS[x]} {leaderboard.SETS[name]}" for name, xs in leaderboard.ENTRIES.items() for x in xs
     ]
+    every += [f"{x.words} {start}" for x in transfer.COMPARISONS.values() for start in transfer.STARTS.values()]
     for words in every:
         made = training.configured(words, data="data", folder="runs", workdir="runs", run="leaky", cinc="cinc")
         check(made)
@@ -89,3 +92,17 @@ def test_every_command_and_every_function_of_the_graphs_is_timed():
     timed = commands.ON_A_RECORDING | commands.ON_A_DATA_SET | commands.ON_NEITHER
     assert {line.split()[0] for line in timed.values()} == set(COMMANDS) - {"download"}
     assert {f"`vg.{name}`" for name in vg.__all__ if name.islower()} <= set(functions.JOBS)
+
+
+@pytest.mark.parametrize("best", transfer.RATES)
+def test_the_search_finds_the_best_rate_and_has_tried_its_neighbours(best):
+    tried = []
+
+    def error(rate):
+        tried.append(rate)
+        return abs(math.log(rate / best))
+
+    assert transfer.best_rate(error, 1e-3) == best
+    place = transfer.RATES.index(best)
+    assert set(transfer.RATES[max(place - 1, 0) : place + 2]) <= set(tried)
+    assert len(set(tried)) == len(tried)

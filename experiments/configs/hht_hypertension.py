@@ -23,14 +23,22 @@ SMALL = FROM_SCRATCH | {
     "train.schedule": "cosine",
     "train.warmup": 0.05,
 }
-# To follow `cpu`: the paper's network, on about the smallest image that it takes. The image ends where the filter does.
+# About the smallest image that the paper's networks take. It ends where the filter does.
+SMALL_IMAGE = {"image.size": 64, "image.max_hz": 8.0, "image.crop": 0.0, "image.roll": True, "train.average": 0.25}
+# These two follow `cpu`. The ResNet is fine-tuned from ImageNet's weights for 25 epochs, as in the paper.
+RESNET = {
+    **SMALL_IMAGE,
+    **FINE_TUNING,
+    "task.trials": 100,
+    "model.name": "resnet18",
+    "model.weights": "imagenet",
+    "model.centre": True,
+    "train.epochs": 25,
+    "train.warmup": 0.05,
+}
 ALEXNET = {
+    **SMALL_IMAGE,
     "model.name": "alexnet",
-    "image.size": 64,
-    "image.max_hz": 8.0,
-    "image.crop": 0.0,
-    "image.roll": True,
-    "train.average": 0.25,
     "train.epochs": 32,
     "train.batch_size": 64,
     "train.learning_rate": 2e-4,
@@ -47,6 +55,7 @@ TRIALS = {
 VARIANTS = {
     "cpu": SMALL | {"train.epochs": 12, "task.windows_per_record": 150},
     "paper": EXTREMES | UNSCREENED,
+    "resnet": RESNET,
     "alexnet": ALEXNET,
     "smoke": SMALL | EXTREMES | SMOKE,
     "ppg": {"image.channels": "ppg"},
