@@ -22,8 +22,8 @@ def score(target: Category, truth: pd.Series, estimates: pd.DataFrame, bootstrap
 
     Of two classes the second is positive. Of more, each is taken against the rest and the scores are averaged.
 
-    Returns `accuracy`, `f1`, `sensitivity`, `specificity`, `auroc` and the calibration error `ece`, with their
-    intervals; the `positive` class; and the `confusion` matrix, a row for each true one of the `classes`.
+    Returns `accuracy`, `f1`, `sensitivity`, `specificity` and `auroc`, with their intervals; the calibration error
+    `ece`; the `positive` class; and the `confusion` matrix, a row for each true one of the `classes`.
     """
     positives = [1] if target.size == 2 else range(target.size)
     each = [_against_rest(target, positive, truth, estimates, bootstrap) for positive in positives]
@@ -31,6 +31,7 @@ def score(target: Category, truth: pd.Series, estimates: pd.DataFrame, bootstrap
     called = estimates[target.name].to_numpy()
     classes = [*target.classes, *sorted(set(truth) - set(target.classes))]
     return bootstrap.summarise({"accuracy": 1 - bootstrap.mean(errors(target, truth, estimates)), **averaged}) | {
+        "ece_ci": None,  # Resampling adds noise to each bin's gap, so a small error's draws can all lie above it.
         "positive": target.classes[1] if target.size == 2 else None,
         "classes": classes,
         "confusion": [[int((called[truth.to_numpy() == real] == x).sum()) for x in classes] for real in classes],

@@ -5,6 +5,8 @@ import scipy.stats
 
 from ppgjax.evaluation import classification, intervals
 from ppgjax.evaluation.bootstrap import Bootstrap
+from ppgjax.evaluation.report.summary import with_interval
+from ppgjax.runs.store.migrations import upgrade_metrics
 from ppgjax.tasks.targets import Category
 
 
@@ -79,3 +81,18 @@ def test_the_calibration_error_is_the_distance_from_the_frequency(frequency, err
     estimates = pd.DataFrame(target.from_probabilities(np.tile([0.25, 0.75], (40, 1))))
     scores = classification.score(target, pd.Series(truth), estimates, Bootstrap(pd.Series(range(40))))
     assert scores["ece"] == pytest.approx(error)
+
+
+def test_the_calibration_error_has_no_interval_since_resampling_inflates_it():
+    # Exactly calibrated: of the 20 people who are given 0.05, one has the class; of those given 0.15, three; and so on.
+    chance = np.repeat(np.arange(0.05, 1, 0.1), 20)
+    target, has_it = Category("class", ["no", "yes"], [0.5, 0.5]), np.tile(np.arange(20) + 0.5, 10) < 20 * chance
+    estimates = pd.DataFrame(target.from_probabilities(np.column_stack([1 - chance, chance])))
+    truth = pd.Series(np.where(has_it, "yes", "no"))
+    scores = classification.score(target, truth, estimates, Bootstrap(pd.Series(range(200))))
+    assert scores["ece"] == pytest.approx(0)
+    assert with_interval(scores, "ece", 3) == "0.000"
+    assert scores["auroc_ci"][0] < scores["auroc"] < scores["auroc_ci"][1]
+
+    stored = {"test": {"class": {"ece": 0.013, "ece_ci": [0.014, 0.126]}}, "baselines": {}, "verdicts": {}}
+    assert with_interval(upgrade_metrics(stored, {})["test"]["class"], "ece", 3) == "0.013"

@@ -46,6 +46,8 @@ def upgrade_metrics(metrics: dict[str, Any], config: dict[str, Any]) -> dict[str
     for scores in _all_scores(metrics):
         if "bhs" in scores:
             scores.setdefault("aami_criteria", None)  # AAMI's second criterion was not checked.
+        if "ece" in scores:
+            scores["ece_ci"] = None  # It had an interval, which was too high.
     for verdict in metrics["verdicts"].values():
         if "unbeaten" not in verdict:  # Only the text named them.
             for old, new in RENAMED_BASELINES.items():
