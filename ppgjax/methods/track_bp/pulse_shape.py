@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from ppgjax.signal.beats import spans
 from ppgjax.signal.beats.detector import find_beats_by_window
+from ppgjax.signal.beats.spans import argmax_in, nanmedian
 from ppgjax.signal.filters import lowpass
 
 FS = 100.0  # The windows' rate, in Hz.
@@ -79,9 +79,9 @@ def describe(windows: Float[np.ndarray, "windows n"], beat_samples: int = 0) -> 
         return pulses
     rows, beats = np.unique(found[:, 0]), _measure(smooth, found)
     timed, stretched = _align(smooth[rows], beats)
-    usual_timed, usual = _median(timed), _median(stretched)
-    likeness = _median(_correlation(stretched, usual[:, None]))
-    length = np.log(_median(beats.lengths) / FS)
+    usual_timed, usual = nanmedian(timed), nanmedian(stretched)
+    likeness = nanmedian(_correlation(stretched, usual[:, None]))
+    length = np.log(nanmedian(beats.lengths) / FS)
     variability = _variability(beats, timed - usual_timed[:, None], likeness)
     shape = length, variability, usual[:, 2::4], _harmonics(usual), _derivatives(usual_timed)
     features = np.column_stack([*shape, _timing(beats, usual_timed, usual)])
@@ -89,7 +89,7 @@ def describe(windows: Float[np.ndarray, "windows n"], beat_samples: int = 0) -> 
     is_ok = likeness >= LEAST_LIKENESS
     pulses.quality[rows] = np.where(is_ok, "ok", "noisy")
     pulses.features[rows[is_ok]] = features[is_ok]
-    pulses.heights[rows[is_ok]] = np.log(_median(beats.heights))[is_ok]
+    pulses.heights[rows[is_ok]] = np.log(nanmedian(beats.heights))[is_ok]
     pulses.beats[rows[is_ok]] = _median_beat(smooth[rows], beats, beat_samples)[is_ok]
     return pulses
 
@@ -132,7 +132,7 @@ def _measure(smooth: np.ndarray, found: Int[np.ndarray, "beats 4"]) -> Beats:
 def _steepest(slope: np.ndarray, rows: np.ndarray, onsets: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The steepest point of each upstroke, placed between samples by a parabola through three of them."""
     offsets = rows * slope.shape[1]
-    nearest = spans.argmax_in(slope.ravel(), offsets + onsets, offsets + peaks) - offsets
+    nearest = argmax_in(slope.ravel(), offsets + onsets, offsets + peaks) - offsets
     before, here, after = (slope[rows, np.maximum(nearest + step, 0)] for step in (-1, 0, 1))
     bend = before - 2 * here + after
     shift = np.divide(before - after, 2 * bend, out=np.zeros(len(bend)), where=bend < 0)
@@ -149,13 +149,13 @@ def _align(smooth: np.ndarray, beats: Beats) -> tuple[np.ndarray, np.ndarray]:
     def sample(places: np.ndarray) -> np.ndarray:
         return (_levels(smooth, places) - feet - tilts * (places - onsets)) / heights
 
-    starts = upstrokes - _median(upstrokes - onsets)[:, None]
+    starts = upstrokes - nanmedian(upstrokes - onsets)[:, None]
     return sample(upstrokes + AROUND_UPSTROKE), sample(starts + lengths * PHASES)
 
 
 def _median_beat(smooth: np.ndarray, beats: Beats, samples: int) -> np.ndarray:
     places = beats.upstrokes[:, :, None] + AROUND_UPSTROKE[0] + np.arange(samples)
-    return _median((_levels(smooth, places) - beats.feet[:, :, None]) / beats.heights[:, :, None])
+    return nanmedian((_levels(smooth, places) - beats.feet[:, :, None]) / beats.heights[:, :, None])
 
 
 def _levels(smooth: np.ndarray, places: Float[np.ndarray, "windows beats places"]) -> np.ndarray:
@@ -168,13 +168,6 @@ def _levels(smooth: np.ndarray, places: Float[np.ndarray, "windows beats places"
     return before + (places - left) * (smooth.take(positions + 1) - before)
 
 
-def _median(x: np.ndarray) -> np.ndarray:
-    """The median along the second axis, without NaN. `np.nanmedian` takes several times as long."""
-    ordered, count = np.sort(x, axis=1), np.sum(~np.isnan(x), axis=1, keepdims=True)
-    lower, upper = (np.take_along_axis(ordered, place, axis=1)[:, 0] for place in ((count - 1) // 2, count // 2))
-    return (lower + upper) / 2
-
-
 def _correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     one, other = (x - x.mean(axis=-1, keepdims=True) for x in (one, other))
     return (one * other).sum(axis=-1) / np.sqrt((one**2).sum(axis=-1) * (other**2).sum(axis=-1))
@@ -182,13 +175,13 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def _variability(beats: Beats, departures: np.ndarray, likeness: np.ndarray) -> np.ndarray:
     """How much the beats differ in height, level, length and shape. Breathing moves a low-volume pulse more."""
-    height, length = _median(beats.heights), np.nanmean(beats.lengths, axis=1)
+    height, length = nanmedian(beats.heights), np.nanmean(beats.lengths, axis=1)
     spreads = [
         np.nanstd(beats.heights, axis=1) / height,
         np.nanstd(beats.feet, axis=1) / height,
         np.nanstd(beats.lengths, axis=1) / length,
-        _median(np.abs(np.diff(beats.lengths))) / length,
-        _median(np.abs(departures).reshape(len(departures), -1)),
+        nanmedian(np.abs(np.diff(beats.lengths))) / length,
+        nanmedian(np.abs(departures).reshape(len(departures), -1)),
         1 - likeness,
     ]
     return np.log(np.column_stack(spreads) + 0.005)  # The floor keeps a perfectly even pulse from dominating.
@@ -220,8 +213,8 @@ def _timing(beats: Beats, timed: np.ndarray, stretched: np.ndarray) -> np.ndarra
     shares = np.maximum(np.column_stack([widths, stretched.mean(axis=1)]), 0.01)
     slope, bend = np.diff(timed), np.diff(timed, 2)
     moments = _peak(timed, 0.02), _peak(-slope[:, 8:], 0.01), _peak(bend[:, 12:], 0.003), _peak(slope[:, 16:], 0.01)
-    rise = _median(beats.upstrokes - beats.onsets)
-    return np.column_stack([shares, np.log(shares * _median(beats.lengths)[:, None]), *moments, rise])
+    rise = nanmedian(beats.upstrokes - beats.onsets)
+    return np.column_stack([shares, np.log(shares * nanmedian(beats.lengths)[:, None]), *moments, rise])
 
 
 def _peak(x: np.ndarray, softness: float) -> np.ndarray:

@@ -20,6 +20,7 @@ from jaxtyping import Float
 
 from ppgjax.signal.arterial import rules
 from ppgjax.signal.arterial.beats import measure_beats
+from ppgjax.signal.beats.spans import nanmedian
 from ppgjax.signal.filters import runs
 
 # Where several faults meet, the first of them here is reported.
@@ -108,7 +109,7 @@ def label_spans(beats: np.ndarray, spans: Float[np.ndarray, "spans 2"]) -> SpanL
     is_unseen = 2 * (is_whole & near["is_missing_in_ppg"]).sum(axis=1) > is_whole.sum(axis=1)
     verdict[is_unseen & (verdict == OK)] = PPG_DIFFERS
     verdict[~is_whole.any(axis=1) & (verdict > NO_PULSE)] = NO_PULSE
-    sbp, dbp, mean = (_row_medians(near[name], is_used) for name in ("sbp", "dbp", "mean"))
+    sbp, dbp, mean = (nanmedian(np.where(is_used, near[name], np.nan)) for name in ("sbp", "dbp", "mean"))
     return SpanLabels(np.array(VERDICTS)[verdict], sbp, dbp, mean)
 
 
@@ -156,10 +157,3 @@ def _preferring(chosen: np.ndarray, is_better: np.ndarray) -> np.ndarray:
     """In each row, only the better of the chosen beats, or all of them if none is better."""
     better = chosen & is_better
     return np.where(better.any(axis=1, keepdims=True), better, chosen)
-
-
-def _row_medians(values: np.ndarray, is_used: np.ndarray) -> np.ndarray:
-    """The median of the used values in each row, or NaN. `np.nanmedian` is slower, and warns of empty rows."""
-    ordered = np.sort(np.where(is_used, values, np.nan), axis=1)
-    rows, count = np.arange(len(values)), is_used.sum(axis=1)
-    return (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2

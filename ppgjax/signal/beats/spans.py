@@ -31,6 +31,13 @@ def argmax_in(values: Float[np.ndarray, " n"], starts: Indices, stops: Indices) 
     return indices[greatest[np.searchsorted(greatest, firsts)]]
 
 
+def nanmedian(x: np.ndarray) -> np.ndarray:
+    """The median along the second axis, without NaN. `np.nanmedian` is slower, and warns of empty rows."""
+    ordered, count = np.sort(x, axis=1), np.sum(~np.isnan(x), axis=1, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, place, axis=1)[:, 0] for place in ((count - 1) // 2, count // 2))
+    return (lower + upper) / 2
+
+
 def running_median(values: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
     """The median of the nine values nearest to each. Near an end, the span moves inwards instead of shrinking.
 
