@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgjax.errors import InputError
+from ppgjax.errors import naming_damage
 from ppgjax.evaluation.bootstrap import Bootstrap
 from ppgjax.evaluation.report.summary import with_interval
 from ppgjax.io.paths import Location
@@ -18,10 +18,8 @@ ERRORS = {"mae": ("MAE", 2), "accuracy": ("error rate", 3)}  # By main score: wh
 
 def load_scored(folder: Location, columns: list[str] | None = None) -> pd.DataFrame:
     """The table that `folds.side_by_side` made for the run in a folder, or only these `columns` of it."""
-    try:
+    with naming_damage(folder / SCORED, "run `ppgjax evaluate RUN --out RUN`"):
         return pd.read_parquet(io.BytesIO((folder / SCORED).read_bytes()), columns=columns)
-    except (ValueError, OSError):
-        raise InputError(f"{folder / SCORED} is missing or damaged; run `ppgjax evaluate RUN --out RUN`") from None
 
 
 def errors(folders: Iterable[Location], target: str) -> pd.DataFrame:

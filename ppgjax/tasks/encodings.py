@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int32, Shaped
 from ml_collections import ConfigDict
 
 from ppgjax import vg
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, first_line
 from ppgjax.graphs.checks import check_memory
 from ppgjax.registry import look_up
 from ppgjax.tasks import augmentation
@@ -109,7 +109,7 @@ def _users_images(name: str, function: Callable[[Array], Array], signals: Array,
     try:
         images = jnp.asarray(function(x))
     except (TypeError, ValueError, IndexError) as error:
-        cause = f"{type(error).__name__}: " + str(error).partition("\n")[0]
+        cause = f"{type(error).__name__}: {first_line(error)}"
         raise InputError(f"task.encoding {name} fails on {x.shape} ({cause}); it must work under jax.jit") from error
     if images.ndim != 4 or len(images) != len(x):
         wanted = "(batch, height, width, channels)"

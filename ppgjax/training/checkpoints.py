@@ -20,7 +20,7 @@ import jax
 import numpy as np
 import tensorstore
 
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, first_line
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
 from ppgjax.training import mesh
@@ -92,7 +92,7 @@ def _save(folder: Location, step: int, arrays: Any, facts: dict[str, Any], keep:
             _write(folder / str(step), arrays, facts | {"checksum": _checksum(arrays)})
             _keep_only(folder, [*earlier, step][-keep:])
         except (OSError, ValueError) as error:
-            reason = "the disk is full" if "No space left" in str(error) else _first_line(error)
+            reason = "the disk is full" if "No space left" in str(error) else first_line(error)
             raise InputError(f"cannot write to {folder} ({reason}); make room, and the same command resumes") from error
 
     mesh.on_leader(replace)
@@ -155,7 +155,7 @@ def _restore(path: Location, shapes: Any) -> tuple[Any, dict[str, Any]]:
         tree = _shaped_like(shapes, arrays) if shapes else as_weights(arrays, ".")
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
-            f"{path} is damaged ({_first_line(error)}); copy the run again, or train anew in another --workdir"
+            f"{path} is damaged ({first_line(error)}); copy the run again, or train anew in another --workdir"
         ) from error
     return mesh.replicate(tree), facts
 
@@ -194,7 +194,3 @@ def as_weights(arrays: dict[str, np.ndarray], separator: str) -> Weights:
 
 def _checksum(arrays: Any) -> int:
     return sum(zlib.crc32(np.asarray(x).tobytes()) for x in jax.tree.leaves(arrays))
-
-
-def _first_line(error: Exception) -> str:
-    return str(error).partition("\n")[0][:160]

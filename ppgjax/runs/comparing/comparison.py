@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, naming_damage
 from ppgjax.evaluation import paired
 from ppgjax.evaluation.report import formats, sentences, summary
 from ppgjax.io import spreadsheet
@@ -31,12 +31,10 @@ def collect(folders: Sequence[Location]) -> pd.DataFrame:
     for name, folder, pooled in (run for given in dict.fromkeys(folders) for run in _runs(given)):
         if not (folder / "metrics.json").is_file():
             raise InputError(f"{folder} has no metrics.json; give the --workdir of a finished run")
-        try:
+        with naming_damage(folder / "metrics.json"):
             metrics = read_metrics(folder / "metrics.json")
             place = {"run": name, "folder": folder.name, "path": folder, "metrics": metrics, "pooled": pooled}
             rows += [place | _row(metrics, target) for target in metrics["test"]]
-        except (KeyError, TypeError) as error:
-            raise InputError(f"{folder / 'metrics.json'} is damaged ({error!r}); copy the run again") from None
     if not rows:
         return pd.DataFrame(columns=["run", "target", "headline", "data", "split", *NOT_IN_CSV])
     return pd.DataFrame(rows)

@@ -16,7 +16,7 @@ import pandas as pd
 from flax.traverse_util import flatten_dict
 
 from ppgjax.config import frozen
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, first_line
 from ppgjax.io import paths
 from ppgjax.io.paths import Location
 from ppgjax.registry import names_code
@@ -122,6 +122,6 @@ def _export(shared: Estimator, folder: Path) -> jax.export.Exported | None:
         if not shared.manifest.code:
             raise
         # A user's own code may need a channel that is not simulated, or call back into Python.
-        cause = str(error).partition("\n")[0][:160]
+        cause = first_line(error)
         log.warning("%s is left out, as the run's own code could not be exported (%s)", exporting.PROGRAM, cause)
         return None

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, naming_damage
 from ppgjax.io.paths import Location, write
 from ppgjax.runs.store import migrations
 
@@ -18,28 +18,22 @@ def write_json(path: Location, content: Any) -> None:
 
 
 def read_json(path: Location) -> Any:
-    try:
+    with naming_damage(path):
         return json.loads(path.read_bytes())
-    except ValueError as error:
-        raise InputError(f"{path} is damaged ({error}); copy the run again") from None
 
 
 def read_metrics(path: Location) -> dict[str, Any]:
     """Read a metrics.json, in today's form."""
     metrics, config = read_json(path), path.with_name("config.json")
-    try:
+    with naming_damage(path):
         return migrations.upgrade_metrics(metrics, read_json(config) if config.is_file() else {})
-    except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{path} is damaged ({error!r}); copy the run again") from None
 
 
 def read_index(folder: Location) -> dict[str, Any]:
     """The contents of a folder's repeats.json, always with `runs` and `pooled`."""
-    try:
+    with naming_damage(folder / INDEX, "run its training command again"):
         index = json.loads((folder / INDEX).read_bytes())
         version = int(index["format_version"])
         if version <= INDEX_FORMAT:
             return index | {"runs": dict(index["runs"]), "pooled": dict(index.get("pooled", {}))}
-    except (ValueError, KeyError, TypeError, OSError):
-        raise InputError(f"{folder / INDEX} is damaged; run its training command again") from None
     raise InputError(f"{folder} has format {version}, and this ppgjax reads up to {INDEX_FORMAT}; upgrade ppgjax")

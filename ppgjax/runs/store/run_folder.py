@@ -13,7 +13,7 @@ from ml_collections import ConfigDict
 
 from ppgjax import config as configs
 from ppgjax.config.declarations import declared, missing_fields
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, naming_damage
 from ppgjax.io.paths import Location, children, write
 from ppgjax.registry import names_code
 from ppgjax.runs.store import shared_folder
@@ -170,10 +170,8 @@ def load_inherited(folder: Location) -> list[pd.DataFrame]:
 
 
 def _read_table(path: Location) -> pd.DataFrame:
-    try:
+    with naming_damage(path):
         return pd.read_parquet(io.BytesIO(path.read_bytes()))
-    except (ValueError, OSError):
-        raise InputError(f"{path} is missing or damaged; copy the run again") from None
 
 
 def save_fitted(folder: Location, weights: Mapping[str, np.ndarray]) -> None:
@@ -186,9 +184,5 @@ def load_fitted(folder: Location) -> dict[str, np.ndarray]:
     """Read a classical model."""
     if shared_folder.is_shared(folder):
         return shared_folder.load_arrays(folder)
-    try:
+    with naming_damage(folder / FITTED, "copy the run again, or train anew in another --workdir"):
         return safetensors.numpy.load((folder / FITTED).read_bytes())
-    except (safetensors.SafetensorError, OSError):
-        raise InputError(
-            f"{folder / FITTED} is missing or damaged; copy the run again, or train anew in another --workdir"
-        ) from None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, naming_damage
 from ppgjax.io.paths import Location, write
 from ppgjax.runs.store.files import write_json
 
@@ -42,13 +42,11 @@ def save(folder: Location, arrays: Mapping[str, Any], medians: Mapping[str, floa
 
 def read_index(folder: Location) -> dict[str, Any]:
     """Read shared.json, and raise InputError if it is damaged or of a later format."""
-    try:
+    with naming_damage(folder / INDEX, "copy the model again"):
         index = json.loads((folder / INDEX).read_bytes())
         version = int(index["format_version"])
         if version <= FORMAT:
             return {"weights_sha256": index["weights_sha256"], "medians": dict(index["medians"])}
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder / INDEX} is damaged ({error!r}); copy the model again") from None
     raise InputError(f"{folder} has shared format {version}, and this ppgjax reads up to {FORMAT}; upgrade ppgjax")
 
 

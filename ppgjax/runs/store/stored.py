@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgjax.errors import InputError
+from ppgjax.errors import InputError, naming_damage
 from ppgjax.evaluation import folds, paired, scores
 from ppgjax.evaluation.report import page
 from ppgjax.evaluation.report.section import Section
@@ -116,7 +116,5 @@ def _load_repeats(folder: Location) -> Stored:
 def _read_inputs(folder: Location) -> dict[str, np.ndarray]:
     if not (folder / INPUTS).is_file():
         return {}
-    try:
+    with naming_damage(folder / INPUTS, "delete it, which costs only the pictures of signals"):
         return dict(np.load(io.BytesIO((folder / INPUTS).read_bytes())))
-    except Exception:  # NumPy, zipfile and zlib each raise their own.
-        raise InputError(f"{folder / INPUTS} is damaged; delete it, which costs only the pictures of signals") from None
