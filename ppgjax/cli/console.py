@@ -38,7 +38,7 @@ def output_file(name: str) -> Path:
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None  # Argparse hides the message of any other error.
     if not path.parent.is_dir():
-        raise argparse.ArgumentTypeError(f"there is no folder {path.parent}; make it, or choose another name")
+        raise argparse.ArgumentTypeError(f"there is no folder {path.parent} to write {name} in; make it first")
     return path
 
 

@@ -14,7 +14,7 @@ SHARE, POSITIVE, ANY = (0.0, 1.0), (0.0, np.inf), (-np.inf, np.inf)
 RANGES = {
     "r": (-1.0, 1.0),
     **dict.fromkeys(("me", "loa_low", "loa_high", "difference", "slope"), ANY),
-    **dict.fromkeys(("mae", "sd", "rmse", "ratio", "loss", "constant_loss"), POSITIVE),
+    **dict.fromkeys(("mae", "sd", "rmse", "ratio", "loss", "constant_loss", "gained", "false"), POSITIVE),
 }
 
 

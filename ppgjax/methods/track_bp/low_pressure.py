@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppgjax.evaluation.bootstrap import POSITIVE, Bootstrap, ratio
+from ppgjax.evaluation.bootstrap import Bootstrap, ratio
 from ppgjax.methods.track_bp.cases import ALARM, REPEATED, RISK, Methods
 from ppgjax.methods.track_bp.following import CHANCE, SINCE
 from ppgjax.methods.track_bp.network import MODEL
@@ -97,13 +97,15 @@ def _events(
     for first, stop in _runs(alarms, goes_on):
         false[first] = not is_low[first:stop].any()
 
-    shares = {"found": _rate(bootstrap, found, episodes), "sensitivity": _rate(bootstrap, alarms & is_low, is_low)}
-    scores = bootstrap.summarise(shares | {"specificity": _rate(bootstrap, ~alarms & ~is_low, ~is_low)})
     hours = np.full(len(rows), seconds / 3600)
-    for name, draws in {"gained": _rate(bootstrap, gained, episodes), "false": _rate(bootstrap, false, hours)}.items():
-        scores[name] = float(draws[0]) if np.isfinite(draws[0]) else None
-        scores[f"{name}_ci"] = bootstrap.interval(draws, POSITIVE)
-    return scores | {"episodes": int(episodes.sum())}
+    draws = {
+        "found": _rate(bootstrap, found, episodes),
+        "sensitivity": _rate(bootstrap, alarms & is_low, is_low),
+        "specificity": _rate(bootstrap, ~alarms & ~is_low, ~is_low),
+        "gained": _rate(bootstrap, gained, episodes),
+        "false": _rate(bootstrap, false, hours),
+    }
+    return bootstrap.summarise(draws) | {"episodes": int(episodes.sum())}
 
 
 def _runs(holds: np.ndarray, goes_on: np.ndarray) -> list[tuple[int, int]]:

@@ -78,3 +78,12 @@ def test_an_estimate_far_from_the_others_is_drawn_as_a_dot():
     rows = rows.assign(basis="pulse", cuff_doubted=False, hypotension=np.nan)
     line = report.trace_figure(rows, {"time": [0.0], "sbp": [120.0], "dbp": [80.0]}).axes[0].lines[0]
     assert (line.get_marker(), list(line.get_xdata()[line.get_markevery()])) == (".", [10.0])
+
+
+def test_no_false_alarm_in_ten_people_claims_no_certainty():
+    people, starts = np.repeat(list("abcdefghij"), 30), np.tile(10.0 * np.arange(30), 10)
+    is_low = starts >= 200
+    rows = pd.DataFrame({"subject": people, "record": people, "start": starts, "map": np.where(is_low, 60, 80)})
+    model = pd.DataFrame({"risk": is_low, "alarm": is_low, "map": 80, "minutes_since_cuff": starts / 60}, dtype=float)
+    events = low_pressure.score(rows, {"model": model, "repeated_cuff": model}, 65.0)["methods"]["model"]["events"]
+    assert (events["false"], events["false_ci"]) == (0, None)
