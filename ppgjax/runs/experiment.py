@@ -13,6 +13,7 @@ from ppgjax.data.splits import EVERYONE
 from ppgjax.errors import InputError
 from ppgjax.io.paths import Location, locate
 from ppgjax.io.recording import Recording
+from ppgjax.models.allocator import release_freed_memory
 from ppgjax.runs.dataset import fit_statistics
 from ppgjax.runs.estimators import transfer
 from ppgjax.runs.method import estimator_class
@@ -77,6 +78,7 @@ def train(
             write_validation(estimator)
         elif mesh.anyone(not (folder / "metrics.json").exists()):
             write_report(score(estimator, splits), folder)
+    release_freed_memory()
     return Run(estimator)
 
 
