@@ -61,7 +61,9 @@ METHODS = {
     "concat": Method("ConvNeXt V2 and CoAtNet, joined", PRESSURES, "3.11 / 1.94", CONCAT, "", ""),
     "unet": Method("Two U-Nets", PRESSURES, "5.7 / 3.4", UNETS, "", "train.epochs=1 approximation.epoch_factor=3"),
     "resnet": Method("ResNet-18 on spectra", F1, "98.9", RESNET, "", "train.epochs=4"),
-    "resnet-ppg": Method("ResNet-18 without derivatives", F1, "Lower", f"{RESNET} image.channels=ppg", "", ""),
+    "resnet-ppg": Method(
+        "ResNet-18 without derivatives", F1, "Lower than with them", f"{RESNET} image.channels=ppg", "", ""
+    ),
     "alexnet": Method("AlexNet on spectra, random start", F1, "98.9", ALEXNET, "", "train.epochs=2"),
     "vgg": Method("VGG on graphs, for age", "Accuracy, %", "97.2", AGES, "", "train.epochs=3"),
 }
@@ -136,25 +138,18 @@ def headline(method: Method, leaky: Metrics, unseen: Metrics) -> dict[str, str]:
     }
 
 
-def followed(scores: Metrics) -> str:
-    """How well changes within a record are followed: a correlation, or for classes a count of right answers."""
-    if "r" in scores:
-        return f"{scores['r']:.2f}"
-    return f"{scores['accuracy'] * scores['examples']:.0f} of {scores['examples']}"
-
-
 def details(leaky: Metrics) -> dict[str, str]:
     """A row of the table that says more of the leaky runs."""
     row = {
         "Training windows": f"{leaky['counts']['train']['examples']:,}",
-        "Training mean or majority class": constant(leaky),
+        "Score of the training mean or majority class": constant(leaky),
+        "Score of the nearest training window": figure(leaky["baselines"]["nearest_window"]),
     }
-    if "nearest_window" in leaky["baselines"]:
-        row["Nearest training window"] = figure(leaky["baselines"]["nearest_window"])
-    changes = [scores for name, scores in leaky.get("within_records", {}).items() if name != "map"]
-    for who, heading in (("model", "ours"), ("nearest_window", "nearest training window")):
-        row[f"Correlation within records, {heading}"] = " / ".join(followed(scores[who]) for scores in changes)
-    row[INTERVAL] = " / ".join(interval_cell(x) for name, x in leaky["intervals"].items() if name != "map")
+    if "sbp" in leaky["test"]:
+        for who, heading in (("model", "ours"), ("nearest_window", "nearest training window")):
+            correlations = (leaky["within_records"][name][who]["r"] for name in ("sbp", "dbp"))
+            row[f"Correlation within records, {heading}"] = " / ".join(f"{r:.2f}" for r in correlations)
+        row[INTERVAL] = " / ".join(interval_cell(leaky["intervals"][name]) for name in ("sbp", "dbp"))
     return row
 
 
