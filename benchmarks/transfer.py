@@ -21,7 +21,7 @@ from ppgjax.evaluation.report.summary import Metrics
 from ppgjax.runs.store import stored
 from ppgjax.runs.store.files import read_json
 
-RATES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
+RATES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0)
 STARTS = {
     "imagenet": "model.weights=imagenet train.frozen=0.02 train.backbone_rate=0.3",
     "random": "model.weights=none train.frozen=0 train.backbone_rate=1",
