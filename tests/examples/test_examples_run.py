@@ -13,7 +13,7 @@ PRINTS = {
     "arrival_time": r"113 features; with a reading every 2 minutes.*\n +start +sbp",
     "embeddings": r"8 features give age to \d+\.\d years",
     "grain_transform": r"(graphs of shape \(8, 224, 224\), with \d+ edges\n){4}",
-    "own_encoding": r"[+-]\d+\.\d\d \[.*\] on \d+ subjects",
+    "own_encoding": r"[+-]\d+\.\d\d \[.*\], on \d+ shared subjects",
     "own_loop": r"(epoch \d: .*\n){8}test MAE of SBP: (\d|1[0-3])\.\d mmHg; of the training mean: 1[5-9]",
     "own_network": r"SmallCnn reads images of shape \(5, 224, 224, 3\)",
     "own_task": r"the model beats the training mean",
