@@ -5,7 +5,6 @@ python -m benchmarks.encodings --data $DATA --workdir runs/encodings [--only RUN
 DATA holds uci. The same command resumes.
 """
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -101,17 +100,7 @@ def write_tables(workdir: Path) -> None:
 
 @guarded
 def main(words: Sequence[str] | None = None) -> None:
-    """Train what is missing, and write the tables."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--workdir", type=Path, required=True)
-    parser.add_argument("--only", nargs="+", choices=list(RUNS), help="train only these")
-    arguments = parser.parse_args(words)
-    training.set_up()
-    for name in arguments.only or RUNS:
-        train(name, arguments.data.resolve(), arguments.workdir.resolve())
-    if not arguments.only:
-        write_tables(arguments.workdir)
+    training.run_part(words, __doc__, list(RUNS), train, write_tables)
 
 
 if __name__ == "__main__":
